@@ -1,0 +1,63 @@
+# What the stages share. $SCRATCH is a folder outside the checkout that lasts for one run.
+
+DEBIAN_PACKAGES=(
+    binutils ca-certificates clang gcc git libc6-dev pkg-config
+    python3 python3-dev python3-venv qemu-user
+)
+CHECKOUT=$PWD
+TOOLS=$CHECKOUT/build/ci-tools
+
+install_debian_packages() {
+    local package missing=()
+    for package in "${DEBIAN_PACKAGES[@]}"; do
+        [[ $(dpkg-query -Wf '${db:Status-Status}' "$package" 2>/dev/null) == installed ]] ||
+            missing+=("$package")
+    done
+    ((${#missing[@]})) || return 0
+    apt-get -q update
+    DEBIAN_FRONTEND=noninteractive apt-get -qy install --no-install-recommends "${missing[@]}"
+}
+
+# Prints the requirements of one extra of pyproject.toml, a line each.
+requirements_of() {
+    python3 -c 'import sys, tomllib
+print(*tomllib.load(sys.stdin.buffer)["project"]["optional-dependencies"][sys.argv[1]], sep="\n")' \
+        "$1" <"$CHECKOUT/pyproject.toml"
+}
+
+install_python_tools() {
+    [[ -x $TOOLS/bin/pip ]] || python3 -m venv "$TOOLS"
+    requirements_of lint >"$SCRATCH/lint.txt"
+    "$TOOLS/bin/pip" install --quiet build meson ninja numpy -r "$SCRATCH/lint.txt"
+}
+
+# Puts the linters and build tools on PATH. Stages that act as a user would do not call it.
+use_tools() { PATH=$TOOLS/bin:$PATH; }
+
+# once COMMAND...: runs a step that several stages need in the first that asks; the others wait.
+once() {
+    local mark=$SCRATCH/once-${*// /-}
+    (
+        flock 9
+        [[ -e $mark.done ]] || "$@"
+        touch "$mark.done"
+    ) 9>"$mark.lock"
+}
+
+# configure_c COMPILER: sets up $SCRATCH/COMPILER for all the C code, with warnings as errors.
+configure_c() {
+    use_tools
+    CC=$1 meson setup "$SCRATCH/$1" -Dbuildtype=release -Dwerror=true -Dharness=true
+}
+
+build_c() {
+    once configure_c "$1"
+    "$TOOLS/bin/ninja" -C "$SCRATCH/$1" --quiet
+}
+
+# Installs into $SCRATCH/wheel a wheel built from the sdist, which holds the last commit.
+install_wheel() {
+    "$TOOLS/bin/python" -m build --outdir "$SCRATCH/dist" "$CHECKOUT"
+    python3 -m venv "$SCRATCH/wheel"
+    "$SCRATCH/wheel/bin/pip" install --quiet "$SCRATCH"/dist/*.whl
+}

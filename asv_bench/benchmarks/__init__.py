@@ -1,0 +1,1 @@
+"""Benchmarks that airspeed velocity tracks from commit to commit."""
