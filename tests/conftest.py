@@ -1,0 +1,55 @@
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, settings
+
+import hexlufunc as hx
+
+pytest.register_assert_rewrite("operators")
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=40,
+    # One back end serves all the examples of a test, which is what we want.
+    suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(params=hx.backends())
+def backend(request):
+    """Run the test on each back end that this CPU has."""
+    before = hx.backend()
+    hx.set_backend(request.param)
+    yield request.param
+    hx.set_backend(before)
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(2024)
+
+
+@pytest.fixture
+def run_python(tmp_path):
+    """Run code in a new interpreter that sees only the HEXLUFUNC_ variables given."""
+
+    def run(code, **variables):
+        inherited = {k: v for k, v in os.environ.items() if not k.startswith("HEXLUFUNC_")}
+        return subprocess.run(
+            [sys.executable, "-c", code],
+            env=inherited | variables,
+            cwd=tmp_path,  # in the checkout, the source folder would hide an installed package
+            capture_output=True,
+            text=True,
+            timeout=300,
+            check=False,
+        )
+
+    return run

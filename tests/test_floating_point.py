@@ -1,0 +1,72 @@
+"""Some engines compute in doubles. Callers must not be able to tell."""
+
+import ctypes
+import ctypes.util
+import platform
+from contextlib import contextmanager
+
+import numpy as np
+import pytest
+import reference
+import samples
+from operators import OPERATORS, assert_same, each
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+# fenv.h numbers the directed modes 1 to 3, at this bit of the control register.
+MODE_SHIFT = {"x86_64": 10, "aarch64": 22, "arm64": 22}
+
+
+def observed_rounding():
+    """Differs for each mode. On x86, fegetround() would miss a change to the vector unit alone."""
+    one, tiny = np.float64(1), np.float64(2.0**-60)
+    return one + tiny, one - tiny, -one - tiny
+
+
+@contextmanager
+def rounding(mode):
+    library = ctypes.util.find_library("m")
+    if library is None or platform.machine() not in MODE_SHIFT:
+        pytest.skip("no known way to set the rounding mode here")
+    libm = ctypes.CDLL(library)
+    before, nearest = libm.fegetround(), observed_rounding()
+    assert libm.fesetround(mode << MODE_SHIFT[platform.machine()]) == 0
+    try:
+        assert observed_rounding() != nearest
+        yield
+    finally:
+        libm.fesetround(before)
+
+
+@each(OPERATORS)
+@pytest.mark.parametrize("mode", [1, 2, 3])
+def test_rounding_mode_changes_nothing_and_is_kept(backend, op, rng, mode):
+    for bits in (30, 49, 50, 60):
+        # A prime for this mode alone, so that its plan is built under the mode too.
+        q = next(reference.primes_below(2**bits - mode * 2**20, 256))
+        rows = [samples.patterns(rng, q, 256) for _ in op.values]
+        calls = [
+            op.arguments([row[name] for row in rows], q)
+            for name in ("q - 1", "reduced", "below 8q", "any int64")
+        ]
+        if "b" in op.operands:
+            calls.append(op.replace(calls[1], b=np.uint64(q - 2)))
+        with rounding(mode):
+            before = observed_rounding()
+            results = [op.ufunc(*arguments) for arguments in calls]
+            assert observed_rounding() == before
+        for arguments, result in zip(calls, results, strict=True):
+            assert_same(result, op.expected(*arguments), f"{q=}")
+            assert_same(op.ufunc(*arguments), result, f"{q=}, back in the default mode")
+
+
+@each(OPERATORS)
+def test_no_floating_point_warning(backend, op, rng):
+    """Read as doubles, these words are subnormals, infinities and signalling NaNs."""
+    words = np.tile(np.array([1, 0x7FF << 52, (0x7FF << 52) + 1, 2**64 - 1], np.uint64), 16)
+    for q in samples.PRIMES:
+        for row in (words, *samples.patterns(rng, q, 64).values()):
+            arguments = op.arguments([row] * len(op.values), q)
+            with np.errstate(all="raise"):
+                op.ufunc(*arguments)
+                assert np.add(np.ones(3), 1.0).tolist() == [2.0] * 3
