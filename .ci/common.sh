@@ -36,7 +36,7 @@ use_tools() { PATH=$TOOLS/bin:$PATH; }
 
 # once COMMAND...: runs a step that several stages need in the first that asks; the others wait.
 once() {
-    local mark=$SCRATCH/once-${*// /-}
+    local mark="$SCRATCH/once $*"
     (
         flock 9
         [[ -e $mark.done ]] || "$@"
