@@ -22,17 +22,21 @@ _POLYNOMIALS = 2
 _MAX_BITS = 60
 
 
-def _record(body: bytes) -> bytes:
-    """Put SEAL's header, for format 4.0 without compression, before `body`."""
-    return struct.pack("<HBBBBHQ", 0xA15E, 16, 4, 0, 0, 0, 16 + len(body)) + body
+def _record(signature: bytes, body: bytes) -> bytes:
+    """Put SEAL's 16-byte header before `body`: no compression, and the total size."""
+    return struct.pack("<5s3xQ", signature, 16 + len(body)) + body
 
 
 def _load(target: Any, context: Any, fields: bytes, values: Array) -> Any:
-    parms_id = struct.pack("<4Q", *context.first_parms_id())
-    data = _record(struct.pack("<Q", values.size) + values.astype("<u8").tobytes())
     with tempfile.TemporaryDirectory() as scratch:
         path = Path(scratch, "operand")
-        path.write_bytes(_record(parms_id + fields + data))
+        # SEAL is strict about versions, so take magic number and version from a file of its own.
+        target.save(str(path))
+        signature = path.read_bytes()[:5]
+
+        parms_id = struct.pack("<4Q", *context.first_parms_id())
+        data = _record(signature, struct.pack("<Q", values.size) + values.astype("<u8").tobytes())
+        path.write_bytes(_record(signature, parms_id + fields + data))
         target.load(context, str(path))
     return target
 
