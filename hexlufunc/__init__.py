@@ -1,0 +1,44 @@
+"""The arithmetic of homomorphic encryption as numpy ufuncs.
+
+>>> q = hx.ntt_primes(4096, [50, 50, 50])  # one modulus per limb
+>>> a, b = np.random.default_rng().integers(0, q[:, None], (2, 3, 4096), dtype=np.uint64)
+>>> A, B = hx.ntt_forward(a, q), hx.ntt_forward(b, q)  # one q per transformed row
+>>> c = hx.ntt_inverse(hx.mulmod(A, B, q[:, None]), q)  # one q per element
+"""
+
+from hexlufunc._core import (
+    __version__,
+    addmod,
+    fmamod,
+    mulmod,
+    negmod,
+    ntt_forward,
+    ntt_forward_with_root,
+    ntt_inverse,
+    ntt_inverse_with_root,
+    reducemod,
+    submod,
+)
+from hexlufunc._primes import is_prime, ntt_primes, root_of_unity
+from hexlufunc._settings import backend, backends, set_backend, show_config
+
+__all__ = [
+    "__version__",
+    "addmod",
+    "backend",
+    "backends",
+    "fmamod",
+    "is_prime",
+    "mulmod",
+    "negmod",
+    "ntt_forward",
+    "ntt_forward_with_root",
+    "ntt_inverse",
+    "ntt_inverse_with_root",
+    "ntt_primes",
+    "reducemod",
+    "root_of_unity",
+    "set_backend",
+    "show_config",
+    "submod",
+]

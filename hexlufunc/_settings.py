@@ -1,0 +1,61 @@
+"""What the library runs on."""
+
+from __future__ import annotations
+
+from functools import partial
+from itertools import groupby
+
+import numpy as np
+
+from hexlufunc import _core
+
+
+def backend() -> str:
+    """Return the name of the back end in use.
+
+    >>> hx.backend() in hx.backends()
+    True
+    """
+    return _core.backend()
+
+
+def backends() -> list[str]:
+    """Return the back ends that this CPU runs, best first. All give the same bits.
+
+    >>> hx.backends()[-1]
+    'scalar'
+    """
+    return _core.backends()
+
+
+def set_backend(name: str) -> None:
+    """Use one of ``backends()`` from now on, in all threads.
+
+    The variable ``HEXLUFUNC_BACKEND`` does the same at import.
+
+    >>> hx.set_backend(hx.backend())
+    """
+    _core.set_backend(name)
+
+
+def _engine_lines() -> list[str]:
+    row = "{:8}{:11}{:18}{:18}{}".format
+    lines = [row("arrays", "bits of q", "sums", "products", "transforms")]
+    for word_size in (8, 4):
+        engines_for = partial(_core.engines, word_size)
+        for engines, group in groupby(range(1, 8 * word_size + 1), engines_for):
+            low, *higher = group
+            sizes = f"{low}-{higher[-1]}" if higher else str(low)
+            lines.append(row(f"uint{8 * word_size}", sizes, *(engines or _core.engines(8, low))))
+    return lines
+
+
+def show_config() -> None:
+    """Print the version, the CPU's features, and the engine that serves each size of modulus."""
+    used, limit = _core.plan_cache_bytes()
+    print(f"hexlufunc {_core.__version__}, numpy {np.__version__}")
+    print("CPU features:", " ".join(_core.cpu_features()) or "none that a back end uses")
+    print(f"back end: {backend()} (this CPU runs {', '.join(backends())})")
+    print(f"threads: {_core.get_num_threads()}")
+    print(f"plan cache: {used / 2**20:.1f} of {limit >> 20} MiB")
+    print("", *_engine_lines(), sep="\n")

@@ -1,0 +1,8 @@
+py.install_sources(
+  '__init__.py',
+  '__main__.py',
+  '_core.pyi',
+  '_primes.py',
+  '_settings.py',
+  subdir: 'hexlufunc',
+)

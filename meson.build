@@ -1,0 +1,29 @@
+project(
+  'hexlufunc',
+  'c',
+  version: '0.1.0',
+  meson_version: '>=1.1',
+  default_options: ['buildtype=release', 'c_std=c11', 'warning_level=2'],
+)
+
+cc = meson.get_compiler('c')
+if not cc.has_define('__SIZEOF_INT128__')
+  error('hexlufunc needs gcc or clang, and a 64-bit CPU.')
+endif
+
+add_project_arguments(
+  # The bounds of the engines that compute in doubles count every rounding.
+  '-ffp-contract=off',
+  '-D_POSIX_C_SOURCE=200809L',
+  '-DHX_VERSION="@0@"'.format(meson.project_version()),
+  language: 'c',
+)
+
+subdir('src')
+if get_option('python')
+  subdir('src/python')
+  subdir('hexlufunc')
+endif
+if get_option('harness')
+  subdir('tests/c')
+endif

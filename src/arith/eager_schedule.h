@@ -1,0 +1,14 @@
+// The schedule of the integer arithmetics, whose lazy range holds one sum: every butterfly shrinks.
+
+HX_INLINE bool forward_shrinks(unsigned stage, unsigned row, unsigned rows) {
+    (void)stage, (void)row, (void)rows;
+    return true;
+}
+HX_INLINE bool inverse_shrinks(unsigned stage, unsigned row) {
+    (void)stage, (void)row;
+    return true;
+}
+HX_INLINE bool inverse_pair_shrinks(unsigned stage) {
+    (void)stage;
+    return true;
+}

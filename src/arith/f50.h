@@ -1,0 +1,97 @@
+// Signed integers held exactly in doubles, for q < 2^50. Needs rounding to nearest.
+//
+// The product of x and w is high + low, where high is the rounded product and one FMA gives low.
+// With k the integer nearest to high * (1/q), both high - k * q and its sum with low are integers
+// below 2^53, and so exact. In units of U = 2^bits, at 50 bits, for |w| <= q/2:
+//
+//   |x * w mod q|  <=  1/2  +  |x| / 16 (the rounding of 1/q)  +  1/8 (low)
+//
+// as long as |x| <= 4, which keeps |k| within the 2^51 that nearest_quotient() can round. So:
+//
+//   short   |x| <= 1 on entry, < q after a product, <= q/2 + 1 after a shrink
+//   lazy    |x| <= 4
+//
+// Smaller moduli have more room in every term.
+#include "arith/vocabulary.h"
+
+#define MIN_MODULUS_BITS 32
+#define MAX_MODULUS_BITS 50
+#define FACTOR_HAS_QUOTIENT 0
+
+struct arith {
+    vecf q, inverse;
+    vec integer_q;
+};
+
+HX_INLINE vecf vecf_splat(double x) { return x - (vecf){0}; }
+
+HX_INLINE arith arith_of(const hx_modulus *modulus) {
+    double q = (double)(int64_t)modulus->value;
+    return (arith){vecf_splat(q), vecf_splat(1 / q), vec_splat(modulus->value)};
+}
+
+HX_INLINE lane_factor encode_factor(uint64_t w, const hx_modulus *modulus) {
+    uint64_t q = modulus->value;
+    double centred = (double)(int64_t)(w - (q & hx_mask(w > q / 2)));
+    lane_factor encoded = {0};
+    memcpy(&encoded.value, &centred, sizeof centred);
+    return encoded;
+}
+
+// Takes |x / q| <= 2^51. Doubles from 2^52 to 2^53 are the integers, so the addition rounds.
+HX_INLINE vecf nearest_quotient(vecf x, const arith *m) {
+    vecf middle = vecf_splat(0x1.8p52);
+    return vecf_mul_add(x, m->inverse, middle) - middle;
+}
+
+HX_INLINE vec shrink(vec x, const arith *m) {
+    return (vec)vecf_sub_mul(nearest_quotient((vecf)x, m), m->q, (vecf)x);
+}
+
+HX_INLINE vec enter(vec x, const arith *m) {
+    (void)m;
+    return (vec)vecf_from_integer(x);
+}
+
+// The top 34 bits are exact as a double, and what is left of them with the rest is below U.
+HX_INLINE vec enter_any(vec x, const arith *m) {
+    vecf base = vecf_splat(0x1p82); // its last bit is worth 2^30
+    vecf top = (vecf)(x >> 30 | (vec)base) - base;
+    return (vec)((vecf)shrink((vec)top, m) + vecf_from_integer(x & ((1 << 30) - 1)));
+}
+
+HX_INLINE vec leave(vec x, const arith *m) {
+    return vec_sub_mod(vecf_to_integer((vecf)x), vec_splat(0), m->integer_q);
+}
+
+HX_INLINE vec add_lazy(vec x, vec y, const arith *m) {
+    (void)m;
+    return (vec)((vecf)x + (vecf)y);
+}
+HX_INLINE vec sub_lazy(vec x, vec y, const arith *m) {
+    (void)m;
+    return (vec)((vecf)x - (vecf)y);
+}
+
+HX_INLINE vec mul_factor(vec x, factor w, const arith *m) {
+    vecf high = (vecf)x * (vecf)w.value;
+    vecf low = vecf_mul_sub((vecf)x, (vecf)w.value, high);
+    return (vec)((vecf)shrink((vec)high, m) + low);
+}
+
+// Here |k| <= U^2 / q <= 2^51, and the result is within q/2 + q/8 + U/16.
+HX_INLINE vec mul_narrow(vec a, vec b, const arith *m) {
+    return mul_factor(enter(a, m), (factor){.value = enter(b, m)}, m);
+}
+
+// A forward stage adds a product to each value. Shrinking the first quarter of the rows, which the
+// first two stages never multiply, holds a pass of up to three stages below 3.
+HX_INLINE bool forward_shrinks(unsigned stage, unsigned row, unsigned rows) {
+    return stage == 0 && 4 * row < rows;
+}
+
+// An inverse stage doubles the sums. These hold every value at or below 2 between stages.
+HX_INLINE bool inverse_shrinks(unsigned stage, unsigned row) {
+    return stage == 0 || (stage == 2 && row == 1);
+}
+HX_INLINE bool inverse_pair_shrinks(unsigned stage) { return stage % 2 == 1; }

@@ -1,0 +1,53 @@
+// Harvey's lazy ranges over Shoup's multiplication, for integers of any width. The header that
+// includes this defines WIDTH, the bits of a multiplier's operands, and SLACK (1, 2 or 4):
+//
+//   short   [0, SLACK * q)
+//   lazy    [0, 2 * SLACK * q), which must fit in WIDTH bits
+#include "arith/vocabulary.h"
+
+#include "arith/eager_schedule.h"
+
+#define FACTOR_HAS_QUOTIENT 1
+
+_Static_assert(MAX_MODULUS_BITS + 1 + SLACK / 2 <= WIDTH, "the lazy range must fit");
+
+struct arith {
+    vec q, twice_q, short_bound;
+    vec minus_q; // 2^WIDTH - q
+    vec barrett; // hx_barrett_factor()
+    factor one;
+    unsigned bits;
+};
+
+HX_INLINE lane_factor encode_factor(uint64_t w, const hx_modulus *modulus) {
+    return (lane_factor){(lane)w, (lane)hx_shoup_quotient(w, WIDTH, modulus)};
+}
+
+HX_INLINE arith arith_of(const hx_modulus *modulus) {
+    uint64_t q = modulus->value;
+    uint64_t barrett = hx_barrett_factor(WIDTH, modulus);
+    return (arith){
+        .q = vec_splat((lane)q),
+        .twice_q = vec_splat((lane)(2 * q)),
+        .short_bound = vec_splat((lane)(SLACK * q)),
+        .minus_q = vec_splat((lane)(-q & UINT64_MAX >> (64 - WIDTH))),
+        .barrett = vec_splat((lane)barrett),
+        .one = splat_factor((lane_factor){1, (lane)(barrett >> (modulus->bits - 1))}),
+        .bits = modulus->bits,
+    };
+}
+
+HX_INLINE vec shrink(vec x, const arith *m) { return vec_fold(x, m->short_bound); }
+HX_INLINE vec enter(vec x, const arith *m) { return SLACK == 1 ? shrink(x, m) : x; }
+
+HX_INLINE vec leave(vec x, const arith *m) {
+    if (SLACK > 2)
+        x = vec_fold(x, m->twice_q);
+    return SLACK > 1 ? vec_fold(x, m->q) : x;
+}
+
+HX_INLINE vec add_lazy(vec x, vec y, const arith *m) {
+    (void)m;
+    return x + y;
+}
+HX_INLINE vec sub_lazy(vec x, vec y, const arith *m) { return x + m->short_bound - y; }

@@ -1,0 +1,32 @@
+// 32-bit integers, for q < 2^31. A lane holds only 2q, so every product is fully reduced.
+#define WIDTH 32
+#define SLACK 1
+#define MIN_MODULUS_BITS 1
+#define MAX_MODULUS_BITS 31
+#include "arith/harvey.h"
+
+// Takes any x. Shoup's remainder is below 2q.
+HX_INLINE vec mul_factor(vec x, factor w, const arith *m) {
+    vec quotient = vec_high_halves(vec_mul_wide(x, w.quotient));
+    return vec_fold(x * w.value - quotient * m->q, m->q);
+}
+
+HX_INLINE vec enter_any(vec x, const arith *m) { return mul_factor(x, m->one, m); }
+
+// Barrett's remainder is below 3q, which may not fit a lane: one q goes while it is still wide.
+HX_INLINE vec64 wide_remainder(vec64 product, const arith *m) {
+#if LANES == 1
+    vec64 quotient = (product >> (m->bits - 1)) * m->barrett >> 32;
+    return hx_difference_or(product - quotient * m->q, m->q, product - quotient * m->q);
+#else
+    vec64 q = (vec64)m->q >> 32;
+    vec64 quotient = vec64_mul_halves(product >> (m->bits - 1), (vec64)m->barrett) >> 32;
+    return vec64_add_if_negative(product - q - vec64_mul_halves(quotient, q), q);
+#endif
+}
+
+HX_INLINE vec mul_narrow(vec a, vec b, const arith *m) {
+    vec_pair products = vec_mul_wide(a, b);
+    vec_pair remainders = {wide_remainder(products.first, m), wide_remainder(products.second, m)};
+    return shrink(vec_low_halves(remainders), m);
+}

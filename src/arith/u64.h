@@ -1,0 +1,42 @@
+// Scalar integers for any q < 2^64. There is no spare bit: short and lazy both mean [0, q).
+#include "arith/vocabulary.h"
+
+#include "arith/eager_schedule.h"
+
+#define MIN_MODULUS_BITS 1
+#define MAX_MODULUS_BITS 64
+#define FACTOR_HAS_QUOTIENT 1
+
+struct arith {
+    hx_modulus modulus;
+    vec q;
+};
+
+HX_INLINE arith arith_of(const hx_modulus *modulus) { return (arith){*modulus, modulus->value}; }
+
+HX_INLINE lane_factor encode_factor(uint64_t w, const hx_modulus *modulus) {
+    return (lane_factor){w, hx_shoup_quotient(w, 64, modulus)};
+}
+
+HX_INLINE vec enter(vec x, const arith *m) { return vec_fold(x, m->q); }
+HX_INLINE vec enter_any(vec x, const arith *m) { return hx_reduce(x, &m->modulus); }
+
+HX_INLINE vec shrink(vec x, const arith *m) {
+    (void)m;
+    return x;
+}
+HX_INLINE vec leave(vec x, const arith *m) { return shrink(x, m); }
+
+HX_INLINE vec add_lazy(vec x, vec y, const arith *m) { return hx_add_mod(x, y, m->q); }
+HX_INLINE vec sub_lazy(vec x, vec y, const arith *m) { return hx_sub_mod(x, y, m->q); }
+
+// Shoup's remainder is below 2q, a 65-bit number. Less q, its high word is a mask of its sign.
+HX_INLINE vec mul_factor(vec x, factor w, const arith *m) {
+    uint64_t quotient = (uint64_t)((hx_u128)x * w.quotient >> 64);
+    hx_u128 remainder = (hx_u128)x * w.value - (hx_u128)(quotient + 1) * m->q;
+    return (uint64_t)remainder + (m->q & (uint64_t)(remainder >> 64));
+}
+
+HX_INLINE vec mul_narrow(vec a, vec b, const arith *m) {
+    return hx_mul_mod(enter(a, m), b, &m->modulus);
+}

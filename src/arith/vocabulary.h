@@ -1,0 +1,57 @@
+// What every way to multiply modulo q offers to the kernels. Its header defines:
+//
+//   MIN_MODULUS_BITS, MAX_MODULUS_BITS   the sizes of q for which its bounds hold
+//   FACTOR_HAS_QUOTIENT                  whether a fixed factor needs a second number
+//   arith                                q and its constants, in registers
+//
+// Values are in one of three ranges. The last two are in a form that the header chooses and states:
+//
+//   narrow  plain integers below 2^bits, where q has `bits` bits; cheaper to recognise than [0, q)
+//   short   a value as it enters, or after a product or a shrink
+//   lazy    sums and differences of short ones, as far as the schedule lets them grow
+#ifndef HX_ARITH_VOCABULARY_H
+#define HX_ARITH_VOCABULARY_H
+
+#include "core/modulus.h"
+
+typedef struct arith arith;
+
+// A multiplier w in [0, q) that is used many times.
+typedef struct {
+    lane value, quotient;
+} lane_factor;
+typedef struct {
+    vec value, quotient;
+} factor;
+
+HX_INLINE arith arith_of(const hx_modulus *modulus);
+HX_INLINE lane_factor encode_factor(uint64_t w, const hx_modulus *modulus);
+
+HX_INLINE factor splat_factor(lane_factor w) {
+    return (factor){vec_splat(w.value), vec_splat(w.quotient)};
+}
+
+// Narrow, or any unsigned lane, to short.
+HX_INLINE vec enter(vec x, const arith *m);
+HX_INLINE vec enter_any(vec x, const arith *m);
+// Lazy to short.
+HX_INLINE vec shrink(vec x, const arith *m);
+// The result of a product or a shrink to [0, q).
+HX_INLINE vec leave(vec x, const arith *m);
+
+// Short to lazy.
+HX_INLINE vec add_lazy(vec x, vec y, const arith *m);
+HX_INLINE vec sub_lazy(vec x, vec y, const arith *m);
+// Lazy to short.
+HX_INLINE vec mul_factor(vec x, factor w, const arith *m);
+// Two narrow values to short.
+HX_INLINE vec mul_narrow(vec a, vec b, const arith *m);
+
+// The schedule says which butterflies shrink. A pass holds `rows` vectors, and counts its stages
+// from 0 in the order that it runs them; `row` is a butterfly's upper one. The stages on one pair of
+// vectors, which end the forward transform and begin the inverse, count as a pass of their own.
+HX_INLINE bool forward_shrinks(unsigned stage, unsigned row, unsigned rows);
+HX_INLINE bool inverse_shrinks(unsigned stage, unsigned row);
+HX_INLINE bool inverse_pair_shrinks(unsigned stage);
+
+#endif

@@ -1,0 +1,70 @@
+#include "core/primes.h"
+
+static bool is_strong_probable_prime(uint64_t base, const hx_modulus *q) {
+    uint64_t minus_one = q->value - 1;
+    unsigned twos = (unsigned)__builtin_ctzll(minus_one);
+    uint64_t power = hx_pow_mod(base, minus_one >> twos, q);
+    if (power == 1)
+        return true;
+    for (unsigned i = 1; i < twos && power != minus_one; i++)
+        power = hx_mul_mod(power, power, q);
+    return power == minus_one;
+}
+
+bool hx_is_prime(uint64_t q) {
+    // The smallest composite that passes Miller-Rabin to all these bases is above 2^78.
+    static const uint8_t bases[] = {2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37};
+    if (q < 2)
+        return false;
+    for (size_t i = 0; i < HX_COUNT(bases); i++)
+        if (q % bases[i] == 0)
+            return q == bases[i];
+    hx_modulus modulus = hx_modulus_of(q);
+    for (size_t i = 0; i < HX_COUNT(bases); i++)
+        if (!is_strong_probable_prime(bases[i], &modulus))
+            return false;
+    return true;
+}
+
+bool hx_is_primitive_root(uint64_t root, uint64_t order, const hx_modulus *q) {
+    return order == 1 ? root == 1 : hx_pow_mod(root, order / 2, q) == q->value - 1;
+}
+
+static uint64_t any_primitive_root(uint64_t order, const hx_modulus *q) {
+    for (uint64_t candidate = 2;; candidate++) {
+        uint64_t root = hx_pow_mod(candidate, (q->value - 1) / order, q);
+        if (hx_is_primitive_root(root, order, q))
+            return root;
+    }
+}
+
+// The primitive roots are the odd powers of any one of them, and come in pairs r and -r.
+static uint64_t smallest_odd_power(uint64_t root, uint64_t order, const hx_modulus *q) {
+    enum { CHAINS = 4 }; // independent products hide each other's latency
+    uint64_t powers[CHAINS];
+    for (unsigned i = 0; i < CHAINS; i++)
+        powers[i] = hx_pow_mod(root, 2 * i + 1, q);
+    uint64_t step = hx_pow_mod(root, UINT64_C(2) * CHAINS, q);
+    uint64_t smallest = root;
+    for (uint64_t seen = 0; seen < order / 4; seen += CHAINS)
+        for (unsigned i = 0; i < CHAINS; i++) {
+            smallest = hx_min(smallest, hx_min(powers[i], q->value - powers[i]));
+            powers[i] = hx_mul_mod(powers[i], step, q);
+        }
+    return smallest;
+}
+
+uint64_t hx_smallest_primitive_root(uint64_t order, const hx_modulus *q) {
+    if (order <= 2)
+        return order == 1 ? 1 : q->value - 1;
+    // One residue in 2q / order is a primitive root. Where that is many, counting up finds it.
+    if (q->value / order <= hx_min(order >> 8, UINT64_C(1) << 22)) {
+        uint64_t root = 2;
+        while (!hx_is_primitive_root(root, order, q))
+            root++;
+        return root;
+    }
+    if (order > UINT64_C(1) << 32)
+        return 0;
+    return smallest_odd_power(any_primitive_root(order, q), order, q);
+}

@@ -1,0 +1,16 @@
+// AVX2, 32-bit integers, on uint64 arrays.
+#define LANE_BITS 32
+#define WORD_BITS 64
+#include "vec/avx2.h"
+
+#include "arith/u31.h"
+
+#include "kernels/products.h"
+#include "kernels/transform.h"
+
+const hx_engine hx_avx2_u31_wide = {
+    .name = "avx2_u31_wide",
+    ENGINE_SHAPE,
+    .products = product_kernels,
+    .transform = &transform_kernels,
+};

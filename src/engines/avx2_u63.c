@@ -1,0 +1,15 @@
+// AVX2, 64-bit lanes, for what needs no multiplication.
+#define LANE_BITS 64
+#define MIN_MODULUS_BITS 1
+#define MAX_MODULUS_BITS 63
+#include "vec/avx2.h"
+
+#include "kernels/layout.h"
+#include "kernels/sums.h"
+
+const hx_engine hx_avx2_u63 = {
+    .name = "avx2_u63",
+    ENGINE_SHAPE,
+    .sums = sum_kernels,
+    .layout = &layout_kernels,
+};

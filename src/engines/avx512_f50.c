@@ -1,0 +1,15 @@
+// AVX-512, doubles.
+#define LANE_BITS 64
+#include "vec/avx512.h"
+
+#include "arith/f50.h"
+
+#include "kernels/products.h"
+#include "kernels/transform.h"
+
+const hx_engine hx_avx512_f50 = {
+    .name = "avx512_f50",
+    ENGINE_SHAPE,
+    .products = product_kernels,
+    .transform = &transform_kernels,
+};

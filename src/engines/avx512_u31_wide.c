@@ -1,0 +1,16 @@
+// AVX-512, 32-bit integers, on uint64 arrays.
+#define LANE_BITS 32
+#define WORD_BITS 64
+#include "vec/avx512.h"
+
+#include "arith/u31.h"
+
+#include "kernels/products.h"
+#include "kernels/transform.h"
+
+const hx_engine hx_avx512_u31_wide = {
+    .name = "avx512_u31_wide",
+    ENGINE_SHAPE,
+    .products = product_kernels,
+    .transform = &transform_kernels,
+};

@@ -1,0 +1,15 @@
+// AVX-512, 64-bit integers.
+#define LANE_BITS 64
+#include "vec/avx512.h"
+
+#include "arith/u62.h"
+
+#include "kernels/products.h"
+#include "kernels/transform.h"
+
+const hx_engine hx_avx512_u62 = {
+    .name = "avx512_u62",
+    ENGINE_SHAPE,
+    .products = product_kernels,
+    .transform = &transform_kernels,
+};

@@ -1,0 +1,48 @@
+# The only files that are compiled for more than the base instruction set.
+instruction_sets = {
+  'scalar': {
+    'flags': [],
+    'engines': ['scalar_u31', 'scalar_u31_wide', 'scalar_u62', 'scalar_u64', 'scalar_short'],
+  },
+}
+
+if host_machine.cpu_family() == 'x86_64'
+  avx2 = ['-mavx2', '-mfma', '-mbmi2']
+  avx512 = avx2 + ['-mavx512f', '-mavx512dq']
+  instruction_sets += {
+    'avx2': {
+      'flags': avx2,
+      'engines': ['avx2_u31', 'avx2_u31_wide', 'avx2_f50', 'avx2_u61', 'avx2_u62', 'avx2_u63'],
+    },
+    'avx512dq': {
+      'flags': avx512,
+      'engines': [
+        'avx512_u31',
+        'avx512_u31_wide',
+        'avx512_f50',
+        'avx512_u61',
+        'avx512_u62',
+        'avx512_u63',
+      ],
+    },
+    'avx512ifma': {'flags': avx512 + ['-mavx512ifma'], 'engines': ['avx512_u52']},
+  }
+endif
+
+# The kernels choose their own vectors, and the compiler's guesses only slow the scalar ones down.
+engine_flags = cc.get_supported_arguments('-fno-tree-vectorize', '-fno-tree-slp-vectorize')
+
+engine_libraries = []
+foreach name, instruction_set : instruction_sets
+  sources = []
+  foreach engine : instruction_set['engines']
+    sources += engine + '.c'
+  endforeach
+  engine_libraries += static_library(
+    name,
+    sources,
+    c_args: engine_flags + instruction_set['flags'],
+    include_directories: source_root,
+    gnu_symbol_visibility: 'hidden',
+  )
+endforeach

@@ -1,0 +1,20 @@
+// Scalar, 32-bit integers, on uint32 arrays.
+#define LANE_BITS 32
+#define PASS_STAGES 2
+#include "vec/scalar.h"
+
+#include "arith/u31.h"
+
+#include "kernels/layout.h"
+#include "kernels/products.h"
+#include "kernels/sums.h"
+#include "kernels/transform.h"
+
+const hx_engine hx_scalar_u31 = {
+    .name = "scalar_u31",
+    ENGINE_SHAPE,
+    .sums = sum_kernels,
+    .products = product_kernels,
+    .transform = &transform_kernels,
+    .layout = &layout_kernels,
+};

@@ -1,0 +1,20 @@
+// Scalar, for every modulus.
+#define LANE_BITS 64
+#define PASS_STAGES 2
+#include "vec/scalar.h"
+
+#include "arith/u64.h"
+
+#include "kernels/layout.h"
+#include "kernels/products.h"
+#include "kernels/sums.h"
+#include "kernels/transform.h"
+
+const hx_engine hx_scalar_u64 = {
+    .name = "scalar_u64",
+    ENGINE_SHAPE,
+    .sums = sum_kernels,
+    .products = product_kernels,
+    .transform = &transform_kernels,
+    .layout = &layout_kernels,
+};

@@ -1,0 +1,121 @@
+// Butterflies, and runs of stages on vectors that stay in registers. All take and give lazy values
+// going forward; going back they are what the arithmetic's schedule holds them to.
+//
+// A block of a transform is named by the index of its twiddle. Its halves are 2 * block and
+// 2 * block + 1, and the whole array is block 1.
+#include "kernels/twiddles.h"
+#include "kernels/words.h"
+
+// Cooley-Tukey: (x, y) to (x + wy, x - wy).
+HX_INLINE void forward_butterfly(vec *x, vec *y, factor w, bool shrinks, const arith *m) {
+    vec upper = shrinks ? shrink(*x, m) : *x;
+    vec product = mul_factor(*y, w, m);
+    *x = add_lazy(upper, product, m);
+    *y = sub_lazy(upper, product, m);
+}
+
+// Gentleman-Sande: (x, y) to (x + y, w(x - y)).
+HX_INLINE void inverse_butterfly(vec *x, vec *y, factor w, bool shrinks, const arith *m) {
+    vec sum = add_lazy(*x, *y, m);
+    *y = mul_factor(sub_lazy(*x, *y, m), w, m);
+    *x = shrinks ? shrink(sum, m) : sum;
+}
+
+// The twiddles of a block and of `stages` - 1 levels of halves, numbered as if it were block 1.
+HX_INLINE void load_twiddles(factor w[8], size_t block, unsigned stages,
+                             const transform_constants *with) {
+    HX_UNROLLED for (unsigned level = 0; level < stages; level++) {
+        HX_UNROLLED for (unsigned i = 0; i < 1U << level; i++)
+            w[(1U << level) + i] = twiddle_of((block << level) + i, with);
+    }
+}
+
+// The upper row of butterfly i, where partners are `distance` rows apart.
+HX_INLINE unsigned upper_row(unsigned i, unsigned distance) { return i + i / distance * distance; }
+
+// The first `stages` <= 3 stages of a block, on one vector from each of its 2^stages rows.
+HX_INLINE void forward_stages(vec *v, unsigned stages, const factor w[8], const arith *m) {
+    const unsigned rows = 1U << stages;
+    HX_UNROLLED for (unsigned stage = 0; stage < stages; stage++) {
+        const unsigned distance = rows >> (stage + 1);
+        HX_UNROLLED for (unsigned i = 0; i < rows / 2; i++) {
+            unsigned row = upper_row(i, distance);
+            forward_butterfly(&v[row], &v[row + distance], w[(1U << stage) + i / distance],
+                              forward_shrinks(stage, row, rows), m);
+        }
+    }
+}
+
+// Undoes them, but for the last `skipped`.
+HX_INLINE void inverse_stages(vec *v, unsigned stages, unsigned skipped, const factor w[8],
+                              const arith *m) {
+    const unsigned rows = 1U << stages;
+    HX_UNROLLED for (unsigned stage = 0; stage < stages - skipped; stage++) {
+        const unsigned distance = 1U << stage;
+        HX_UNROLLED for (unsigned i = 0; i < rows / 2; i++) {
+            unsigned row = upper_row(i, distance);
+            inverse_butterfly(&v[row], &v[row + distance], w[(rows / 2 + i) / distance],
+                              inverse_shrinks(stage, row), m);
+        }
+    }
+}
+
+// The leaves are the smallest blocks. These two run all their stages, on LEAF_VECTORS consecutive
+// vectors from `block` on.
+#if LANES == 1
+
+#define LEAF_VECTORS 4
+#define LOG_LEAF_LENGTH 2
+
+HX_INLINE void forward_leaves(vec *v, size_t block, const transform_constants *with) {
+    factor w[8];
+    load_twiddles(w, block, LOG_LEAF_LENGTH, with);
+    forward_stages(v, LOG_LEAF_LENGTH, w, &with->m);
+}
+
+HX_INLINE void inverse_leaves(vec *v, size_t block, const transform_constants *with) {
+    factor w[8];
+    load_twiddles(w, block, LOG_LEAF_LENGTH, with);
+    inverse_stages(v, LOG_LEAF_LENGTH, 0, w, &with->m);
+}
+
+#else
+
+// A leaf is a pair of vectors, shuffled between stages so that partners share a lane. Its stages
+// depend on each other, so several leaves go side by side.
+#ifndef LEAF_VECTORS
+#define LEAF_VECTORS 8
+#endif
+#define LOG_LEAF_LENGTH (LOG_LANES + 1)
+
+HX_INLINE factor leaf_twiddles(size_t leaf, unsigned step, const transform_constants *with) {
+    if (step == 0)
+        return twiddle_of(leaf, with);
+    return (factor){vec_load_per_group(with->values + (leaf << step), step),
+                    vec_load_per_group(with->quotients + (leaf << step), step)};
+}
+
+HX_INLINE void forward_leaves(vec *v, size_t block, const transform_constants *with) {
+    HX_UNROLLED for (unsigned step = 0; step <= LOG_LANES; step++) {
+        HX_UNROLLED for (size_t i = 0; i < LEAF_VECTORS / 2; i++) {
+            forward_butterfly(&v[2 * i], &v[2 * i + 1], leaf_twiddles(block + i, step, with),
+                              forward_shrinks(step, 0, 2), &with->m);
+            vec_regroup(&v[2 * i], &v[2 * i + 1], step + 1);
+        }
+    }
+}
+
+HX_INLINE void inverse_leaves(vec *v, size_t block, const transform_constants *with) {
+    HX_UNROLLED for (unsigned stage = 0; stage <= LOG_LANES; stage++) {
+        const unsigned step = LOG_LANES - stage;
+        HX_UNROLLED for (size_t i = 0; i < LEAF_VECTORS / 2; i++) {
+            vec_ungroup(&v[2 * i], &v[2 * i + 1], step + 1);
+            inverse_butterfly(&v[2 * i], &v[2 * i + 1], leaf_twiddles(block + i, step, with),
+                              inverse_pair_shrinks(stage), &with->m);
+        }
+    }
+}
+
+#endif
+
+#define LEAF_GROUP ((size_t)LEAF_VECTORS * LANES)

@@ -1,0 +1,63 @@
+// Comparing and moving words, with no arithmetic.
+#include "kernels/word.h"
+
+#define SCANNED_WORDS ((size_t)8 * LANES)
+
+HX_INLINE vec differences(const word *block, vec expected) {
+    vec differing = vec_splat(0);
+    HX_UNROLLED for (size_t i = 0; i < SCANNED_WORDS; i += LANES)
+        differing |= vec_load(block + i) ^ expected;
+    return differing;
+}
+
+HX_INLINE bool is_zero(vec x) { return !vec64_any_bits((vec64)x, vec64_splat(UINT64_MAX)); }
+
+static size_t run_length(const void *data, size_t count) {
+    const word *x = data;
+    size_t length = 0;
+    while (length + SCANNED_WORDS <= count && is_zero(differences(x + length, vec_splat(x[0]))))
+        length += SCANNED_WORDS;
+    while (length < count && x[length] == x[0])
+        length++;
+    return length;
+}
+
+static bool all_equal(const void *data, size_t count) {
+    const word *x = data;
+    vec differing = vec_splat(0);
+    size_t i = 0;
+    for (; i + SCANNED_WORDS <= count; i += SCANNED_WORDS)
+        differing |= differences(x + i, vec_splat(x[0]));
+    for (; i < count; i++)
+        differing |= vec_splat(x[i] ^ x[0]);
+    return is_zero(differing);
+}
+
+HX_INLINE char *cell(hx_matrix matrix, size_t row, size_t column) {
+    return matrix.data + (ptrdiff_t)row * matrix.pitch + column * sizeof(word);
+}
+
+// Each regrouping trades one bit of the row number for one of the lane number.
+HX_INLINE void transpose_square(hx_matrix to, hx_matrix from, size_t row, size_t column) {
+    vec v[LANES];
+    HX_UNROLLED for (size_t i = 0; i < LANES; i++) v[i] = vec_load(cell(from, row + i, column));
+#if LANES > 1
+    HX_UNROLLED for (unsigned step = 1; step <= LOG_LANES; step++) {
+        HX_UNROLLED for (unsigned i = 0; i < LANES; i++) {
+            if ((i & LANES >> step) == 0)
+                vec_regroup(&v[i], &v[i + (LANES >> step)], step);
+        }
+    }
+#endif
+    HX_UNROLLED for (size_t i = 0; i < LANES; i++) vec_store(cell(to, column + i, row), v[i]);
+}
+
+// The shorter side is the inner loop, so that both matrices are swept once.
+static void transpose(hx_matrix to, hx_matrix from, size_t rows, size_t columns) {
+    const bool tall = rows >= columns;
+    for (size_t along = 0; along < hx_max(rows, columns); along += LANES)
+        for (size_t across = 0; across < hx_min(rows, columns); across += LANES)
+            transpose_square(to, from, tall ? along : across, tall ? across : along);
+}
+
+static const hx_layout_kernels layout_kernels = {run_length, all_equal, transpose};

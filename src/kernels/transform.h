@@ -1,0 +1,123 @@
+// The number-theoretic transform: the order of its passes. Takes any words; gives [0, q).
+//
+// Forward, the outer pass reads the input into the work array. Each block that it leaves is then
+// finished before the next is touched, down to the leaves, which write the output. The inverse runs
+// the same passes backwards. The twiddles alone decide between negacyclic and cyclic.
+#include "kernels/passes.h"
+
+// Stages per pass, at most 3. More saves loads and stores, and needs more registers.
+#ifndef PASS_STAGES
+#define PASS_STAGES 3
+#endif
+
+// Blocks up to this size stay in the first-level cache beside their twiddles.
+#define CACHED_BYTES 8192
+
+// The stages of the next pass over blocks of this length. A pass of one stage is mostly overhead.
+HX_INLINE unsigned pass_stages(unsigned log_length) {
+    unsigned left = log_length - LOG_LEAF_LENGTH;
+    return left == 4 ? 2 : (unsigned)hx_min(left, PASS_STAGES);
+}
+
+HX_INLINE unsigned outer_stages(unsigned log_length) {
+    return (unsigned)hx_min(pass_stages(log_length), log_length - hx_log2(LEAF_GROUP));
+}
+
+HX_INLINE block_range after_pass(block_range blocks, unsigned stages) {
+    return (block_range){blocks.first << stages, blocks.count << stages, blocks.log_length - stages};
+}
+
+// Compiles `pass` once for each count of stages, which it sees as the constant STAGES.
+#define WITH_CONSTANT_STAGES(stages, pass)                                                         \
+    if (PASS_STAGES >= 3 && (stages) == 3) {                                                       \
+        enum { STAGES = 3 };                                                                       \
+        pass;                                                                                      \
+    } else if ((stages) == 2) {                                                                    \
+        enum { STAGES = 2 };                                                                       \
+        pass;                                                                                      \
+    } else {                                                                                       \
+        enum { STAGES = 1 };                                                                       \
+        pass;                                                                                      \
+    }
+
+// How many of these blocks to finish together: all that fit the cache, or one.
+HX_INLINE size_t blocks_at_once(block_range blocks) {
+    return hx_max(1, CACHED_BYTES / sizeof(lane) >> blocks.log_length);
+}
+
+// NOLINTNEXTLINE(misc-no-recursion): the depth is at most the count of passes
+static void forward_blocks(const hx_transform_args *args, block_range all,
+                           const transform_constants *with) {
+    if (all.log_length == LOG_LEAF_LENGTH) {
+        forward_leaf_pass(*args, all, with);
+        return;
+    }
+    const unsigned stages = pass_stages(all.log_length);
+    for (size_t done = 0; done < all.count; done += blocks_at_once(all)) {
+        block_range some = {all.first + done, hx_min(all.count - done, blocks_at_once(all)),
+                            all.log_length};
+        WITH_CONSTANT_STAGES(stages, inner_pass(false, args, some, STAGES, with))
+        forward_blocks(args, after_pass(some, stages), with);
+    }
+}
+
+// NOLINTNEXTLINE(misc-no-recursion)
+static void inverse_blocks(const hx_transform_args *args, block_range all,
+                           const transform_constants *with) {
+    if (all.log_length == LOG_LEAF_LENGTH) {
+        inverse_leaf_pass(*args, all, with);
+        return;
+    }
+    const unsigned stages = pass_stages(all.log_length);
+    for (size_t done = 0; done < all.count; done += blocks_at_once(all)) {
+        block_range some = {all.first + done, hx_min(all.count - done, blocks_at_once(all)),
+                            all.log_length};
+        inverse_blocks(args, after_pass(some, stages), with);
+        WITH_CONSTANT_STAGES(stages, inner_pass(true, args, some, STAGES, with))
+    }
+}
+
+// The first column of a part of the outer pass.
+HX_INLINE size_t part_column(unsigned log_length, size_t part, size_t parts) {
+    size_t groups = ((size_t)1 << (log_length - outer_stages(log_length))) / LEAF_GROUP;
+    return groups * part / parts * LEAF_GROUP;
+}
+
+// A part's share of the blocks that the outer pass leaves.
+HX_INLINE block_range part_blocks(unsigned log_length, size_t part, size_t parts) {
+    block_range all = after_pass((block_range){1, 1, log_length}, outer_stages(log_length));
+    size_t begin = all.count * part / parts;
+    return (block_range){all.first + begin, all.count * (part + 1) / parts - begin, all.log_length};
+}
+
+static void forward_outer_phase(const hx_transform_args *args, size_t part, size_t parts) {
+    const unsigned log_length = args->twiddles->log_length;
+    size_t begin = part_column(log_length, part, parts);
+    size_t end = part_column(log_length, part + 1, parts);
+    WITH_CONSTANT_STAGES(outer_stages(log_length), forward_outer_pass(*args, STAGES, begin, end))
+}
+
+static void forward_inner_phase(const hx_transform_args *args, size_t part, size_t parts) {
+    const transform_constants with = constants_of(args->twiddles);
+    forward_blocks(args, part_blocks(args->twiddles->log_length, part, parts), &with);
+}
+
+static void inverse_inner_phase(const hx_transform_args *args, size_t part, size_t parts) {
+    const transform_constants with = constants_of(args->twiddles);
+    inverse_blocks(args, part_blocks(args->twiddles->log_length, part, parts), &with);
+}
+
+static void inverse_outer_phase(const hx_transform_args *args, size_t part, size_t parts) {
+    const unsigned log_length = args->twiddles->log_length;
+    size_t begin = part_column(log_length, part, parts);
+    size_t end = part_column(log_length, part + 1, parts);
+    WITH_CONSTANT_STAGES(outer_stages(log_length), inverse_outer_pass(*args, STAGES, begin, end))
+}
+
+static const hx_transform_kernels transform_kernels = {
+    .min_log_length = LOG_LANES + (LEAF_VECTORS == 8 ? 3 : 2) + 1, // two groups of leaves
+    .twiddle_size = TWIDDLE_SIZE,
+    .encode = encode_twiddles,
+    .forward = {forward_outer_phase, forward_inner_phase},
+    .inverse = {inverse_inner_phase, inverse_outer_phase},
+};

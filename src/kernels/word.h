@@ -1,0 +1,25 @@
+// An array's element. An engine defines WORD_BITS where that is wider than its lanes.
+#ifndef HX_KERNELS_WORD_H
+#define HX_KERNELS_WORD_H
+
+#include "kernels/engine.h"
+
+#ifndef WORD_BITS
+#define WORD_BITS LANE_BITS
+#endif
+
+#if WORD_BITS == 32
+typedef uint32_t word;
+#else
+typedef uint64_t word;
+#endif
+
+// Vectors that share one range check.
+#define CHECKED_VECTORS 4
+
+// The fields of an hx_engine that follow from its headers.
+#define ENGINE_SHAPE                                                                               \
+    .min_bits = MIN_MODULUS_BITS, .max_bits = MAX_MODULUS_BITS, .word_size = sizeof(word),         \
+    .lanes = LANES
+
+#endif

@@ -1,0 +1,83 @@
+// LANES words, on their way between an array and an arithmetic's lanes.
+#ifndef HX_KERNELS_WORDS_H
+#define HX_KERNELS_WORDS_H
+
+#include "kernels/word.h"
+
+// What it takes to recognise narrow words, and to reduce the others.
+typedef struct {
+    vec64 wide_bits;
+    vec64 sign_offset; // zero for unsigned words
+    factor two_to_32;
+} intake;
+
+HX_INLINE intake intake_of(const hx_modulus *q, bool is_signed) {
+    uint64_t wide_bits = UINT64_MAX << (q->bits - 1) << 1 | (uint64_t)is_signed << 63;
+    if (WORD_BITS == 32)
+        wide_bits = (uint32_t)wide_bits * (UINT64_C(1) << 32 | 1);
+    intake taking = {.wide_bits = vec64_splat(wide_bits),
+                     .sign_offset = vec64_splat(is_signed ? hx_sign_offset(q) : 0)};
+    if (WORD_BITS > LANE_BITS)
+        taking.two_to_32 = splat_factor(encode_factor(hx_reduce(UINT64_C(1) << 32, q), q));
+    return taking;
+}
+
+#if WORD_BITS == LANE_BITS
+
+typedef vec words;
+
+HX_INLINE words load_words(const word *from) { return vec_load(from); }
+HX_INLINE void store_words(word *to, vec x) { vec_store(to, x); }
+HX_INLINE vec64 bits_of(words x) { return (vec64)x; }
+HX_INLINE vec narrow_lanes(words x) { return x; }
+
+// Takes any words; gives short.
+HX_INLINE vec enter_words(words x, const intake *taking, const arith *m) {
+    if (WORD_BITS == 64)
+        x = (vec)vec64_add_if_negative((vec64)x, taking->sign_offset);
+    return enter_any(x, m);
+}
+
+#else
+
+typedef vec_pair words;
+
+HX_INLINE words load_words(const word *from) {
+    return (words){vec64_load(from), LANES > 1 ? vec64_load(from + LANES / 2) : vec64_splat(0)};
+}
+HX_INLINE void store_words(word *to, vec x) {
+    words wide = vec_widen(x);
+    vec64_store(to, wide.first);
+    if (LANES > 1)
+        vec64_store(to + LANES / 2, wide.second);
+}
+HX_INLINE vec64 bits_of(words x) { return x.first | x.second; }
+HX_INLINE vec narrow_lanes(words x) { return vec_narrow(x); }
+
+// Takes any words; gives short.
+HX_INLINE vec enter_words(words x, const intake *taking, const arith *m) {
+    x.first = vec64_add_if_negative(x.first, taking->sign_offset);
+    x.second = vec64_add_if_negative(x.second, taking->sign_offset);
+    vec high = mul_factor(vec_narrow((words){x.first >> 32, x.second >> 32}), taking->two_to_32, m);
+    return shrink(add_lazy(high, enter_any(vec_narrow(x), m), m), m);
+}
+
+#endif
+
+// Loads `count` <= 8 vectors that are `stride` words apart. Takes any words; gives short.
+HX_INLINE void load_short(vec *v, const word *from, size_t stride, unsigned count,
+                          const intake *taking, const arith *m) {
+    words loaded[8];
+    vec64 seen = vec64_splat(0);
+    HX_UNROLLED for (unsigned i = 0; i < count; i++) {
+        loaded[i] = load_words(from + i * stride);
+        seen |= bits_of(loaded[i]);
+    }
+    if (HX_LIKELY(!vec64_any_bits(seen, taking->wide_bits))) {
+        HX_UNROLLED for (unsigned i = 0; i < count; i++) v[i] = enter(narrow_lanes(loaded[i]), m);
+    } else {
+        HX_UNROLLED for (unsigned i = 0; i < count; i++) v[i] = enter_words(loaded[i], taking, m);
+    }
+}
+
+#endif

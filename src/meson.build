@@ -1,0 +1,33 @@
+source_root = include_directories('.')
+
+subdir('engines')
+
+runtime = static_library(
+  'runtime',
+  'core/primes.c',
+  'runtime/backends.c',
+  'runtime/batch.c',
+  'runtime/blocks.c',
+  'runtime/cpu.c',
+  'runtime/dispatch.c',
+  'runtime/elementwise.c',
+  'runtime/error.c',
+  'runtime/map.c',
+  'runtime/ntt.c',
+  'runtime/plan.c',
+  'runtime/plan_cache.c',
+  'runtime/startup.c',
+  'runtime/strip.c',
+  'runtime/system_posix.c',
+  'runtime/threads.c',
+  'runtime/tile.c',
+  'runtime/workspace.c',
+  include_directories: source_root,
+  gnu_symbol_visibility: 'hidden',
+)
+
+runtime_dep = declare_dependency(
+  link_with: [runtime, engine_libraries],
+  include_directories: source_root,
+  dependencies: dependency('threads'),
+)

@@ -1,0 +1,20 @@
+// Python integers of any size. Functions that return int give -1 with an exception set.
+#ifndef HX_PYTHON_INTEGERS_H
+#define HX_PYTHON_INTEGERS_H
+
+#include "python/numpy_api.h"
+
+#include "core/modulus.h"
+
+// A new reference to an int. Booleans count as 0 and 1; floats raise TypeError.
+PyObject *hx_integer_from(PyObject *object);
+
+// Whether this is an int from -2^63 to 2^64 - 1. Raises nothing.
+bool hx_fits_word(PyObject *object, uint64_t *word, bool *negative);
+
+int hx_modulus_from_object(PyObject *object, uint64_t *q);
+
+// A modulus of zeros stands for 2^64.
+int hx_residue_of_object(PyObject *object, const hx_modulus *q, uint64_t *residue);
+
+#endif

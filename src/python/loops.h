@@ -1,0 +1,10 @@
+// numpy's inner loops. Each hands its operands to the run time.
+#ifndef HX_PYTHON_LOOPS_H
+#define HX_PYTHON_LOOPS_H
+
+#include "python/numpy_api.h"
+
+PyArrayMethod_StridedLoop hx_elementwise_loop;
+PyArrayMethod_StridedLoop hx_batch_loop; // polynomials in, a polynomial out
+
+#endif

@@ -1,0 +1,31 @@
+py = import('python').find_installation(pure: false)
+
+# Asking the interpreter finds the numpy of the build's own environment, whatever is on PATH.
+numpy_include = run_command(
+  py,
+  ['-c', 'import numpy; print(numpy.get_include())'],
+  check: true,
+).stdout().strip()
+
+docstrings = custom_target(
+  input: ['embed_docstrings.py', 'docstrings.txt'],
+  output: 'docstrings.h',
+  command: [py, '@INPUT@', '@OUTPUT@'],
+)
+
+py.extension_module(
+  '_core',
+  'integers.c',
+  'loops.c',
+  'module.c',
+  'operands.c',
+  'operators.c',
+  'primes.c',
+  'settings.c',
+  'ufunc.c',
+  docstrings,
+  c_args: ['-isystem', numpy_include],
+  dependencies: runtime_dep,
+  install: true,
+  subdir: 'hexlufunc',
+)

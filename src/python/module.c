@@ -1,0 +1,44 @@
+// The extension module hexlufunc._core.
+#define HX_IMPORTS_NUMPY
+#include "python/ufunc.h"
+
+#include "python/functions.h"
+#include "runtime/startup.h"
+
+static int add_ufunc(PyObject *module, const hx_ufunc_spec *spec) {
+    PyObject *ufunc = hx_make_ufunc(spec);
+    if (ufunc == NULL)
+        return -1;
+    // Pickles then name the public module. Before numpy 2.2 a ufunc has no such attribute.
+    PyObject *package = PyUnicode_FromString("hexlufunc");
+    if (package == NULL || PyObject_SetAttrString(ufunc, "__module__", package) < 0)
+        PyErr_Clear();
+    Py_XDECREF(package);
+    int status = PyModule_AddObjectRef(module, spec->name, ufunc);
+    Py_DECREF(ufunc);
+    return status;
+}
+
+static int fill_module(PyObject *module) {
+    hx_error error;
+    if (PyArray_ImportNumPyAPI() < 0 || PyUFunc_ImportUFuncAPI() < 0)
+        return -1;
+    if (!hx_start(&error))
+        return hx_raise(&error);
+    for (const hx_ufunc_spec *spec = hx_ufunc_specs; spec->name != NULL; spec++)
+        if (add_ufunc(module, spec) < 0)
+            return -1;
+    if (PyModule_AddFunctions(module, hx_prime_functions) < 0 ||
+        PyModule_AddFunctions(module, hx_setting_functions) < 0)
+        return -1;
+    return PyModule_AddStringConstant(module, "__version__", HX_VERSION);
+}
+
+static PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "hexlufunc._core", .m_size = -1};
+
+PyMODINIT_FUNC PyInit__core(void) { // NOLINT(bugprone-reserved-identifier)
+    PyObject *module = PyModule_Create(&definition);
+    if (module != NULL && fill_module(module) < 0)
+        Py_CLEAR(module);
+    return module;
+}

@@ -1,0 +1,139 @@
+#include "python/operands.h"
+
+#include "python/integers.h"
+
+enum { WORTH_RELEASING_GIL = 2048 }; // elements
+
+static hx_type type_of(PyArray_Descr *descr) {
+    if (PyDataType_ISSIGNED(descr))
+        return HX_INT64;
+    return hx_unsigned_type((size_t)PyDataType_ELSIZE(descr));
+}
+
+static PyObject *object_at(hx_rows objects, size_t row, size_t column) {
+    PyObject *object = *(PyObject **)hx_skip(hx_row_of(objects, row), column).data;
+    return object != NULL ? object : Py_None;
+}
+
+// Gives the operand memory of its own, in which rows that repeat are stored once.
+static uint64_t *replace(hx_operands *operands, size_t input, hx_rows *rows, size_t count,
+                         size_t length) {
+    size_t bytes;
+    uint64_t *words = NULL;
+    if (!__builtin_mul_overflow(count * sizeof *words, length, &bytes))
+        words = PyMem_Malloc(bytes);
+    if (words == NULL)
+        PyErr_NoMemory();
+    operands->converted[input] = words;
+    *rows = (hx_rows){hx_words(words), count == 1 ? 0 : (ptrdiff_t)(length * sizeof *words)};
+    return words;
+}
+
+static int convert_moduli(hx_operands *operands, size_t input, hx_rows *rows) {
+    const hx_rows objects = *rows;
+    const size_t count = objects.row_stride == 0 ? 1 : operands->count;
+    uint64_t *words = replace(operands, input, rows, count, 1);
+    if (words == NULL)
+        return -1;
+    for (size_t i = 0; i < count; i++)
+        if (hx_modulus_from_object(object_at(objects, i, 0), &words[i]) < 0)
+            return -1;
+    return 0;
+}
+
+// Reduces by the modulus of each row, or by 2^64 if `q` has no data.
+static int convert_values(hx_operands *operands, size_t input, hx_rows *rows, size_t length,
+                          hx_strip q) {
+    const hx_rows objects = *rows;
+    bool negative = false;
+    uint64_t only;
+    // One Python int that fits a word stays a constant, whatever the moduli.
+    bool fits = objects.row_stride == 0 && length == 1 &&
+                hx_fits_word(object_at(objects, 0, 0), &only, &negative);
+    const size_t count = fits || (objects.row_stride == 0 && q.stride == 0) ? 1 : operands->count;
+    uint64_t *words = replace(operands, input, rows, count, length);
+    if (words == NULL)
+        return -1;
+    if (fits) {
+        words[0] = only;
+        rows->first.type = negative ? HX_INT64 : HX_UINT64;
+        return 0;
+    }
+    hx_modulus modulus = {0};
+    hx_error error;
+    for (size_t i = 0; i < count; i++) {
+        bool same_modulus = i > 0 && (q.data == NULL || hx_get(q, i) == modulus.value);
+        if (!same_modulus && q.data != NULL && !hx_get_modulus(q, i, "q", &modulus, &error))
+            return hx_raise(&error);
+        if (same_modulus && length == 1 && object_at(objects, i, 0) == object_at(objects, i - 1, 0)) {
+            words[i] = words[i - 1];
+            continue;
+        }
+        for (size_t j = 0; j < length; j++)
+            if (hx_residue_of_object(object_at(objects, i, j), &modulus, &words[i * length + j]) < 0)
+                return -1;
+    }
+    return 0;
+}
+
+static int convert_objects(hx_operands *operands, PyArray_Descr *const descrs[], hx_rows rows[],
+                           size_t length) {
+    const char *roles = operands->spec->roles;
+    const char *modulus = strchr(roles, HX_MODULUS);
+    hx_strip q = {0};
+    if (modulus != NULL) {
+        size_t i = (size_t)(modulus - roles);
+        if (PyDataType_ISOBJECT(descrs[i]) && convert_moduli(operands, i, &rows[i]) < 0)
+            return -1;
+        q = hx_column_of(rows[i]);
+    }
+    for (size_t i = 0; roles[i] != '\0'; i++)
+        if (roles[i] != HX_MODULUS && PyDataType_ISOBJECT(descrs[i]) &&
+            convert_values(operands, i, &rows[i], roles[i] == HX_VALUE ? length : 1, q) < 0)
+            return -1;
+    return 0;
+}
+
+static void free_converted(hx_operands *operands) {
+    for (size_t i = 0; i < HX_MAX_INPUTS; i++)
+        if (operands->converted[i] != NULL)
+            PyMem_Free(operands->converted[i]);
+}
+
+int hx_open_operands(hx_operands *operands, PyArrayMethod_Context *context, char *const data[],
+                     size_t count, const npy_intp strides[], size_t length,
+                     const npy_intp *core_strides) {
+    *operands = (hx_operands){.spec = hx_spec_of(context->caller), .count = count};
+    const char *roles = operands->spec->roles;
+    hx_rows rows[HX_MAX_INPUTS];
+    bool has_objects = false;
+    size_t i = 0;
+    for (; roles[i] != '\0'; i++) {
+        ptrdiff_t core_stride = core_strides != NULL && roles[i] == HX_VALUE ? *core_strides++ : 0;
+        rows[i] = (hx_rows){{data[i], core_stride, type_of(context->descriptors[i])}, strides[i]};
+        has_objects |= PyDataType_ISOBJECT(context->descriptors[i]);
+    }
+    operands->out = (hx_rows){{data[i], 0, type_of(context->descriptors[i])}, strides[i]};
+    if (has_objects && count > 0) {
+        if (convert_objects(operands, context->descriptors, rows, length) < 0) {
+            free_converted(operands);
+            return -1;
+        }
+        if (count * length >= WORTH_RELEASING_GIL)
+            operands->released = PyEval_SaveThread();
+    }
+    for (i = 0; roles[i] != '\0'; i++) {
+        if (roles[i] == HX_VALUE)
+            operands->values[operands->value_count++] = rows[i];
+        else
+            *(roles[i] == HX_MODULUS ? &operands->q : &operands->parameter) = hx_column_of(rows[i]);
+    }
+    return 0;
+}
+
+int hx_close_operands(hx_operands *operands, bool ok, const hx_error *error) {
+    if (operands->released != NULL)
+        PyEval_RestoreThread(operands->released);
+    free_converted(operands);
+    return ok ? 0 : hx_raise(error);
+}

@@ -1,0 +1,101 @@
+#include "python/functions.h"
+
+#include "runtime/cpu.h"
+#include "runtime/dispatch.h"
+#include "runtime/plan_cache.h"
+#include "runtime/threads.h"
+
+static PyObject *none_unless_failed(bool ok, const hx_error *error) {
+    if (ok)
+        Py_RETURN_NONE;
+    hx_raise(error);
+    return NULL;
+}
+
+// Takes the reference to `list`, and gives it back unless something fails.
+static PyObject *append_name(PyObject *list, const char *name) {
+    PyObject *item = list != NULL ? PyUnicode_FromString(name) : NULL;
+    if (item == NULL || PyList_Append(list, item) < 0)
+        Py_CLEAR(list);
+    Py_XDECREF(item);
+    return list;
+}
+
+static PyObject *backend(PyObject *module, PyObject *unused) {
+    (void)module, (void)unused;
+    return PyUnicode_FromString(hx_current_backend()->name);
+}
+
+static PyObject *backends(PyObject *module, PyObject *unused) {
+    (void)module, (void)unused;
+    PyObject *names = PyList_New(0);
+    for (size_t rank = 0; hx_usable_backend(rank) != NULL; rank++)
+        names = append_name(names, hx_usable_backend(rank)->name);
+    return names;
+}
+
+static PyObject *set_backend(PyObject *module, PyObject *arguments) {
+    (void)module;
+    const char *name;
+    hx_error error;
+    if (!PyArg_ParseTuple(arguments, "s:set_backend", &name))
+        return NULL;
+    return none_unless_failed(hx_set_backend(name, &error), &error);
+}
+
+static PyObject *cpu_features(PyObject *module, PyObject *unused) {
+    (void)module, (void)unused;
+    PyObject *names = PyList_New(0);
+    unsigned features = hx_cpu_features();
+    for (unsigned bit = 0; bit < HX_CPU_FEATURE_COUNT; bit++)
+        if (features >> bit & 1)
+            names = append_name(names, hx_cpu_feature_names[bit]);
+    return names;
+}
+
+// The engines for sums, products and transforms, by word size and bits; none if words are widened.
+static PyObject *engines(PyObject *module, PyObject *arguments) {
+    (void)module;
+    unsigned char word_size;
+    unsigned char bits;
+    if (!PyArg_ParseTuple(arguments, "bb", &word_size, &bits))
+        return NULL;
+    PyObject *names = PyList_New(0);
+    for (int job = HX_SUMS; job <= HX_TRANSFORMS && bits <= 64; job++) {
+        const hx_engine *engine = hx_engine_for((hx_job)job, word_size, bits);
+        if (engine != NULL)
+            names = append_name(names, engine->name);
+    }
+    return names;
+}
+
+static PyObject *plan_cache_bytes(PyObject *module, PyObject *unused) {
+    (void)module, (void)unused;
+    return Py_BuildValue("nn", (Py_ssize_t)hx_cached_plan_bytes(), (Py_ssize_t)HX_PLAN_CACHE_BYTES);
+}
+
+static PyObject *get_num_threads(PyObject *module, PyObject *unused) {
+    (void)module, (void)unused;
+    return PyLong_FromSize_t(hx_thread_count());
+}
+
+static PyObject *set_num_threads(PyObject *module, PyObject *arguments) {
+    (void)module;
+    long long count;
+    hx_error error;
+    if (!PyArg_ParseTuple(arguments, "L:set_num_threads", &count))
+        return NULL;
+    return none_unless_failed(hx_set_thread_count(count, &error), &error);
+}
+
+PyMethodDef hx_setting_functions[] = {
+    {"backend", backend, METH_NOARGS, NULL},
+    {"backends", backends, METH_NOARGS, NULL},
+    {"set_backend", set_backend, METH_VARARGS, NULL},
+    {"cpu_features", cpu_features, METH_NOARGS, NULL},
+    {"engines", engines, METH_VARARGS, NULL},
+    {"plan_cache_bytes", plan_cache_bytes, METH_NOARGS, NULL},
+    {"get_num_threads", get_num_threads, METH_NOARGS, NULL},
+    {"set_num_threads", set_num_threads, METH_VARARGS, NULL},
+    {0},
+};

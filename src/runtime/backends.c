@@ -1,0 +1,35 @@
+#include "runtime/backends.h"
+
+#include "runtime/cpu.h"
+
+extern const hx_engine hx_avx512_u52, hx_avx512_u31, hx_avx512_u31_wide, hx_avx512_f50,
+    hx_avx512_u61, hx_avx512_u62, hx_avx512_u63;
+extern const hx_engine hx_avx2_u31, hx_avx2_u31_wide, hx_avx2_f50, hx_avx2_u61, hx_avx2_u62,
+    hx_avx2_u63;
+extern const hx_engine hx_scalar_u31, hx_scalar_u31_wide, hx_scalar_u62, hx_scalar_u64,
+    hx_scalar_short;
+
+enum {
+    AVX2 = HX_CPU_AVX2 | HX_CPU_FMA | HX_CPU_BMI2,
+    AVX512 = AVX2 | HX_CPU_AVX512F | HX_CPU_AVX512DQ,
+};
+
+const hx_backend hx_backends[] = {
+#if defined(__x86_64__)
+    {"avx512ifma", AVX512 | HX_CPU_AVX512IFMA, {&hx_avx512_u52}},
+    {"avx512dq",
+     AVX512,
+     {&hx_avx512_u31, &hx_avx512_u31_wide, &hx_avx512_f50, &hx_avx512_u61, &hx_avx512_u62,
+      &hx_avx512_u63}},
+    {"avx2",
+     AVX2,
+     {&hx_avx2_u31, &hx_avx2_u31_wide, &hx_avx2_f50, &hx_avx2_u61, &hx_avx2_u62, &hx_avx2_u63}},
+#endif
+    {"scalar",
+     0,
+     {&hx_scalar_u31, &hx_scalar_u31_wide, &hx_scalar_u62, &hx_scalar_u64, &hx_scalar_short}},
+};
+
+const size_t hx_backend_count = HX_COUNT(hx_backends);
+
+_Static_assert(HX_COUNT(hx_backends) <= HX_MAX_BACKENDS, "the dispatch tables must hold them all");

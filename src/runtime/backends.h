@@ -1,0 +1,20 @@
+// The back ends in this binary, and their engines.
+#ifndef HX_RUNTIME_BACKENDS_H
+#define HX_RUNTIME_BACKENDS_H
+
+#include "kernels/engine.h"
+
+enum { HX_MAX_BACKENDS = 4, HX_MAX_BACKEND_ENGINES = 8 };
+
+// A back end tries its own engines in order, and then those of the back ends after it.
+typedef struct {
+    const char *name;
+    unsigned cpu_features;
+    const hx_engine *engines[HX_MAX_BACKEND_ENGINES]; // up to a NULL
+} hx_backend;
+
+// Best first.
+extern const hx_backend hx_backends[];
+extern const size_t hx_backend_count;
+
+#endif

@@ -1,0 +1,111 @@
+#include "runtime/batch.h"
+
+#include "runtime/blocks.h"
+#include "runtime/threads.h"
+#include "runtime/tile.h"
+
+// Rows `begin` to `end`, which fit one tile.
+static bool run_tile(const hx_batch *batch, size_t begin, size_t end, const hx_tile *in,
+                     const hx_tile *out, hx_workspace *space, hx_error *error) {
+    hx_row row = {.log_length = hx_log2(batch->length), .variant = batch->variant};
+    for (unsigned input = 0; input < batch->inputs; input++)
+        hx_load_tile(&in[input], begin, end - begin);
+    for (size_t i = begin; i < end; i++) {
+        if (batch->q.data != NULL && !hx_get_modulus(batch->q, i, "q", &row.q, error))
+            return false;
+        if (batch->parameter.data != NULL)
+            row.parameter = hx_skip(batch->parameter, i);
+        for (unsigned input = 0; input < batch->inputs; input++)
+            row.in[input] = hx_tile_row(&in[input], begin, i);
+        row.out = hx_tile_row(out, begin, i);
+        if (!batch->run(&row, space, error))
+            return false;
+    }
+    hx_store_tile(out, begin, end - begin);
+    return true;
+}
+
+static bool run_rows(const hx_batch *batch, size_t begin, size_t end, size_t threads_per_row,
+                     hx_error *error) {
+    const size_t height = hx_tile_height(end - begin, batch->length, batch->in[0].first.type);
+    hx_workspace space = {.threads = threads_per_row};
+    hx_tile in[2] = {0};
+    hx_tile out = {0};
+    bool ok = true;
+    for (unsigned input = 0; ok && input < batch->inputs; input++)
+        ok = hx_open_tile(&in[input], batch->in[input], height, batch->length, NULL, error);
+    ok = ok && hx_open_tile(&out, batch->out, height, batch->length, &in[0], error);
+    for (; ok && begin < end; begin += height)
+        ok = run_tile(batch, begin, hx_min(end, begin + height), in, &out, &space, error);
+    hx_close_tile(&out);
+    hx_close_tile(&in[1]);
+    hx_close_tile(&in[0]);
+    hx_close_workspace(&space);
+    return ok;
+}
+
+static size_t work_per_row(const hx_batch *batch) {
+    return batch->length * (1 + hx_log2(batch->length) / 4);
+}
+
+static bool run_whole_rows(const void *context, size_t part, size_t parts, hx_error *error) {
+    const hx_batch *batch = context;
+    return run_rows(batch, batch->rows * part / parts, batch->rows * (part + 1) / parts, 1, error);
+}
+
+// The rows that are left over once every thread has had as many.
+typedef struct {
+    const hx_batch *batch;
+    size_t begin, threads_per_row;
+} leftovers;
+
+static bool run_leftovers(const void *context, size_t part, size_t parts, hx_error *error) {
+    (void)part, (void)parts;
+    const leftovers *left = context;
+    return run_rows(left->batch, left->begin, left->batch->rows, left->threads_per_row, error);
+}
+
+static bool share_rows(const hx_batch *batch, hx_error *error) {
+    const size_t parts = hx_parts_for(batch->rows * work_per_row(batch));
+    leftovers left = {batch, batch->rows, hx_parts_for(work_per_row(batch) / 2)};
+    if (left.threads_per_row > 1)
+        left.begin -= batch->rows % parts;
+    hx_batch whole = *batch;
+    whole.rows = left.begin;
+    if (whole.rows > 0 && !hx_run(run_whole_rows, &whole, hx_min(parts, whole.rows), error))
+        return false;
+    return left.begin == batch->rows || hx_run(run_leftovers, &left, 1, error);
+}
+
+// With out=a, numpy makes no copy even if axes= reads along one axis and writes along another.
+// NOLINTNEXTLINE(misc-no-recursion): once per input
+static bool run_crosswise(const hx_batch *batch, unsigned input, hx_error *error) {
+    const hx_rows in = batch->in[input];
+    if (in.first.stride != batch->out.row_stride || in.row_stride != batch->out.first.stride)
+        return hx_refuse(error, "out= is an input, but axes= gives the two different axes. "
+                                "Pass a copy of the input.");
+    const size_t row_bytes = batch->length * hx_size_of(in.first.type);
+    char *copy = hx_take_scratch(batch->rows * row_bytes, error);
+    if (copy == NULL)
+        return false;
+    hx_batch copied = *batch;
+    copied.in[input] = (hx_rows){hx_contiguous(copy, in.first.type), (ptrdiff_t)row_bytes};
+    for (size_t i = 0; i < batch->rows; i++)
+        hx_copy(hx_row_of(copied.in[input], i), hx_row_of(in, i), batch->length);
+    bool ok = hx_run_batch(&copied, error);
+    hx_return_scratch(copy);
+    return ok;
+}
+
+// NOLINTNEXTLINE(misc-no-recursion)
+bool hx_run_batch(const hx_batch *batch, hx_error *error) {
+    if (batch->rows == 0)
+        return true;
+    if (!hx_check_length(batch->length, error))
+        return false;
+    for (unsigned input = 0; batch->length > 1 && input < batch->inputs; input++)
+        if (batch->in[input].first.data == batch->out.first.data &&
+            batch->in[input].first.stride != batch->out.first.stride)
+            return run_crosswise(batch, input, error);
+    return share_rows(batch, error);
+}

@@ -1,0 +1,30 @@
+// Operators on whole polynomials. This file takes care of the batch (its strides and its threads),
+// so that an operator sees one contiguous row at a time.
+#ifndef HX_RUNTIME_BATCH_H
+#define HX_RUNTIME_BATCH_H
+
+#include "runtime/strip.h"
+#include "runtime/workspace.h"
+
+typedef struct {
+    unsigned log_length;
+    hx_strip out, in[2]; // `out` may be one of the inputs
+    hx_modulus q;        // zeros if the operator has none
+    hx_strip parameter;  // its first value; no data if the operator has none
+    unsigned variant;
+} hx_row;
+
+typedef bool hx_row_operator(const hx_row *row, hx_workspace *space, hx_error *error);
+
+typedef struct {
+    hx_row_operator *run;
+    unsigned variant; // for the operator to interpret
+    size_t rows, length;
+    unsigned inputs;
+    hx_rows out, in[2];
+    hx_strip q, parameter; // one value per row, or no data
+} hx_batch;
+
+bool hx_run_batch(const hx_batch *batch, hx_error *error);
+
+#endif

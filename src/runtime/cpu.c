@@ -1,0 +1,46 @@
+#include "runtime/cpu.h"
+
+const char *const hx_cpu_feature_names[HX_CPU_FEATURE_COUNT] = {
+    "avx2", "fma", "bmi2", "avx512f", "avx512dq", "avx512ifma", "neon"};
+
+#if defined(__x86_64__)
+
+#include <cpuid.h>
+
+// The registers that the operating system saves when it switches threads.
+static unsigned saved_registers(void) {
+    unsigned low;
+    unsigned high;
+    __asm__ volatile("xgetbv" : "=a"(low), "=d"(high) : "c"(0));
+    return low;
+}
+
+unsigned hx_cpu_features(void) {
+    enum { YMM_STATE = 0x06, ZMM_STATE = 0xe6 };
+    unsigned eax;
+    unsigned ebx;
+    unsigned ecx;
+    unsigned edx;
+    if (!__get_cpuid(1, &eax, &ebx, &ecx, &edx) || !(ecx & bit_OSXSAVE) || !(ecx & bit_AVX))
+        return 0;
+    unsigned features = ecx & bit_FMA ? HX_CPU_FMA : 0;
+    unsigned state = saved_registers();
+    if ((state & YMM_STATE) != YMM_STATE || !__get_cpuid_count(7, 0, &eax, &ebx, &ecx, &edx))
+        return 0;
+    features |= (ebx & bit_AVX2 ? HX_CPU_AVX2 : 0) | (ebx & bit_BMI2 ? HX_CPU_BMI2 : 0);
+    if ((state & ZMM_STATE) == ZMM_STATE)
+        features |= (ebx & bit_AVX512F ? HX_CPU_AVX512F : 0) |
+                    (ebx & bit_AVX512DQ ? HX_CPU_AVX512DQ : 0) |
+                    (ebx & bit_AVX512IFMA ? HX_CPU_AVX512IFMA : 0);
+    return features;
+}
+
+#elif defined(__aarch64__)
+
+unsigned hx_cpu_features(void) { return HX_CPU_NEON; } // part of the base architecture
+
+#else
+
+unsigned hx_cpu_features(void) { return 0; }
+
+#endif

@@ -1,0 +1,92 @@
+#include "runtime/dispatch.h"
+
+#include <stdatomic.h>
+#include <stdio.h>
+
+#include "runtime/cpu.h"
+
+typedef struct {
+    const hx_backend *backend;
+    const hx_engine *_Atomic engines[HX_JOBS][2][65]; // by job, whether words are 8 bytes, bits
+} dispatch_table;
+
+static dispatch_table tables[HX_MAX_BACKENDS];
+static size_t usable_count;
+static dispatch_table *_Atomic current;
+
+typedef struct {
+    hx_job job;
+    size_t word_size;
+    unsigned bits, log_length;
+} request;
+
+enum { ANY_LENGTH = 63 };
+
+static bool serves(const hx_engine *engine, request wanted) {
+    const bool does_job[HX_JOBS] = {
+        [HX_SUMS] = engine->sums != NULL,
+        [HX_PRODUCTS] = engine->products != NULL,
+        [HX_TRANSFORMS] =
+            engine->transform != NULL && engine->transform->min_log_length <= wanted.log_length,
+        [HX_LAYOUT] = engine->layout != NULL,
+    };
+    return does_job[wanted.job] && engine->word_size == wanted.word_size &&
+           engine->min_bits <= wanted.bits && wanted.bits <= engine->max_bits;
+}
+
+static const hx_engine *first_engine(const hx_backend *backend, request wanted) {
+    for (; backend < hx_backends + hx_backend_count; backend++)
+        for (const hx_engine *const *engine = backend->engines; *engine != NULL; engine++)
+            if (serves(*engine, wanted))
+                return *engine;
+    return NULL;
+}
+
+static void fill_table(dispatch_table *table, const hx_backend *backend) {
+    table->backend = backend;
+    for (int job = 0; job < HX_JOBS; job++)
+        for (size_t word_size = 4; word_size <= 8; word_size += 4)
+            for (unsigned bits = 1; bits <= 64; bits++)
+                atomic_init(&table->engines[job][word_size == 8][bits],
+                            first_engine(backend, (request){job, word_size, bits, ANY_LENGTH}));
+}
+
+void hx_dispatch_init(void) {
+    unsigned features = hx_cpu_features();
+    for (size_t i = 0; i < hx_backend_count; i++)
+        if ((hx_backends[i].cpu_features & ~features) == 0)
+            fill_table(&tables[usable_count++], &hx_backends[i]);
+    current = &tables[0];
+}
+
+const hx_backend *hx_usable_backend(size_t rank) {
+    return rank < usable_count ? tables[rank].backend : NULL;
+}
+
+const hx_backend *hx_current_backend(void) { return atomic_load(&current)->backend; }
+
+bool hx_set_backend(const char *name, hx_error *error) {
+    char usable[64] = "";
+    for (size_t rank = 0; rank < usable_count; rank++) {
+        if (strcmp(name, tables[rank].backend->name) == 0) {
+            current = &tables[rank];
+            return true;
+        }
+        size_t used = strlen(usable);
+        (void)snprintf(usable + used, sizeof usable - used, "%s%s", rank ? ", " : "",
+                       tables[rank].backend->name);
+    }
+    return hx_refuse(error, "'%.40s' is not a back end that this CPU runs. It runs: %s.", name,
+                     usable);
+}
+
+const hx_engine *hx_engine_for(hx_job job, size_t word_size, unsigned bits) {
+    return atomic_load(&current)->engines[job][word_size == 8][bits];
+}
+
+const hx_engine *hx_transform_engine(size_t word_size, unsigned bits, unsigned log_length) {
+    const hx_engine *engine = hx_engine_for(HX_TRANSFORMS, word_size, bits);
+    if (engine == NULL || engine->transform->min_log_length <= log_length)
+        return engine;
+    return first_engine(hx_current_backend(), (request){HX_TRANSFORMS, word_size, bits, log_length});
+}

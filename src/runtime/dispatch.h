@@ -1,0 +1,24 @@
+// Which engine serves a call: a table for each back end, and a pointer to the one in use.
+#ifndef HX_RUNTIME_DISPATCH_H
+#define HX_RUNTIME_DISPATCH_H
+
+#include "runtime/backends.h"
+#include "runtime/error.h"
+
+typedef enum { HX_SUMS, HX_PRODUCTS, HX_TRANSFORMS, HX_LAYOUT, HX_JOBS } hx_job;
+
+// Fills the tables and picks the best back end. Call it once, before anything else here.
+void hx_dispatch_init(void);
+
+// The back ends that this CPU runs, best first; NULL past the last.
+const hx_backend *hx_usable_backend(size_t rank);
+const hx_backend *hx_current_backend(void);
+// Calls that are under way may go on with either back end: all give the same bits.
+bool hx_set_backend(const char *name, hx_error *error);
+
+// For words of 4 or 8 bytes and a modulus of 1 to 64 bits. NULL where 4-byte words have no engine.
+const hx_engine *hx_engine_for(hx_job job, size_t word_size, unsigned bits);
+// Likewise, and passes over the engines whose vectors are too long for this length.
+const hx_engine *hx_transform_engine(size_t word_size, unsigned bits, unsigned log_length);
+
+#endif

@@ -1,0 +1,47 @@
+#include "runtime/elementwise.h"
+
+#include "runtime/threads.h"
+
+// ufunc.reduce and ufunc.accumulate feed each result into the next element.
+static bool is_sequential(const hx_elementwise_call *call) {
+    return call->out.stride == 0 ||
+           (uintptr_t)call->out.data - (uintptr_t)call->in[0].data == (uintptr_t)call->out.stride;
+}
+
+// numpy leaves an overlap uncopied where going from first to last is safe.
+static bool needs_order(hx_strip out, hx_strip in, size_t count) {
+    if (out.data == in.data && out.stride == in.stride)
+        return false;
+    uintptr_t outs[2] = {(uintptr_t)out.data, (uintptr_t)hx_skip(out, count - 1).data};
+    uintptr_t ins[2] = {(uintptr_t)in.data, (uintptr_t)hx_skip(in, count - 1).data};
+    return outs[out.stride < 0] <= ins[in.stride >= 0] && ins[in.stride < 0] <= outs[out.stride >= 0];
+}
+
+static bool run_part(const void *context, size_t part, size_t parts, hx_error *error) {
+    const hx_elementwise_call *call = context;
+    const bool sequential = is_sequential(call);
+    const size_t end = call->count * (part + 1) / parts;
+    for (size_t at = call->count * part / parts; at < end;) {
+        hx_modulus q;
+        if (!hx_get_modulus(call->q, at, "q", &q, error))
+            return false;
+        size_t run = sequential ? 1 : hx_run_length(hx_skip(call->q, at), end - at);
+        hx_strip in[3];
+        for (unsigned input = 0; input < call->inputs; input++)
+            in[input] = hx_skip(call->in[input], at);
+        hx_map(call->op, hx_skip(call->out, at), in, run, &q);
+        at += run;
+    }
+    return true;
+}
+
+bool hx_elementwise(const hx_elementwise_call *call, hx_error *error) {
+    size_t parts = hx_parts_for(call->count);
+    if (parts > 1) {
+        bool ordered = is_sequential(call) || needs_order(call->out, call->q, call->count);
+        for (unsigned input = 0; input < call->inputs; input++)
+            ordered |= needs_order(call->out, call->in[input], call->count);
+        parts = ordered ? 1 : parts;
+    }
+    return hx_run(run_part, call, parts, error);
+}

@@ -1,0 +1,22 @@
+// An element-wise operator under one modulus, on any integers with any strides.
+#ifndef HX_RUNTIME_MAP_H
+#define HX_RUNTIME_MAP_H
+
+#include "runtime/strip.h"
+
+typedef enum {
+    HX_ADDMOD,
+    HX_SUBMOD,
+    HX_NEGMOD,
+    HX_REDUCEMOD,
+    HX_MULMOD,
+    HX_FMAMOD,
+    HX_MAP_OPERATORS
+} hx_map_operator;
+
+// Gives [0, q). `out` may be an input, or start before it. If `out` is uint32, so are the values of
+// q and of every input that is not constant. Runs only inside a task of hx_run().
+void hx_map(hx_map_operator op, hx_strip out, const hx_strip *in, size_t count,
+            const hx_modulus *q);
+
+#endif

@@ -1,0 +1,65 @@
+#include "runtime/ntt.h"
+
+#include "runtime/dispatch.h"
+#include "runtime/threads.h"
+
+typedef struct {
+    hx_transform_phase *phase;
+    const hx_transform_args *args;
+} shared_phase;
+
+static bool run_phase_part(const void *context, size_t part, size_t parts, hx_error *error) {
+    (void)error;
+    const shared_phase *shared = context;
+    shared->phase(shared->args, part, parts);
+    return true;
+}
+
+static void run_phases(const hx_plan *plan, const hx_transform_args *args, size_t threads) {
+    const hx_transform_kernels *kernels = plan->engine->transform;
+    for (size_t i = 0; i < HX_COUNT(kernels->forward); i++) {
+        shared_phase shared = {plan->spec.inverse ? kernels->inverse[i] : kernels->forward[i], args};
+        if (threads > 1)
+            hx_run(run_phase_part, &shared, threads, NULL);
+        else
+            shared.phase(args, 0, 1);
+    }
+}
+
+bool hx_transform(hx_strip out, hx_strip in, const hx_transform_spec *spec, hx_workspace *space,
+                  hx_error *error) {
+    const size_t length = (size_t)1 << spec->log_length;
+    const unsigned bits = hx_bit_length(spec->q);
+    const hx_engine *engine = hx_transform_engine(hx_size_of(out.type), bits, spec->log_length);
+    const bool widen = engine == NULL;
+    if (widen)
+        engine = hx_transform_engine(8, bits, spec->log_length);
+    const hx_plan *plan = hx_workspace_plan(space, spec, engine, error);
+    if (plan == NULL)
+        return false;
+    uint64_t *work = hx_workspace_memory(space, HX_TRANSFORM_MEMORY,
+                                         length * engine->word_size * (1 + widen), error);
+    if (work == NULL)
+        return false;
+
+    hx_transform_args args = {&plan->twiddles, out.data, in.data, work, in.type == HX_INT64};
+    if (widen) {
+        args.in = args.out = work + length;
+        hx_copy(hx_words(args.in), in, length);
+    }
+    run_phases(plan, &args, space->threads);
+    if (widen)
+        hx_copy(out, hx_words(args.out), length);
+    return true;
+}
+
+bool hx_transform_row(const hx_row *row, hx_workspace *space, hx_error *error) {
+    hx_transform_spec spec = {
+        .q = row->q.value,
+        .root = row->parameter.data ? hx_get_residue(row->parameter, 0, &row->q) : HX_SMALLEST_ROOT,
+        .log_length = row->log_length,
+        .cyclic = row->variant & HX_CYCLIC,
+        .inverse = row->variant & HX_INVERSE,
+    };
+    return hx_transform(row->out, row->in[0], &spec, space, error);
+}

@@ -1,0 +1,15 @@
+// The transform of one row.
+#ifndef HX_RUNTIME_NTT_H
+#define HX_RUNTIME_NTT_H
+
+#include "runtime/batch.h"
+
+// Takes any contiguous values, in words of the size of `out`'s; gives [0, q). `out` may be `in`.
+bool hx_transform(hx_strip out, hx_strip in, const hx_transform_spec *spec, hx_workspace *space,
+                  hx_error *error);
+
+// The variant is a set of these flags. The parameter, if there is one, is the root.
+enum { HX_FORWARD = 0, HX_INVERSE = 1, HX_CYCLIC = 2 };
+hx_row_operator hx_transform_row;
+
+#endif

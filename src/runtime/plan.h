@@ -1,0 +1,28 @@
+// A plan: the twiddles of one transform, in the form of one engine.
+#ifndef HX_RUNTIME_PLAN_H
+#define HX_RUNTIME_PLAN_H
+
+#include "kernels/engine.h"
+#include "runtime/error.h"
+
+enum { HX_MAX_LOG_LENGTH = 24 };
+
+#define HX_SMALLEST_ROOT UINT64_MAX
+
+typedef struct {
+    uint64_t q;
+    uint64_t root; // below q, or HX_SMALLEST_ROOT
+    unsigned log_length;
+    bool cyclic, inverse;
+} hx_transform_spec;
+
+// Whether polynomials of this length are supported.
+bool hx_check_length(size_t length, hx_error *error);
+
+// Whether the transform exists.
+bool hx_check_transform(const hx_transform_spec *spec, hx_error *error);
+
+// Takes a transform that exists, and `table` with room for the engine's n twiddles.
+hx_twiddles hx_make_twiddles(const hx_transform_spec *spec, const hx_engine *engine, void *table);
+
+#endif

@@ -1,0 +1,34 @@
+#include "runtime/startup.h"
+
+#include <stdlib.h>
+
+#include "runtime/dispatch.h"
+#include "runtime/system.h"
+#include "runtime/threads.h"
+
+static bool set_thread_count_from(const char *text, hx_error *error) {
+    char *end;
+    long long count = strtoll(text, &end, 10);
+    if (*end != '\0')
+        return hx_refuse(error, "'%.40s' is not a whole number of threads, such as 4.", text);
+    return hx_set_thread_count(count, error);
+}
+
+static bool apply(const char *variable, bool (*set)(const char *, hx_error *), hx_error *error) {
+    const char *text = getenv(variable); // NOLINT(concurrency-mt-unsafe)
+    hx_error reason;
+    if (text == NULL || *text == '\0' || set(text, &reason))
+        return true;
+    return hx_refuse(error, "%s: %.280s", variable, reason.message);
+}
+
+bool hx_start(hx_error *error) {
+    static bool started;
+    if (!started) {
+        hx_dispatch_init();
+        hx_guard_forks(hx_forget_threads);
+        started = true;
+    }
+    return apply("HEXLUFUNC_BACKEND", hx_set_backend, error) &&
+           apply("HEXLUFUNC_NUM_THREADS", set_thread_count_from, error);
+}

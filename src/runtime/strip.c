@@ -1,0 +1,43 @@
+#include "runtime/strip.h"
+
+#include "runtime/dispatch.h"
+
+bool hx_get_modulus(hx_strip strip, size_t i, const char *name, hx_modulus *q, hx_error *error) {
+    uint64_t value = hx_get(strip, i);
+    if (value == 0 || hx_is_negative(strip, i))
+        return hx_refuse(error, "%s=%" PRId64 " is no modulus: it must be from 1 to 2**64 - 1.",
+                         name, (int64_t)value);
+    *q = hx_modulus_of(value);
+    return true;
+}
+
+HX_INLINE void copy_as(hx_strip to, hx_type to_type, hx_strip from, hx_type from_type,
+                       size_t count) {
+    to.type = to_type;
+    from.type = from_type;
+    for (size_t i = 0; i < count; i++)
+        hx_put(to, i, hx_get(from, i));
+}
+
+void hx_copy(hx_strip to, hx_strip from, size_t count) {
+    size_t size = hx_size_of(to.type);
+    if (hx_is_contiguous(to, size) && hx_is_contiguous(from, size))
+        memcpy(to.data, from.data, count * size);
+    else if (size == 8 && from.type != HX_UINT32)
+        copy_as(to, HX_UINT64, from, HX_UINT64, count);
+    else if (size == 8)
+        copy_as(to, HX_UINT64, from, HX_UINT32, count);
+    else
+        copy_as(to, HX_UINT32, from, from.type, count);
+}
+
+size_t hx_run_length(hx_strip strip, size_t count) {
+    if (strip.stride == 0)
+        return count;
+    size_t length = 1;
+    size_t size = hx_size_of(strip.type);
+    for (; length < count && hx_get(strip, length) == hx_get(strip, 0); length++)
+        if (hx_is_contiguous(strip, size))
+            return hx_engine_for(HX_LAYOUT, size, 1)->layout->run_length(strip.data, count);
+    return length;
+}

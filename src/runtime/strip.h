@@ -1,0 +1,82 @@
+// Views of a caller's integers, with any stride. They are aligned, and in native byte order.
+#ifndef HX_RUNTIME_STRIP_H
+#define HX_RUNTIME_STRIP_H
+
+#include "core/modulus.h"
+#include "runtime/error.h"
+
+typedef enum { HX_UINT64, HX_INT64, HX_UINT32 } hx_type;
+
+typedef struct {
+    char *data;
+    ptrdiff_t stride; // in bytes; 0 repeats one value
+    hx_type type;
+} hx_strip;
+
+// Strips that start `row_stride` bytes apart.
+typedef struct {
+    hx_strip first;
+    ptrdiff_t row_stride;
+} hx_rows;
+
+HX_INLINE size_t hx_size_of(hx_type type) { return type == HX_UINT32 ? 4 : 8; }
+HX_INLINE hx_type hx_unsigned_type(size_t size) { return size == 4 ? HX_UINT32 : HX_UINT64; }
+
+HX_INLINE hx_strip hx_contiguous(const void *data, hx_type type) {
+    return (hx_strip){(char *)data, (ptrdiff_t)hx_size_of(type), type};
+}
+HX_INLINE hx_strip hx_words(const uint64_t *data) { return hx_contiguous(data, HX_UINT64); }
+HX_INLINE hx_strip hx_constant(const uint64_t *value) {
+    return (hx_strip){(char *)value, 0, HX_UINT64};
+}
+
+HX_INLINE bool hx_is_contiguous(hx_strip strip, size_t word_size) {
+    return hx_size_of(strip.type) == word_size && strip.stride == (ptrdiff_t)word_size;
+}
+
+HX_INLINE hx_strip hx_skip(hx_strip strip, size_t count) {
+    strip.data += (ptrdiff_t)count * strip.stride;
+    return strip;
+}
+
+HX_INLINE hx_strip hx_row_of(hx_rows rows, size_t row) {
+    rows.first.data += (ptrdiff_t)row * rows.row_stride;
+    return rows.first;
+}
+
+// An int64 comes as its two's complement.
+HX_INLINE uint64_t hx_get(hx_strip strip, size_t i) {
+    const char *at = hx_skip(strip, i).data;
+    return strip.type == HX_UINT32 ? *(const uint32_t *)at : *(const uint64_t *)at;
+}
+
+HX_INLINE void hx_put(hx_strip strip, size_t i, uint64_t value) {
+    char *at = hx_skip(strip, i).data;
+    if (strip.type == HX_UINT32)
+        *(uint32_t *)at = (uint32_t)value;
+    else
+        *(uint64_t *)at = value;
+}
+
+HX_INLINE bool hx_is_negative(hx_strip strip, size_t i) {
+    return strip.type == HX_INT64 && hx_get(strip, i) >> 63;
+}
+
+// Gives [0, q), with no branch on the value.
+HX_INLINE uint64_t hx_get_residue(hx_strip strip, size_t i, const hx_modulus *q) {
+    uint64_t x = hx_get(strip, i);
+    if (strip.type == HX_INT64)
+        x += hx_sign_offset(q) & hx_mask(x >> 63);
+    return hx_reduce(x, q);
+}
+
+// Refuses a value below 1. `name` is what the caller calls it.
+bool hx_get_modulus(hx_strip strip, size_t i, const char *name, hx_modulus *q, hx_error *error);
+
+// Widens or truncates as the types require. The two must not overlap.
+void hx_copy(hx_strip to, hx_strip from, size_t count);
+
+// How many of the first `count` >= 1 values equal the first. It stops early: not for secrets.
+size_t hx_run_length(hx_strip strip, size_t count);
+
+#endif

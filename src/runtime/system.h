@@ -1,0 +1,25 @@
+// Locks, threads and the clock, over POSIX or Windows.
+#ifndef HX_RUNTIME_SYSTEM_H
+#define HX_RUNTIME_SYSTEM_H
+
+#include "core/compiler.h"
+
+// The library's locks. None is ever held while another is taken, and none is held across a fork.
+typedef enum { HX_PLANS_LOCK, HX_BLOCKS_LOCK, HX_THREADS_LOCK, HX_LOCKS } hx_lock_name;
+
+void hx_lock(hx_lock_name lock);
+void hx_unlock(hx_lock_name lock);
+
+// One condition goes with HX_THREADS_LOCK, which the caller holds.
+void hx_wait(void);
+void hx_wake_all(void);
+
+// Starts a detached thread that receives no signals.
+bool hx_start_thread(void (*body)(void));
+
+// Makes fork() safe. In the child, `forget_threads` runs before anything else.
+void hx_guard_forks(void (*forget_threads)(void));
+
+uint64_t hx_nanoseconds(void);
+
+#endif

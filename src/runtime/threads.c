@@ -1,0 +1,120 @@
+#include "runtime/threads.h"
+
+#include <stdatomic.h>
+
+#include "core/bits.h"
+#include "runtime/system.h"
+#include "vec/fpenv.h"
+
+enum {
+    WORK_PER_PART = 1 << 15,  // some microseconds, about what it costs to hand a part over
+    SPIN_NANOSECONDS = 100000 // bridges the gap between two calls; waking a thread takes longer
+};
+
+typedef struct {
+    hx_task *task;
+    const void *context;
+    size_t parts, next_part, failed_part;
+    atomic_size_t unfinished;
+    hx_error *error;
+} job;
+
+static atomic_size_t thread_count = 1;
+
+// Written under HX_THREADS_LOCK.
+static struct {
+    job *open;
+    size_t workers;
+    atomic_size_t jobs_posted;
+} pool;
+
+bool hx_set_thread_count(long long count, hx_error *error) {
+    if (count < 1 || count > HX_MAX_THREADS)
+        return hx_refuse(error, "%lld is not a number of threads from 1 to %d.", count,
+                         HX_MAX_THREADS);
+    thread_count = (size_t)count;
+    return true;
+}
+
+size_t hx_thread_count(void) { return thread_count; }
+
+size_t hx_parts_for(size_t work) { return hx_max(1, hx_min(thread_count, work / WORK_PER_PART)); }
+
+static bool run_part(const job *work, size_t part, hx_error *error) {
+    hx_fpenv saved = hx_fpenv_enter();
+    bool done = work->task(work->context, part, work->parts, error);
+    hx_fpenv_restore(saved);
+    return done;
+}
+
+// The functions from here to hx_run() are called, and return, with the lock held.
+
+static void take_parts(void) {
+    while (pool.open != NULL && pool.open->next_part < pool.open->parts) {
+        job *work = pool.open;
+        size_t part = work->next_part++;
+        hx_error error;
+        hx_unlock(HX_THREADS_LOCK);
+        bool done = run_part(work, part, &error);
+        hx_lock(HX_THREADS_LOCK);
+        if (!done && part < work->failed_part) {
+            work->failed_part = part;
+            *work->error = error;
+        }
+        if (--work->unfinished == 0)
+            hx_wake_all();
+    }
+}
+
+static void await_change(atomic_size_t *counter, size_t seen) {
+    hx_unlock(HX_THREADS_LOCK);
+    uint64_t deadline = hx_nanoseconds() + SPIN_NANOSECONDS;
+    while (*counter == seen && hx_nanoseconds() < deadline)
+        continue;
+    hx_lock(HX_THREADS_LOCK);
+    if (*counter == seen)
+        hx_wait();
+}
+
+static void serve(void) {
+    hx_lock(HX_THREADS_LOCK);
+    for (;;) {
+        take_parts();
+        await_change(&pool.jobs_posted, pool.jobs_posted);
+    }
+}
+
+static void share(job *work) {
+    // If a thread cannot be started, the others take its part.
+    while (pool.workers + 1 < work->parts && hx_start_thread(serve))
+        pool.workers++;
+    pool.open = work;
+    pool.jobs_posted++;
+    hx_wake_all();
+    take_parts();
+    while (work->unfinished != 0)
+        await_change(&work->unfinished, work->unfinished);
+    pool.open = NULL;
+}
+
+bool hx_run(hx_task *task, const void *context, size_t parts, hx_error *error) {
+    job work = {task, context, parts, .failed_part = parts, .unfinished = parts, .error = error};
+    if (parts > 1) {
+        hx_lock(HX_THREADS_LOCK);
+        bool idle = pool.open == NULL;
+        if (idle)
+            share(&work);
+        hx_unlock(HX_THREADS_LOCK);
+        if (idle)
+            return work.failed_part == parts;
+    }
+    for (size_t part = 0; part < parts; part++)
+        if (!run_part(&work, part, error))
+            return false;
+    return true;
+}
+
+void hx_forget_threads(void) {
+    pool.open = NULL;
+    pool.workers = 0;
+}

@@ -1,0 +1,24 @@
+// A pool of threads, started when first needed.
+#ifndef HX_RUNTIME_THREADS_H
+#define HX_RUNTIME_THREADS_H
+
+#include "runtime/error.h"
+
+enum { HX_MAX_THREADS = 1024 };
+
+bool hx_set_thread_count(long long count, hx_error *error);
+size_t hx_thread_count(void);
+
+// How many parts are worth making of this much work, counted in elements times sweeps over them.
+size_t hx_parts_for(size_t work);
+
+typedef bool hx_task(const void *context, size_t part, size_t parts, hx_error *error);
+
+// Runs each part once, in the floating-point environment that the engines need. Reports the failure
+// of the lowest part. While the pool serves another call, the caller runs all the parts itself.
+bool hx_run(hx_task *task, const void *context, size_t parts, hx_error *error);
+
+// For the child of a fork, in which the pool's threads do not exist.
+void hx_forget_threads(void);
+
+#endif

@@ -1,0 +1,23 @@
+// What one thread keeps from row to row of a batch, to stay clear of the shared locks.
+#ifndef HX_RUNTIME_WORKSPACE_H
+#define HX_RUNTIME_WORKSPACE_H
+
+#include "runtime/plan_cache.h"
+
+typedef enum { HX_TRANSFORM_MEMORY, HX_OPERATOR_MEMORY, HX_MEMORY_USES } hx_memory_use;
+
+// Starts as zeros.
+typedef struct {
+    size_t threads; // above 1, a row may be split over that many
+    void *memory[HX_MEMORY_USES];
+    const hx_plan *plans[2]; // by direction
+} hx_workspace;
+
+// Both stay valid until the next request for the same use, or the same direction.
+void *hx_workspace_memory(hx_workspace *space, hx_memory_use use, size_t bytes, hx_error *error);
+const hx_plan *hx_workspace_plan(hx_workspace *space, const hx_transform_spec *spec,
+                                 const hx_engine *engine, hx_error *error);
+
+void hx_close_workspace(hx_workspace *space);
+
+#endif
