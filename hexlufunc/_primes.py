@@ -107,7 +107,9 @@ def ntt_primes(
     primes = {}
     for size, count in Counter(sizes).items():
         if not 2 <= size <= max_bits:
-            raise ValueError(f"bits={size} is out of range: {dtype} holds primes of 2 to {max_bits}.")
+            raise ValueError(
+                f"bits={size} is out of range: {dtype} holds primes of 2 to {max_bits}."
+            )
         primes[size] = _largest_primes(n, size, count)
         if len(primes[size]) < count:
             raise _too_few(n, size, len(primes[size]), count, max_bits)

@@ -48,8 +48,8 @@ HX_INLINE vec mul_factor(vec x, factor w, const arith *m);
 HX_INLINE vec mul_narrow(vec a, vec b, const arith *m);
 
 // The schedule says which butterflies shrink. A pass holds `rows` vectors, and counts its stages
-// from 0 in the order that it runs them; `row` is a butterfly's upper one. The stages on one pair of
-// vectors, which end the forward transform and begin the inverse, count as a pass of their own.
+// from 0 in the order that it runs them; `row` is a butterfly's upper one. The stages on one pair
+// of vectors, which end the forward transform and begin the inverse, count as a pass of their own.
 HX_INLINE bool forward_shrinks(unsigned stage, unsigned row, unsigned rows);
 HX_INLINE bool inverse_shrinks(unsigned stage, unsigned row);
 HX_INLINE bool inverse_pair_shrinks(unsigned stage);

@@ -25,8 +25,8 @@ HX_INLINE void inverse_butterfly(vec *x, vec *y, factor w, bool shrinks, const a
 HX_INLINE void load_twiddles(factor w[8], size_t block, unsigned stages,
                              const transform_constants *with) {
     HX_UNROLLED for (unsigned level = 0; level < stages; level++) {
-        HX_UNROLLED for (unsigned i = 0; i < 1U << level; i++)
-            w[(1U << level) + i] = twiddle_of((block << level) + i, with);
+        HX_UNROLLED for (unsigned i = 0; i < 1U << level; i++) w[(1U << level) + i] =
+            twiddle_of((block << level) + i, with);
     }
 }
 

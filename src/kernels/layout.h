@@ -5,8 +5,8 @@
 
 HX_INLINE vec differences(const word *block, vec expected) {
     vec differing = vec_splat(0);
-    HX_UNROLLED for (size_t i = 0; i < SCANNED_WORDS; i += LANES)
-        differing |= vec_load(block + i) ^ expected;
+    HX_UNROLLED for (size_t i = 0; i < SCANNED_WORDS; i += LANES) differing |=
+        vec_load(block + i) ^ expected;
     return differing;
 }
 

@@ -78,7 +78,7 @@ PRODUCT_KERNEL(scale_kernel, HX_SCALE)
 PRODUCT_KERNEL(scale_add_kernel, HX_SCALE_ADD)
 
 static hx_map_kernel *const product_kernels[HX_PRODUCT_KERNELS] = {
-    [HX_REDUCE] = reduce_kernel,   [HX_MUL] = mul_kernel,
-    [HX_MUL_ADD] = mul_add_kernel, [HX_SCALE] = scale_kernel,
+    [HX_REDUCE] = reduce_kernel,       [HX_MUL] = mul_kernel,
+    [HX_MUL_ADD] = mul_add_kernel,     [HX_SCALE] = scale_kernel,
     [HX_SCALE_ADD] = scale_add_kernel,
 };

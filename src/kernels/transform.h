@@ -24,7 +24,8 @@ HX_INLINE unsigned outer_stages(unsigned log_length) {
 }
 
 HX_INLINE block_range after_pass(block_range blocks, unsigned stages) {
-    return (block_range){blocks.first << stages, blocks.count << stages, blocks.log_length - stages};
+    return (block_range){blocks.first << stages, blocks.count << stages,
+                         blocks.log_length - stages};
 }
 
 // Compiles `pass` once for each count of stages, which it sees as the constant STAGES.

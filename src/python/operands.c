@@ -65,12 +65,14 @@ static int convert_values(hx_operands *operands, size_t input, hx_rows *rows, si
         bool same_modulus = i > 0 && (q.data == NULL || hx_get(q, i) == modulus.value);
         if (!same_modulus && q.data != NULL && !hx_get_modulus(q, i, "q", &modulus, &error))
             return hx_raise(&error);
-        if (same_modulus && length == 1 && object_at(objects, i, 0) == object_at(objects, i - 1, 0)) {
+        if (same_modulus && length == 1 &&
+            object_at(objects, i, 0) == object_at(objects, i - 1, 0)) {
             words[i] = words[i - 1];
             continue;
         }
         for (size_t j = 0; j < length; j++)
-            if (hx_residue_of_object(object_at(objects, i, j), &modulus, &words[i * length + j]) < 0)
+            if (hx_residue_of_object(object_at(objects, i, j), &modulus, &words[i * length + j]) <
+                0)
                 return -1;
     }
     return 0;

@@ -10,7 +10,7 @@ enum { HX_MAX_INPUTS = 4 };
 
 // One letter for each input.
 enum {
-    HX_VALUE = 'v',     // any integers
+    HX_VALUE = 'v', // any integers
     HX_MODULUS = 'q',
     HX_PARAMETER = 'p', // any integers, which never affect the result's dtype
 };

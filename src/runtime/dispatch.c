@@ -88,5 +88,6 @@ const hx_engine *hx_transform_engine(size_t word_size, unsigned bits, unsigned l
     const hx_engine *engine = hx_engine_for(HX_TRANSFORMS, word_size, bits);
     if (engine == NULL || engine->transform->min_log_length <= log_length)
         return engine;
-    return first_engine(hx_current_backend(), (request){HX_TRANSFORMS, word_size, bits, log_length});
+    return first_engine(hx_current_backend(),
+                        (request){HX_TRANSFORMS, word_size, bits, log_length});
 }

@@ -14,7 +14,8 @@ static bool needs_order(hx_strip out, hx_strip in, size_t count) {
         return false;
     uintptr_t outs[2] = {(uintptr_t)out.data, (uintptr_t)hx_skip(out, count - 1).data};
     uintptr_t ins[2] = {(uintptr_t)in.data, (uintptr_t)hx_skip(in, count - 1).data};
-    return outs[out.stride < 0] <= ins[in.stride >= 0] && ins[in.stride < 0] <= outs[out.stride >= 0];
+    return outs[out.stride < 0] <= ins[in.stride >= 0] &&
+           ins[in.stride < 0] <= outs[out.stride >= 0];
 }
 
 static bool run_part(const void *context, size_t part, size_t parts, hx_error *error) {

@@ -5,8 +5,8 @@
 #include "runtime/dispatch.h"
 
 enum {
-    BLOCK = 512,        // elements; a multiple of every vector length
-    FEW = 8,            // up to here, setting a kernel up costs more than it saves
+    BLOCK = 512, // elements; a multiple of every vector length
+    FEW = 8,     // up to here, setting a kernel up costs more than it saves
     WORTH_ALIGNING = 2048,
     CHEAP_PRODUCT_BITS = 50 // up to here, a product is no dearer than finding a factor constant
 };

@@ -18,7 +18,8 @@ static bool run_phase_part(const void *context, size_t part, size_t parts, hx_er
 static void run_phases(const hx_plan *plan, const hx_transform_args *args, size_t threads) {
     const hx_transform_kernels *kernels = plan->engine->transform;
     for (size_t i = 0; i < HX_COUNT(kernels->forward); i++) {
-        shared_phase shared = {plan->spec.inverse ? kernels->inverse[i] : kernels->forward[i], args};
+        shared_phase shared = {plan->spec.inverse ? kernels->inverse[i] : kernels->forward[i],
+                               args};
         if (threads > 1)
             hx_run(run_phase_part, &shared, threads, NULL);
         else
