@@ -43,7 +43,9 @@ def transform_arguments(op, rng, n, q):
 def test_modulus_that_is_not_positive(backend, op, rng, q):
     for dtype in (np.uint64, np.uint32):
         arguments = op.replace(op.sample(rng, (3, 64), 257, dtype), q=q)
-        assert names(refusal(op, arguments), q)
+        # A negative Python int does not fit uint64, which numpy may be the first to say.
+        error = (ValueError, OverflowError) if type(q) is int and q < 0 else ValueError
+        assert names(refusal(op, arguments, error), q)
 
 
 @each(OPERATORS)

@@ -8,6 +8,7 @@ import pytest
 SRC = Path(__file__).resolve().parent.parent / "src"
 LAYERS = ("core", "vec", "arith", "kernels", "engines", "runtime", "capi", "python")
 SOURCES = sorted(p for p in SRC.rglob("*") if p.suffix in {".c", ".h", ".cpp", ".hpp", ".inc"})
+GENERATED = {"python": {"docstrings.h"}}  # written by the build, so in no folder of src/
 
 COMMENT = re.compile(r"//[^\n]*|/\*.*?\*/", re.DOTALL)
 INCLUDE = re.compile(r'^\s*#\s*include\s*(["<])([^">]+)', re.MULTILINE)
@@ -37,6 +38,8 @@ def test_includes_name_their_layer_and_point_down(path):
     allowed = LAYERS[: LAYERS.index(layer(path)) + 1]
     for bracket, name in INCLUDE.findall(code(path)):
         folder = name.split("/")[0]
+        if name in GENERATED.get(layer(path), ()):
+            continue
         if bracket == '"' or folder in LAYERS:
             assert bracket == '"', name
             assert folder in allowed, name

@@ -252,7 +252,7 @@ def test_at(op, rng, q, dtype):
 
 
 @each(BINARY)
-@pytest.mark.parametrize("dtype", [np.uint64, np.uint32, np.int64])
+@pytest.mark.parametrize("dtype", [np.uint64, np.uint32])
 @pytest.mark.parametrize("repeats", [1, 40])
 def test_reduce_and_accumulate(backend, op, dtype, repeats):
     """Each step reads the result of the one before, also within a run of equal moduli."""
@@ -266,3 +266,11 @@ def test_reduce_and_accumulate(backend, op, dtype, repeats):
     columns = np.tile(chain[:, None], 9)
     assert op.ufunc.reduce(columns, axis=0).tolist() == [steps[-1]] * 9
     assert op.ufunc.accumulate(columns, axis=0).T.tolist() == [steps] * 9
+
+
+@each(BINARY)
+@pytest.mark.parametrize("method", ["reduce", "accumulate"])
+def test_signed_reduction_is_refused_rather_than_wrapped(op, method):
+    """numpy would cast the first element to the unsigned result, which changes its residue."""
+    with pytest.raises(TypeError):
+        getattr(op.ufunc, method)(np.array([-100, 7]))
