@@ -44,15 +44,11 @@ once() {
     ) 9>"$mark.lock"
 }
 
-# configure_c COMPILER: sets up $SCRATCH/COMPILER for all the C code, with warnings as errors.
-configure_c() {
-    use_tools
-    CC=$1 meson setup "$SCRATCH/$1" -Dbuildtype=release -Dwerror=true -Dharness=true
-}
-
+# build_c COMPILER: builds all the C code in $SCRATCH/COMPILER, with warnings as errors.
 build_c() {
-    once configure_c "$1"
-    "$TOOLS/bin/ninja" -C "$SCRATCH/$1" --quiet
+    use_tools
+    CC=$1 meson setup "$SCRATCH/$1" -Dwerror=true -Dharness=true
+    ninja -C "$SCRATCH/$1" --quiet
 }
 
 # Installs into $SCRATCH/wheel a wheel built from the sdist, which holds the last commit.

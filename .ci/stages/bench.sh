@@ -8,5 +8,5 @@ wheels=("$SCRATCH"/dist/*.whl)
 export HOME=$SCRATCH PATH=$SCRATCH/bench/bin:$PATH
 cd asv_bench
 asv machine --yes >/dev/null
-asv run --python=same --quick --show-stderr --bench ', 1024, '
+asv run --python=same --quick --show-stderr --bench ', 1024, ' | grep -v ' n/a *$'
 python -m compare --peers seal -n 4096 --rounds 1

@@ -1,5 +1,5 @@
 # clang-tidy on each of our C files that the build compiles, with the flags that it gets there.
-once configure_c clang
+once build_c clang # some headers are generated
 use_tools
 python -c 'import json, sys; print(*{entry["file"] for entry in json.load(sys.stdin)}, sep="\n")' \
     <"$SCRATCH/clang/compile_commands.json" | sort >"$SCRATCH/compiled-files"
