@@ -15,9 +15,9 @@ static PyArray_DTypeMeta *dtype_for(input_kind kind, char role, bool narrow) {
 // ---- Promotion ----
 
 // Gives KINDS for what is no integer.
-static input_kind kind_of(PyArray_DTypeMeta *dtype, char role) {
+static input_kind kind_of(PyArray_DTypeMeta *dtype) {
     if (dtype == &PyArray_PyLongDType) // The value is hidden from us, and may be of any size.
-        return role == HX_MODULUS ? UNSIGNED : OBJECT;
+        return OBJECT;
     if (dtype == &PyArray_ObjectDType)
         return OBJECT;
     if (dtype == &PyArray_BoolDType || PyTypeNum_ISUNSIGNED(dtype->type_num))
@@ -48,7 +48,7 @@ static int promote(PyObject *ufunc, PyArray_DTypeMeta *const given[],
     bool narrow = demanded[inputs] != &PyArray_UInt64DType;
     for (size_t i = 0; i < inputs; i++) {
         PyArray_DTypeMeta *dtype = given[i] != NULL ? given[i] : given[1]; // NULL in ufunc.reduce
-        kinds[i] = kind_of(dtype, spec->roles[i]);
+        kinds[i] = kind_of(dtype);
         if (kinds[i] == KINDS)
             return refuse_dtype(spec, i, dtype);
         narrow = narrow && allows_narrow(dtype, spec->roles[i]);

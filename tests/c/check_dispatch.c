@@ -1,0 +1,88 @@
+// The choice of engine, and whole calls through the run time, for CPUs that have no Python.
+#include "harness.h"
+#include "reference.h"
+
+#include "runtime/dispatch.h"
+#include "runtime/elementwise.h"
+#include "runtime/ntt.h"
+
+// The engines for 64-bit words. A back end may time two against each other: those are left out.
+static const struct {
+    const char *backend;
+    unsigned bits;
+    const char *sums, *products;
+} choices[] = {
+    {"avx512ifma", 31, "avx512_u63", "avx512_u31_wide"},
+    {"avx512ifma", 32, "avx512_u63", "avx512_u52"},
+    {"avx512ifma", 50, "avx512_u63", "avx512_u52"},
+    {"avx512ifma", 51, "avx512_u63", "avx512_u61"},
+    {"avx512ifma", 62, "avx512_u63", "avx512_u62"},
+    {"avx512dq", 50, "avx512_u63", "avx512_f50"},
+    {"avx512dq", 61, "avx512_u63", "avx512_u61"},
+    {"avx512dq", 62, "avx512_u63", "avx512_u62"},
+    {"avx512dq", 64, "scalar_u64", "scalar_u64"},
+    {"avx2", 31, "avx2_u63", "avx2_u31_wide"},
+    {"avx2", 50, "avx2_u63", "avx2_f50"},
+    {"avx2", 63, "avx2_u63", "scalar_u64"},
+    {"neon", 31, "neon_u63", "neon_u31_wide"},
+    {"neon", 63, "neon_u63", "scalar_u64"},
+    {"scalar", 31, "scalar_u64", "scalar_u31_wide"},
+    {"scalar", 62, "scalar_u64", "scalar_u62"},
+    {"scalar", 63, "scalar_u64", "scalar_u64"},
+};
+
+static void expect_engine(hx_job job, unsigned bits, const char *name) {
+    const char *chosen = hx_engine_for(job, 8, bits)->name;
+    expect(strcmp(chosen, name) == 0, "%s chose %s for %u bits, not %s", hx_current_backend()->name,
+           chosen, bits, name);
+}
+
+// Multiplies by X through the transforms, on rows that are columns in memory.
+static void check_product(unsigned bits) {
+    enum { LENGTH = 256, ROWS = 17, COUNT = LENGTH * ROWS };
+    const uint64_t q = reference_prime(UINT64_MAX >> (64 - bits), UINT64_C(2) * LENGTH, false);
+    const hx_strip a = new_buffer(COUNT, HX_INT64);
+    const hx_strip x = new_buffer(COUNT, HX_UINT64);
+    const hx_strip product = new_buffer(COUNT, HX_UINT64);
+    fill(a, COUNT, ANY, q);
+    for (size_t i = 0; i < COUNT; i++)
+        hx_put(x, i, i / ROWS == 1);
+    const hx_strip steps[3][2] = {{product, a}, {x, x}, {product, product}};
+    hx_error error;
+    bool right = true;
+    for (size_t i = 0; i < 3; i++) {
+        hx_elementwise_call call = {HX_MULMOD, COUNT, 2, product, {product, x}, hx_constant(&q)};
+        hx_batch batch = {hx_transform_row,    i == 2 ? HX_INVERSE : HX_FORWARD, ROWS, LENGTH, 1,
+                          .q = hx_constant(&q)};
+        batch.out = (hx_rows){{steps[i][0].data, (ptrdiff_t)8 * ROWS, steps[i][0].type}, 8};
+        batch.in[0] = (hx_rows){{steps[i][1].data, (ptrdiff_t)8 * ROWS, steps[i][1].type}, 8};
+        right &= (i < 2 || hx_elementwise(&call, &error)) && hx_run_batch(&batch, &error);
+    }
+    for (size_t i = 0; i < COUNT; i++) {
+        uint64_t shifted = reference_residue(a, (i + COUNT - ROWS) % COUNT, q);
+        right &= hx_get(product, i) == (i < ROWS ? (q - shifted) % q : shifted);
+    }
+    expect(right, "%s: a product modulo %" PRIu64, hx_current_backend()->name, q);
+    free_buffers();
+}
+
+void check_dispatch(const char *expected_backend) {
+    const char *best = hx_current_backend()->name;
+    if (expected_backend != NULL)
+        expect(strcmp(best, expected_backend) == 0, "the back end is %s, not %s", best,
+               expected_backend);
+    hx_error error;
+    for (size_t rank = 0; hx_usable_backend(rank) != NULL; rank++) {
+        const char *name = hx_usable_backend(rank)->name;
+        expect(hx_set_backend(name, &error), "%s was refused", name);
+        for (size_t i = 0; i < HX_COUNT(choices); i++)
+            if (strcmp(choices[i].backend, name) == 0) {
+                expect_engine(HX_SUMS, choices[i].bits, choices[i].sums);
+                expect_engine(HX_PRODUCTS, choices[i].bits, choices[i].products);
+                expect_engine(HX_TRANSFORMS, choices[i].bits, choices[i].products);
+            }
+        static const unsigned sizes[] = {30, 50, 60, 62, 64};
+        for (size_t i = 0; i < HX_COUNT(sizes); i++)
+            check_product(sizes[i]);
+    }
+}

@@ -1,0 +1,43 @@
+// The kernels that compare and move words.
+#include "harness.h"
+
+static void check_scans(const hx_engine *engine, size_t count) {
+    const uint64_t value = random_word();
+    hx_strip words = new_buffer(count, hx_unsigned_type(engine->word_size));
+    hx_copy(words, hx_constant(&value), count);
+    for (size_t place = count; place > 0; place--) {
+        if (place < count)
+            hx_put(words, place, value ^ UINT64_C(1) << random_word() % (8 * engine->word_size));
+        expect(engine->layout->run_length(words.data, count) == place &&
+                   engine->layout->all_equal(words.data, count) == (place == count),
+               "%s scans: %zu equal words of %zu", engine->name, place, count);
+        if (place < count)
+            hx_put(words, place, value);
+    }
+    free_buffers();
+}
+
+static void check_transpose(const hx_engine *engine, size_t rows, size_t columns) {
+    const hx_type type = hx_unsigned_type(engine->word_size);
+    hx_strip from = new_buffer(rows * columns, type);
+    hx_strip to = new_buffer(rows * columns, type);
+    fill(from, rows * columns, RANDOM, UINT64_MAX);
+    engine->layout->transpose((hx_matrix){to.data, (ptrdiff_t)rows * to.stride},
+                              (hx_matrix){from.data, (ptrdiff_t)columns * from.stride}, rows,
+                              columns);
+    bool right = true;
+    for (size_t i = 0; i < rows * columns; i++)
+        right &= hx_get(to, i % columns * rows + i / columns) == hx_get(from, i);
+    expect(right, "%s transpose: %zu by %zu", engine->name, rows, columns);
+    free_buffers();
+}
+
+void check_layout(const hx_engine *engine) {
+    if (engine->layout == NULL)
+        return;
+    check_scans(engine, 1);
+    check_scans(engine, 16 * engine->lanes);
+    check_scans(engine, 17 * engine->lanes + 3);
+    check_transpose(engine, 2 * engine->lanes, 3 * engine->lanes);
+    check_transpose(engine, 5 * engine->lanes, engine->lanes);
+}

@@ -1,0 +1,87 @@
+#define _DEFAULT_SOURCE // NOLINT(bugprone-reserved-identifier): for MAP_ANONYMOUS
+#include "harness.h"
+
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/mman.h>
+
+bool quick;
+
+uint64_t random_word(void) {
+    static uint64_t state = 1;
+    state += UINT64_C(0x9e3779b97f4a7c15);
+    hx_u128 mixed = (hx_u128)state * (state ^ UINT64_C(0xd1342543de82ef95));
+    return (uint64_t)mixed ^ (uint64_t)(mixed >> 64);
+}
+
+enum { GUARD = 1 << 16, MAX_BUFFERS = 64 }; // a multiple of every page size
+
+static struct {
+    char *start;
+    size_t bytes;
+} mappings[MAX_BUFFERS];
+static size_t mapping_count;
+
+hx_strip new_buffer(size_t count, hx_type type) {
+    const size_t bytes = count * hx_size_of(type);
+    const size_t usable = hx_round_up(bytes + 1, GUARD);
+    const size_t total = usable + (size_t)2 * GUARD;
+    char *start = mmap(NULL, total, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    if (mapping_count == MAX_BUFFERS || start == MAP_FAILED ||
+        mprotect(start + GUARD, usable, PROT_READ | PROT_WRITE) != 0)
+        abort();
+    mappings[mapping_count].start = start;
+    mappings[mapping_count++].bytes = total;
+    return hx_contiguous(start + GUARD + (random_word() & 1 ? usable - bytes : 0), type);
+}
+
+void free_buffers(void) {
+    for (; mapping_count > 0; mapping_count--)
+        munmap(mappings[mapping_count - 1].start, mappings[mapping_count - 1].bytes);
+}
+
+static uint64_t value_at(size_t i, pattern kind, uint64_t q) {
+    static const uint64_t edges[] = {UINT64_MAX, INT64_MAX, UINT64_C(1) << 63, UINT32_MAX, 0};
+    const uint64_t narrow_limit = UINT64_MAX >> (64 - hx_bit_length(q));
+    const uint64_t choice = random_word();
+    switch (kind) {
+    case RANDOM:
+        return choice % q;
+    case ZEROS:
+        return 0;
+    case LARGEST:
+        return q - 1;
+    case ALTERNATING:
+        return i % 2 ? q - 1 : 0;
+    case NARROW:
+        return (choice & 1 ? ~(choice >> 60) : random_word()) & narrow_limit;
+    default:
+        return choice % 4 ? random_word() : edges[(choice >> 8) % HX_COUNT(edges)];
+    }
+}
+
+void fill(hx_strip buffer, size_t count, pattern kind, uint64_t q) {
+    for (size_t i = 0; i < count; i++)
+        hx_put(buffer, i, value_at(i, kind, q));
+}
+
+static unsigned long passes, failures;
+
+bool expect(bool passed, const char *format, ...) {
+    passes += passed;
+    if (!passed && ++failures <= 20) {
+        va_list values;
+        va_start(values, format);
+        printf("FAILED: ");
+        vprintf(format, values);
+        printf("\n");
+        va_end(values);
+    }
+    return passed;
+}
+
+int report(void) {
+    printf("%lu passed, %lu failed\n", passes, failures);
+    return failures > 0 || passes == 0;
+}

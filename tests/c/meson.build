@@ -1,0 +1,15 @@
+# Static, so that emulators can run it; a sanitizer's run time cannot be linked that way.
+harness_link_args = get_option('b_sanitize') == 'none' ? ['-static'] : []
+
+executable(
+  'check_engines',
+  'check_dispatch.c',
+  'check_engines.c',
+  'check_layout.c',
+  'check_maps.c',
+  'check_transforms.c',
+  'harness.c',
+  'reference.c',
+  dependencies: runtime_dep,
+  link_args: harness_link_args,
+)

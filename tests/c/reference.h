@@ -1,0 +1,19 @@
+// The definitions, by way of the compiler's 128-bit division. None of the library's arithmetic.
+#ifndef REFERENCE_H
+#define REFERENCE_H
+
+#include "runtime/strip.h"
+
+uint64_t reference_residue(hx_strip values, size_t i, uint64_t q);
+uint64_t reference_mul_add(uint64_t a, uint64_t b, uint64_t c, uint64_t q);
+uint64_t reference_pow(uint64_t base, uint64_t exponent, uint64_t q);
+
+// The prime that is 1 modulo `order`, next below `start` or next above it; 0 if none has its bits.
+uint64_t reference_prime(uint64_t start, uint64_t order, bool upwards);
+uint64_t reference_root(uint64_t order, uint64_t q);
+
+// out[i] = a(first * step^bitrev(i)), by halving the polynomial into even and odd coefficients.
+void reference_transform(uint64_t *out, hx_strip a, size_t length, uint64_t first, uint64_t step,
+                         uint64_t q);
+
+#endif
