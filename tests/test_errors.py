@@ -43,16 +43,14 @@ def transform_arguments(op, rng, n, q):
 def test_modulus_that_is_not_positive(backend, op, rng, q):
     for dtype in (np.uint64, np.uint32):
         arguments = op.replace(op.sample(rng, (3, 64), 257, dtype), q=q)
-        # A negative Python int does not fit uint64, which numpy may be the first to say.
-        error = (ValueError, OverflowError) if type(q) is int and q < 0 else ValueError
-        assert names(refusal(op, arguments, error), q)
+        assert names(refusal(op, arguments), q)
 
 
 @each(OPERATORS)
 @pytest.mark.parametrize("q", [2**64, 2**64 + Q, 2**200, -(2**64) + Q, -(2**200)])
 def test_modulus_beyond_64_bits(op, rng, q):
     for given in (q, np.array(q, object)):
-        refusal(op, op.replace(op.sample(rng, 16, Q), q=given), (ValueError, OverflowError))
+        refusal(op, op.replace(op.sample(rng, 16, Q), q=given))
 
 
 @each(ELEMENTWISE)

@@ -46,7 +46,6 @@ HX_INLINE size_t blocks_at_once(block_range blocks) {
     return hx_max(1, CACHED_BYTES / sizeof(lane) >> blocks.log_length);
 }
 
-// NOLINTNEXTLINE(misc-no-recursion): the depth is at most the count of passes
 static void forward_blocks(const hx_transform_args *args, block_range all,
                            const transform_constants *with) {
     if (all.log_length == LOG_LEAF_LENGTH) {
@@ -62,7 +61,6 @@ static void forward_blocks(const hx_transform_args *args, block_range all,
     }
 }
 
-// NOLINTNEXTLINE(misc-no-recursion)
 static void inverse_blocks(const hx_transform_args *args, block_range all,
                            const transform_constants *with) {
     if (all.log_length == LOG_LEAF_LENGTH) {

@@ -78,7 +78,6 @@ static bool share_rows(const hx_batch *batch, hx_error *error) {
 }
 
 // With out=a, numpy makes no copy even if axes= reads along one axis and writes along another.
-// NOLINTNEXTLINE(misc-no-recursion): once per input
 static bool run_crosswise(const hx_batch *batch, unsigned input, hx_error *error) {
     const hx_rows in = batch->in[input];
     if (in.first.stride != batch->out.row_stride || in.row_stride != batch->out.first.stride)
@@ -97,7 +96,6 @@ static bool run_crosswise(const hx_batch *batch, unsigned input, hx_error *error
     return ok;
 }
 
-// NOLINTNEXTLINE(misc-no-recursion)
 bool hx_run_batch(const hx_batch *batch, hx_error *error) {
     if (batch->rows == 0)
         return true;

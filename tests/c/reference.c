@@ -45,7 +45,6 @@ uint64_t reference_root(uint64_t order, uint64_t q) {
 }
 
 // a(x) = even(x^2) + x * odd(x^2), and points 2i and 2i + 1 are x and -x.
-// NOLINTNEXTLINE(misc-no-recursion)
 static void evaluate(uint64_t *out, hx_strip a, size_t length, uint64_t first, uint64_t step,
                      uint64_t q) {
     if (length == 1) {
