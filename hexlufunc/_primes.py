@@ -97,7 +97,7 @@ def ntt_primes(
     n, dtype = checked_length(n), np.dtype(dtype)
     if dtype.kind not in "iu":
         raise TypeError(f"dtype={dtype} cannot hold moduli. Use np.uint64 or np.uint32.")
-    max_bits = np.iinfo(dtype).max.bit_length()
+    max_bits = 8 * dtype.itemsize - (dtype.kind == "i")
     if isinstance(bits, np.ndarray) and bits.ndim == 0:
         bits = index(bits)
     entries = bits if isinstance(bits, Iterable) else [bits]

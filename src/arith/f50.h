@@ -20,14 +20,13 @@
 
 struct arith {
     vecf q, inverse;
-    vec integer_q;
 };
 
 HX_INLINE vecf vecf_splat(double x) { return x - (vecf){0}; }
 
 HX_INLINE arith arith_of(const hx_modulus *modulus) {
     double q = (double)(int64_t)modulus->value;
-    return (arith){vecf_splat(q), vecf_splat(1 / q), vec_splat(modulus->value)};
+    return (arith){vecf_splat(q), vecf_splat(1 / q)};
 }
 
 HX_INLINE lane_factor encode_factor(uint64_t w, const hx_modulus *modulus) {
@@ -61,7 +60,7 @@ HX_INLINE vec enter_any(vec x, const arith *m) {
 }
 
 HX_INLINE vec leave(vec x, const arith *m) {
-    return vec_sub_mod(vecf_to_integer((vecf)x), vec_splat(0), m->integer_q);
+    return vecf_to_residue((vecf)x, m->q); // x is never -0: that takes a sum of two
 }
 
 HX_INLINE vec add_lazy(vec x, vec y, const arith *m) {

@@ -30,7 +30,7 @@ HX_INLINE arith arith_of(const hx_modulus *modulus) {
         .q = vec_splat((lane)q),
         .twice_q = vec_splat((lane)(2 * q)),
         .short_bound = vec_splat((lane)(SLACK * q)),
-        .minus_q = vec_splat((lane)(-q & UINT64_MAX >> (64 - WIDTH))),
+        .minus_q = vec_splat((lane)(((hx_u128)1 << WIDTH) - q)),
         .barrett = vec_splat((lane)barrett),
         .one = splat_factor((lane_factor){1, (lane)(barrett >> (modulus->bits - 1))}),
         .bits = modulus->bits,

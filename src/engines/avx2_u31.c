@@ -9,6 +9,8 @@
 #include "kernels/sums.h"
 #include "kernels/transform.h"
 
+#include "engines/engines.h"
+
 const hx_engine hx_avx2_u31 = {
     .name = "avx2_u31",
     ENGINE_SHAPE,

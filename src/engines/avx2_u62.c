@@ -7,6 +7,8 @@
 #include "kernels/products.h"
 #include "kernels/transform.h"
 
+#include "engines/engines.h"
+
 const hx_engine hx_avx2_u62 = {
     .name = "avx2_u62",
     ENGINE_SHAPE,

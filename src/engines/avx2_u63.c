@@ -7,6 +7,8 @@
 #include "kernels/layout.h"
 #include "kernels/sums.h"
 
+#include "engines/engines.h"
+
 const hx_engine hx_avx2_u63 = {
     .name = "avx2_u63",
     ENGINE_SHAPE,

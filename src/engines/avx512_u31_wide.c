@@ -8,6 +8,8 @@
 #include "kernels/products.h"
 #include "kernels/transform.h"
 
+#include "engines/engines.h"
+
 const hx_engine hx_avx512_u31_wide = {
     .name = "avx512_u31_wide",
     ENGINE_SHAPE,

@@ -7,6 +7,8 @@
 #include "kernels/products.h"
 #include "kernels/transform.h"
 
+#include "engines/engines.h"
+
 const hx_engine hx_avx512_u52 = {
     .name = "avx512_u52",
     ENGINE_SHAPE,

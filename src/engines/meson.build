@@ -29,8 +29,13 @@ if host_machine.cpu_family() == 'x86_64'
   }
 endif
 
-# The kernels choose their own vectors, and the compiler's guesses only slow the scalar ones down.
-engine_flags = cc.get_supported_arguments('-fno-tree-vectorize', '-fno-tree-slp-vectorize')
+engine_flags = cc.get_supported_arguments(
+  # The kernels choose their own vectors; the compiler's guesses only slow the scalar ones down.
+  '-fno-tree-vectorize',
+  '-fno-tree-slp-vectorize',
+  # gcc would move each step to where its result is used, and so undo the kernels' interleaving.
+  '-fno-tree-ter',
+)
 
 engine_libraries = []
 foreach name, instruction_set : instruction_sets

@@ -6,6 +6,8 @@
 
 #include "kernels/short_transform.h"
 
+#include "engines/engines.h"
+
 const hx_engine hx_scalar_short = {
     .name = "scalar_short",
     ENGINE_SHAPE,

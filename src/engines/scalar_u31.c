@@ -1,6 +1,5 @@
 // Scalar, 32-bit integers, on uint32 arrays.
 #define LANE_BITS 32
-#define PASS_STAGES 2
 #include "vec/scalar.h"
 
 #include "arith/u31.h"
@@ -9,6 +8,8 @@
 #include "kernels/products.h"
 #include "kernels/sums.h"
 #include "kernels/transform.h"
+
+#include "engines/engines.h"
 
 const hx_engine hx_scalar_u31 = {
     .name = "scalar_u31",

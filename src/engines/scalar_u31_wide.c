@@ -1,13 +1,14 @@
 // Scalar, 32-bit integers, on uint64 arrays.
 #define LANE_BITS 32
 #define WORD_BITS 64
-#define PASS_STAGES 2
 #include "vec/scalar.h"
 
 #include "arith/u31.h"
 
 #include "kernels/products.h"
 #include "kernels/transform.h"
+
+#include "engines/engines.h"
 
 const hx_engine hx_scalar_u31_wide = {
     .name = "scalar_u31_wide",

@@ -1,12 +1,13 @@
 // Scalar, 64-bit integers with lazy ranges.
 #define LANE_BITS 64
-#define PASS_STAGES 2
 #include "vec/scalar.h"
 
 #include "arith/u62.h"
 
 #include "kernels/products.h"
 #include "kernels/transform.h"
+
+#include "engines/engines.h"
 
 const hx_engine hx_scalar_u62 = {
     .name = "scalar_u62",

@@ -1,6 +1,5 @@
 // Scalar, for every modulus.
 #define LANE_BITS 64
-#define PASS_STAGES 2
 #include "vec/scalar.h"
 
 #include "arith/u64.h"
@@ -9,6 +8,8 @@
 #include "kernels/products.h"
 #include "kernels/sums.h"
 #include "kernels/transform.h"
+
+#include "engines/engines.h"
 
 const hx_engine hx_scalar_u64 = {
     .name = "scalar_u64",

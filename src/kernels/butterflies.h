@@ -33,59 +33,74 @@ HX_INLINE void load_twiddles(factor w[8], size_t block, unsigned stages,
 // The upper row of butterfly i, where partners are `distance` rows apart.
 HX_INLINE unsigned upper_row(unsigned i, unsigned distance) { return i + i / distance * distance; }
 
-// The first `stages` <= 3 stages of a block, on one vector from each of its 2^stages rows.
-HX_INLINE void forward_stages(vec *v, unsigned stages, const factor w[8], const arith *m) {
+// A butterfly's steps wait for each other, so a CPU needs several side by side to stay busy.
+// These many columns of a pass, and these many leaves, go through each stage together.
+#define MAX_COLUMNS (LANES == 1 ? 1 : 2)
+#define LEAVES_AT_ONCE (LANES == 1 ? 1 : 8)
+
+// One vector from each of the up to 8 rows of a block.
+typedef vec column[8];
+
+// The first `stages` <= 3 stages of a block.
+HX_INLINE void forward_stages(column *v, unsigned columns, unsigned stages, const factor w[8],
+                              const arith *m) {
     const unsigned rows = 1U << stages;
     HX_UNROLLED for (unsigned stage = 0; stage < stages; stage++) {
         const unsigned distance = rows >> (stage + 1);
-        HX_UNROLLED for (unsigned i = 0; i < rows / 2; i++) {
+        HX_UNROLLED for (unsigned k = 0; k < columns * rows / 2; k++) {
+            unsigned i = k / columns;
             unsigned row = upper_row(i, distance);
-            forward_butterfly(&v[row], &v[row + distance], w[(1U << stage) + i / distance],
-                              forward_shrinks(stage, row, rows), m);
+            forward_butterfly(&v[k % columns][row], &v[k % columns][row + distance],
+                              w[(1U << stage) + i / distance], forward_shrinks(stage, row, rows),
+                              m);
         }
     }
 }
 
 // Undoes them, but for the last `skipped`.
-HX_INLINE void inverse_stages(vec *v, unsigned stages, unsigned skipped, const factor w[8],
-                              const arith *m) {
+HX_INLINE void inverse_stages(column *v, unsigned columns, unsigned stages, unsigned skipped,
+                              const factor w[8], const arith *m) {
     const unsigned rows = 1U << stages;
     HX_UNROLLED for (unsigned stage = 0; stage < stages - skipped; stage++) {
         const unsigned distance = 1U << stage;
-        HX_UNROLLED for (unsigned i = 0; i < rows / 2; i++) {
+        HX_UNROLLED for (unsigned k = 0; k < columns * rows / 2; k++) {
+            unsigned i = k / columns;
             unsigned row = upper_row(i, distance);
-            inverse_butterfly(&v[row], &v[row + distance], w[(rows / 2 + i) / distance],
-                              inverse_shrinks(stage, row), m);
+            inverse_butterfly(&v[k % columns][row], &v[k % columns][row + distance],
+                              w[(rows / 2 + i) / distance], inverse_shrinks(stage, row), m);
         }
     }
 }
 
-// The leaves are the smallest blocks. These two run all their stages, on LEAF_VECTORS consecutive
-// vectors from `block` on.
+// The leaves are the smallest blocks, of LEAF_VECTORS consecutive vectors. These two run all the
+// stages of `count` of them, from block `first` on.
 #if LANES == 1
 
 #define LEAF_VECTORS 4
 #define LOG_LEAF_LENGTH 2
 
-HX_INLINE void forward_leaves(vec *v, size_t block, const transform_constants *with) {
-    factor w[8];
-    load_twiddles(w, block, LOG_LEAF_LENGTH, with);
-    forward_stages(v, LOG_LEAF_LENGTH, w, &with->m);
+HX_INLINE void forward_leaves(column *v, size_t first, unsigned count,
+                              const transform_constants *with) {
+    HX_UNROLLED for (unsigned i = 0; i < count; i++) {
+        factor w[8];
+        load_twiddles(w, first + i, LOG_LEAF_LENGTH, with);
+        forward_stages(&v[i], 1, LOG_LEAF_LENGTH, w, &with->m);
+    }
 }
 
-HX_INLINE void inverse_leaves(vec *v, size_t block, const transform_constants *with) {
-    factor w[8];
-    load_twiddles(w, block, LOG_LEAF_LENGTH, with);
-    inverse_stages(v, LOG_LEAF_LENGTH, 0, w, &with->m);
+HX_INLINE void inverse_leaves(column *v, size_t first, unsigned count,
+                              const transform_constants *with) {
+    HX_UNROLLED for (unsigned i = 0; i < count; i++) {
+        factor w[8];
+        load_twiddles(w, first + i, LOG_LEAF_LENGTH, with);
+        inverse_stages(&v[i], 1, LOG_LEAF_LENGTH, 0, w, &with->m);
+    }
 }
 
 #else
 
-// A leaf is a pair of vectors, shuffled between stages so that partners share a lane. Its stages
-// depend on each other, so several leaves go side by side.
-#ifndef LEAF_VECTORS
-#define LEAF_VECTORS 8
-#endif
+// A pair of vectors, shuffled between stages so that partners share a lane.
+#define LEAF_VECTORS 2
 #define LOG_LEAF_LENGTH (LOG_LANES + 1)
 
 HX_INLINE factor leaf_twiddles(size_t leaf, unsigned step, const transform_constants *with) {
@@ -95,22 +110,24 @@ HX_INLINE factor leaf_twiddles(size_t leaf, unsigned step, const transform_const
                     vec_load_per_group(with->quotients + (leaf << step), step)};
 }
 
-HX_INLINE void forward_leaves(vec *v, size_t block, const transform_constants *with) {
+HX_INLINE void forward_leaves(column *v, size_t first, unsigned count,
+                              const transform_constants *with) {
     HX_UNROLLED for (unsigned step = 0; step <= LOG_LANES; step++) {
-        HX_UNROLLED for (size_t i = 0; i < LEAF_VECTORS / 2; i++) {
-            forward_butterfly(&v[2 * i], &v[2 * i + 1], leaf_twiddles(block + i, step, with),
+        HX_UNROLLED for (unsigned i = 0; i < count; i++) {
+            forward_butterfly(&v[i][0], &v[i][1], leaf_twiddles(first + i, step, with),
                               forward_shrinks(step, 0, 2), &with->m);
-            vec_regroup(&v[2 * i], &v[2 * i + 1], step + 1);
+            vec_regroup(&v[i][0], &v[i][1], step + 1);
         }
     }
 }
 
-HX_INLINE void inverse_leaves(vec *v, size_t block, const transform_constants *with) {
+HX_INLINE void inverse_leaves(column *v, size_t first, unsigned count,
+                              const transform_constants *with) {
     HX_UNROLLED for (unsigned stage = 0; stage <= LOG_LANES; stage++) {
         const unsigned step = LOG_LANES - stage;
-        HX_UNROLLED for (size_t i = 0; i < LEAF_VECTORS / 2; i++) {
-            vec_ungroup(&v[2 * i], &v[2 * i + 1], step + 1);
-            inverse_butterfly(&v[2 * i], &v[2 * i + 1], leaf_twiddles(block + i, step, with),
+        HX_UNROLLED for (unsigned i = 0; i < count; i++) {
+            vec_ungroup(&v[i][0], &v[i][1], step + 1);
+            inverse_butterfly(&v[i][0], &v[i][1], leaf_twiddles(first + i, step, with),
                               inverse_pair_shrinks(stage), &with->m);
         }
     }
@@ -118,4 +135,4 @@ HX_INLINE void inverse_leaves(vec *v, size_t block, const transform_constants *w
 
 #endif
 
-#define LEAF_GROUP ((size_t)LEAF_VECTORS * LANES)
+#define LEAF_LENGTH ((size_t)1 << LOG_LEAF_LENGTH)

@@ -2,29 +2,77 @@
 // transform its values are in the work array, in the arithmetic's own form.
 #include "kernels/butterflies.h"
 
-HX_INLINE void load_rows(vec *v, const lane *from, size_t stride, unsigned rows) {
-    HX_UNROLLED for (unsigned i = 0; i < rows; i++) v[i] = vec_load(from + i * stride);
+// `columns` of `rows` vectors: the columns are `step` elements apart, and the rows `stride`.
+typedef struct {
+    unsigned columns, rows;
+    size_t step, stride;
+} grid;
+
+HX_INLINE size_t grid_place(grid shape, unsigned k) {
+    return k / shape.rows * shape.step + k % shape.rows * shape.stride;
 }
 
-HX_INLINE void store_rows(lane *to, size_t stride, const vec *v, unsigned rows) {
-    HX_UNROLLED for (unsigned i = 0; i < rows; i++) vec_store(to + i * stride, v[i]);
+HX_INLINE void load_grid(column *v, const lane *from, grid shape) {
+    HX_UNROLLED for (unsigned k = 0; k < shape.columns * shape.rows; k++) {
+        v[k / shape.rows][k % shape.rows] = vec_load(from + grid_place(shape, k));
+    }
 }
 
-// ---- The outer pass: the whole array's first stages, on columns `begin` to `end` of its rows ----
+HX_INLINE void store_grid(lane *to, column *v, grid shape) {
+    HX_UNROLLED for (unsigned k = 0; k < shape.columns * shape.rows; k++) {
+        vec_store(to + grid_place(shape, k), v[k / shape.rows][k % shape.rows]);
+    }
+}
+
+// Takes any words; gives short.
+HX_INLINE void load_input(column *v, const word *from, grid shape, const intake *taking,
+                          const arith *m) {
+    const unsigned count = shape.columns * shape.rows;
+    vec64 seen = vec64_splat(0);
+    HX_UNROLLED for (unsigned k = 0; k < count; k++) {
+        seen |= bits_of(load_words(from + grid_place(shape, k)));
+    }
+    if (HX_LIKELY(!vec64_any_bits(seen, taking->wide_bits))) {
+        HX_UNROLLED for (unsigned k = 0; k < count; k++) {
+            words x = load_words(from + grid_place(shape, k));
+            v[k / shape.rows][k % shape.rows] = enter(narrow_lanes(x), m);
+        }
+    } else {
+        HX_UNROLLED for (unsigned k = 0; k < count; k++) {
+            words x = load_words(from + grid_place(shape, k));
+            v[k / shape.rows][k % shape.rows] = enter_words(x, taking, m);
+        }
+    }
+}
+
+// Takes lazy values if it `shrinks`, and else products; gives [0, q).
+HX_INLINE void store_output(word *to, column *v, grid shape, bool shrinks, const arith *m) {
+    HX_UNROLLED for (unsigned k = 0; k < shape.columns * shape.rows; k++) {
+        vec x = v[k / shape.rows][k % shape.rows];
+        store_words(to + grid_place(shape, k), leave(shrinks ? shrink(x, m) : x, m));
+    }
+}
+
+HX_INLINE grid pass_grid(unsigned log_length, unsigned stages) {
+    return (grid){stages < 3 ? MAX_COLUMNS : 1, 1U << stages, LANES,
+                  (size_t)1 << (log_length - stages)};
+}
+
+// ---- The outer pass: the whole array's first stages, on places `begin` to `end` of its rows ----
 
 // Takes any words.
 HX_INLINE void forward_outer_pass(hx_transform_args args, unsigned stages, size_t begin,
                                   size_t end) {
     const transform_constants with = constants_of(args.twiddles);
     const intake taking = intake_of(&args.twiddles->modulus, args.is_signed);
-    const size_t stride = (size_t)1 << (args.twiddles->log_length - stages);
+    const grid shape = pass_grid(args.twiddles->log_length, stages);
     factor w[8];
     load_twiddles(w, 1, stages, &with);
-    for (size_t column = begin; column < end; column += LANES) {
-        vec v[8];
-        load_short(v, (const word *)args.in + column, stride, 1U << stages, &taking, &with.m);
-        forward_stages(v, stages, w, &with.m);
-        store_rows((lane *)args.work + column, stride, v, 1U << stages);
+    for (size_t at = begin; at < end; at += shape.columns * shape.step) {
+        column v[MAX_COLUMNS];
+        load_input(v, (const word *)args.in + at, shape, &taking, &with.m);
+        forward_stages(v, shape.columns, stages, w, &with.m);
+        store_grid((lane *)args.work + at, v, shape);
     }
 }
 
@@ -33,22 +81,22 @@ HX_INLINE void inverse_outer_pass(hx_transform_args args, unsigned stages, size_
                                   size_t end) {
     const transform_constants with = constants_of(args.twiddles);
     const arith *m = &with.m;
-    const size_t stride = (size_t)1 << (args.twiddles->log_length - stages);
-    const unsigned half = 1U << (stages - 1);
+    const grid shape = pass_grid(args.twiddles->log_length, stages);
     factor w[8];
     load_twiddles(w, 1, stages, &with);
     w[0] = twiddle_of(0, &with);
-    for (size_t column = begin; column < end; column += LANES) {
-        vec v[8];
-        load_rows(v, (const lane *)args.work + column, stride, 2 * half);
-        inverse_stages(v, stages, 1, w, m);
-        word *out = (word *)args.out + column;
-        HX_UNROLLED for (unsigned row = 0; row < half; row++) {
-            vec sum = mul_factor(add_lazy(v[row], v[row + half], m), w[0], m);
-            vec difference = mul_factor(sub_lazy(v[row], v[row + half], m), w[1], m);
-            store_words(out + row * stride, leave(sum, m));
-            store_words(out + (row + half) * stride, leave(difference, m));
+    for (size_t at = begin; at < end; at += shape.columns * shape.step) {
+        column v[MAX_COLUMNS];
+        load_grid(v, (const lane *)args.work + at, shape);
+        inverse_stages(v, shape.columns, stages, 1, w, m);
+        HX_UNROLLED for (unsigned k = 0; k < shape.columns * shape.rows / 2; k++) {
+            vec *x = &v[k % shape.columns][k / shape.columns];
+            vec *y = x + shape.rows / 2;
+            vec sum = add_lazy(*x, *y, m);
+            *y = mul_factor(sub_lazy(*x, *y, m), w[1], m);
+            *x = mul_factor(sum, w[0], m);
         }
+        store_output((word *)args.out + at, v, shape, false, m);
     }
 }
 
@@ -59,7 +107,7 @@ typedef struct {
     unsigned log_length; // of each
 } block_range;
 
-// Where a block starts in the array.
+// Where the first block starts in the array.
 HX_INLINE size_t offset_of(block_range blocks, const hx_twiddles *twiddles) {
     return (blocks.first << blocks.log_length) - ((size_t)1 << twiddles->log_length);
 }
@@ -67,52 +115,44 @@ HX_INLINE size_t offset_of(block_range blocks, const hx_twiddles *twiddles) {
 HX_INLINE void inner_pass(bool inverse, const hx_transform_args *args, block_range blocks,
                           unsigned stages, const transform_constants *constants) {
     const transform_constants with = *constants;
-    const size_t stride = (size_t)1 << (blocks.log_length - stages);
+    const grid shape = pass_grid(blocks.log_length, stages);
     lane *work = (lane *)args->work + offset_of(blocks, args->twiddles);
     for (size_t block = blocks.first; block < blocks.first + blocks.count; block++) {
         factor w[8];
         load_twiddles(w, block, stages, &with);
-        for (lane *column = work; column < work + stride; column += LANES) {
-            vec v[8];
-            load_rows(v, column, stride, 1U << stages);
+        for (lane *at = work; at < work + shape.stride; at += shape.columns * shape.step) {
+            column v[MAX_COLUMNS];
+            load_grid(v, at, shape);
             if (inverse)
-                inverse_stages(v, stages, 0, w, &with.m);
+                inverse_stages(v, shape.columns, stages, 0, w, &with.m);
             else
-                forward_stages(v, stages, w, &with.m);
-            store_rows(column, stride, v, 1U << stages);
+                forward_stages(v, shape.columns, stages, w, &with.m);
+            store_grid(at, v, shape);
         }
-        work += stride << stages;
+        work += shape.stride << stages;
     }
 }
 
-// ---- Leaf passes ----
+// ---- The leaf pass. Forward it gives [0, q); the inverse takes any words. ----
 
-// Gives [0, q).
-HX_INLINE void forward_leaf_pass(hx_transform_args args, block_range leaves,
-                                 const transform_constants *constants) {
+// Takes the leaves `at_once` at a time, which divides their count.
+HX_INLINE void leaf_pass(bool inverse, hx_transform_args args, block_range leaves, unsigned at_once,
+                         const transform_constants *constants) {
     const transform_constants with = *constants;
+    const intake taking = intake_of(&args.twiddles->modulus, inverse && args.is_signed);
+    const grid shape = {at_once, LEAF_VECTORS, LEAF_LENGTH, LANES};
     size_t at = offset_of(leaves, args.twiddles);
-    for (size_t leaf = leaves.first; leaf < leaves.first + leaves.count;
-         leaf += LEAF_GROUP >> LOG_LEAF_LENGTH, at += LEAF_GROUP) {
-        vec v[LEAF_VECTORS];
-        load_rows(v, (const lane *)args.work + at, LANES, LEAF_VECTORS);
-        forward_leaves(v, leaf, &with);
-        HX_UNROLLED for (size_t i = 0; i < LEAF_VECTORS; i++)
-            store_words((word *)args.out + at + i * LANES, leave(shrink(v[i], &with.m), &with.m));
-    }
-}
-
-// Takes any words.
-HX_INLINE void inverse_leaf_pass(hx_transform_args args, block_range leaves,
-                                 const transform_constants *constants) {
-    const transform_constants with = *constants;
-    const intake taking = intake_of(&args.twiddles->modulus, args.is_signed);
-    size_t at = offset_of(leaves, args.twiddles);
-    for (size_t leaf = leaves.first; leaf < leaves.first + leaves.count;
-         leaf += LEAF_GROUP >> LOG_LEAF_LENGTH, at += LEAF_GROUP) {
-        vec v[LEAF_VECTORS];
-        load_short(v, (const word *)args.in + at, LANES, LEAF_VECTORS, &taking, &with.m);
-        inverse_leaves(v, leaf, &with);
-        store_rows((lane *)args.work + at, LANES, v, LEAF_VECTORS);
+    for (size_t leaf = leaves.first; leaf < leaves.first + leaves.count; leaf += at_once) {
+        column v[LEAVES_AT_ONCE];
+        if (inverse) {
+            load_input(v, (const word *)args.in + at, shape, &taking, &with.m);
+            inverse_leaves(v, leaf, at_once, &with);
+            store_grid((lane *)args.work + at, v, shape);
+        } else {
+            load_grid(v, (const lane *)args.work + at, shape);
+            forward_leaves(v, leaf, at_once, &with);
+            store_output((word *)args.out + at, v, shape, true, &with.m);
+        }
+        at += at_once * LEAF_LENGTH;
     }
 }

@@ -5,22 +5,14 @@
 // the same passes backwards. The twiddles alone decide between negacyclic and cyclic.
 #include "kernels/passes.h"
 
-// Stages per pass, at most 3. More saves loads and stores, and needs more registers.
-#ifndef PASS_STAGES
-#define PASS_STAGES 3
-#endif
-
 // Blocks up to this size stay in the first-level cache beside their twiddles.
-#define CACHED_BYTES 8192
+#define CACHED_BYTES 16384
 
-// The stages of the next pass over blocks of this length. A pass of one stage is mostly overhead.
+// The stages of the next pass over blocks of this length. Two keep the CPU busiest. An odd one out
+// joins the last two, if there are registers for that.
 HX_INLINE unsigned pass_stages(unsigned log_length) {
     unsigned left = log_length - LOG_LEAF_LENGTH;
-    return left == 4 ? 2 : (unsigned)hx_min(left, PASS_STAGES);
-}
-
-HX_INLINE unsigned outer_stages(unsigned log_length) {
-    return (unsigned)hx_min(pass_stages(log_length), log_length - hx_log2(LEAF_GROUP));
+    return left == 1 || (left == 3 && LANES > 1) ? left : 2;
 }
 
 HX_INLINE block_range after_pass(block_range blocks, unsigned stages) {
@@ -30,7 +22,7 @@ HX_INLINE block_range after_pass(block_range blocks, unsigned stages) {
 
 // Compiles `pass` once for each count of stages, which it sees as the constant STAGES.
 #define WITH_CONSTANT_STAGES(stages, pass)                                                         \
-    if (PASS_STAGES >= 3 && (stages) == 3) {                                                       \
+    if (LANES > 1 && (stages) == 3) {                                                              \
         enum { STAGES = 3 };                                                                       \
         pass;                                                                                      \
     } else if ((stages) == 2) {                                                                    \
@@ -46,10 +38,28 @@ HX_INLINE size_t blocks_at_once(block_range blocks) {
     return hx_max(1, CACHED_BYTES / sizeof(lane) >> blocks.log_length);
 }
 
+HX_INLINE void all_leaves(bool inverse, const hx_transform_args *args, block_range leaves,
+                          const transform_constants *with) {
+    if (leaves.count % LEAVES_AT_ONCE == 0)
+        leaf_pass(inverse, *args, leaves, LEAVES_AT_ONCE, with);
+    else
+        leaf_pass(inverse, *args, leaves, 1, with);
+}
+
+HX_OUTLINE void forward_leaf_pass(const hx_transform_args *args, block_range leaves,
+                                  const transform_constants *with) {
+    all_leaves(false, args, leaves, with);
+}
+
+HX_OUTLINE void inverse_leaf_pass(const hx_transform_args *args, block_range leaves,
+                                  const transform_constants *with) {
+    all_leaves(true, args, leaves, with);
+}
+
 static void forward_blocks(const hx_transform_args *args, block_range all,
                            const transform_constants *with) {
     if (all.log_length == LOG_LEAF_LENGTH) {
-        forward_leaf_pass(*args, all, with);
+        forward_leaf_pass(args, all, with);
         return;
     }
     const unsigned stages = pass_stages(all.log_length);
@@ -64,7 +74,7 @@ static void forward_blocks(const hx_transform_args *args, block_range all,
 static void inverse_blocks(const hx_transform_args *args, block_range all,
                            const transform_constants *with) {
     if (all.log_length == LOG_LEAF_LENGTH) {
-        inverse_leaf_pass(*args, all, with);
+        inverse_leaf_pass(args, all, with);
         return;
     }
     const unsigned stages = pass_stages(all.log_length);
@@ -78,13 +88,13 @@ static void inverse_blocks(const hx_transform_args *args, block_range all,
 
 // The first column of a part of the outer pass.
 HX_INLINE size_t part_column(unsigned log_length, size_t part, size_t parts) {
-    size_t groups = ((size_t)1 << (log_length - outer_stages(log_length))) / LEAF_GROUP;
-    return groups * part / parts * LEAF_GROUP;
+    size_t groups = ((size_t)1 << (log_length - pass_stages(log_length))) / LEAF_LENGTH;
+    return groups * part / parts * LEAF_LENGTH;
 }
 
 // A part's share of the blocks that the outer pass leaves.
 HX_INLINE block_range part_blocks(unsigned log_length, size_t part, size_t parts) {
-    block_range all = after_pass((block_range){1, 1, log_length}, outer_stages(log_length));
+    block_range all = after_pass((block_range){1, 1, log_length}, pass_stages(log_length));
     size_t begin = all.count * part / parts;
     return (block_range){all.first + begin, all.count * (part + 1) / parts - begin, all.log_length};
 }
@@ -93,7 +103,7 @@ static void forward_outer_phase(const hx_transform_args *args, size_t part, size
     const unsigned log_length = args->twiddles->log_length;
     size_t begin = part_column(log_length, part, parts);
     size_t end = part_column(log_length, part + 1, parts);
-    WITH_CONSTANT_STAGES(outer_stages(log_length), forward_outer_pass(*args, STAGES, begin, end))
+    WITH_CONSTANT_STAGES(pass_stages(log_length), forward_outer_pass(*args, STAGES, begin, end))
 }
 
 static void forward_inner_phase(const hx_transform_args *args, size_t part, size_t parts) {
@@ -110,11 +120,11 @@ static void inverse_outer_phase(const hx_transform_args *args, size_t part, size
     const unsigned log_length = args->twiddles->log_length;
     size_t begin = part_column(log_length, part, parts);
     size_t end = part_column(log_length, part + 1, parts);
-    WITH_CONSTANT_STAGES(outer_stages(log_length), inverse_outer_pass(*args, STAGES, begin, end))
+    WITH_CONSTANT_STAGES(pass_stages(log_length), inverse_outer_pass(*args, STAGES, begin, end))
 }
 
 static const hx_transform_kernels transform_kernels = {
-    .min_log_length = LOG_LANES + (LEAF_VECTORS == 8 ? 3 : 2) + 1, // two groups of leaves
+    .min_log_length = LOG_LEAF_LENGTH + 1,
     .twiddle_size = TWIDDLE_SIZE,
     .encode = encode_twiddles,
     .forward = {forward_outer_phase, forward_inner_phase},

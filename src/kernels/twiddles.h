@@ -6,13 +6,12 @@
 static void encode_twiddles(hx_twiddles *twiddles, size_t first, const uint64_t *values,
                             size_t count) {
     const hx_modulus q = twiddles->modulus;
-    const size_t length = (size_t)1 << twiddles->log_length;
     lane *table = (lane *)twiddles->table + first;
     for (size_t i = 0; i < count; i++) {
         lane_factor w = encode_factor(values[i], &q);
         table[i] = w.value;
         if (FACTOR_HAS_QUOTIENT)
-            table[length + i] = w.quotient;
+            table[((size_t)1 << twiddles->log_length) + i] = w.quotient;
     }
 }
 

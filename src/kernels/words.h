@@ -64,20 +64,4 @@ HX_INLINE vec enter_words(words x, const intake *taking, const arith *m) {
 
 #endif
 
-// Loads `count` <= 8 vectors that are `stride` words apart. Takes any words; gives short.
-HX_INLINE void load_short(vec *v, const word *from, size_t stride, unsigned count,
-                          const intake *taking, const arith *m) {
-    words loaded[8];
-    vec64 seen = vec64_splat(0);
-    HX_UNROLLED for (unsigned i = 0; i < count; i++) {
-        loaded[i] = load_words(from + i * stride);
-        seen |= bits_of(loaded[i]);
-    }
-    if (HX_LIKELY(!vec64_any_bits(seen, taking->wide_bits))) {
-        HX_UNROLLED for (unsigned i = 0; i < count; i++) v[i] = enter(narrow_lanes(loaded[i]), m);
-    } else {
-        HX_UNROLLED for (unsigned i = 0; i < count; i++) v[i] = enter_words(loaded[i], taking, m);
-    }
-}
-
 #endif

@@ -22,6 +22,7 @@ py.extension_module(
   'operators.c',
   'primes.c',
   'settings.c',
+  'shortcut.c',
   'ufunc.c',
   docstrings,
   c_args: ['-isystem', numpy_include],

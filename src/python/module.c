@@ -3,12 +3,16 @@
 #include "python/ufunc.h"
 
 #include "python/functions.h"
+#include "python/loops.h"
+#include "python/shortcut.h"
 #include "runtime/startup.h"
 
 static int add_ufunc(PyObject *module, const hx_ufunc_spec *spec) {
     PyObject *ufunc = hx_make_ufunc(spec);
     if (ufunc == NULL)
         return -1;
+    if (spec->loop == hx_elementwise_loop)
+        hx_add_shortcut((PyUFuncObject *)ufunc);
     // Pickles then name the public module. Before numpy 2.2 a ufunc has no such attribute.
     PyObject *package = PyUnicode_FromString("hexlufunc");
     if (package == NULL || PyObject_SetAttrString(ufunc, "__module__", package) < 0)
@@ -36,7 +40,7 @@ static int fill_module(PyObject *module) {
 
 static PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "hexlufunc._core", .m_size = -1};
 
-PyMODINIT_FUNC PyInit__core(void) { // NOLINT(bugprone-reserved-identifier)
+PyMODINIT_FUNC PyInit__core(void) { // NOLINT(misc-use-internal-linkage)
     PyObject *module = PyModule_Create(&definition);
     if (module != NULL && fill_module(module) < 0)
         Py_CLEAR(module);

@@ -4,12 +4,6 @@
 
 enum { WORTH_RELEASING_GIL = 2048 }; // elements
 
-static hx_type type_of(PyArray_Descr *descr) {
-    if (PyDataType_ISSIGNED(descr))
-        return HX_INT64;
-    return hx_unsigned_type((size_t)PyDataType_ELSIZE(descr));
-}
-
 static PyObject *object_at(hx_rows objects, size_t row, size_t column) {
     PyObject *object = *(PyObject **)hx_skip(hx_row_of(objects, row), column).data;
     return object != NULL ? object : Py_None;
@@ -112,10 +106,11 @@ int hx_open_operands(hx_operands *operands, PyArrayMethod_Context *context, char
     size_t i = 0;
     for (; roles[i] != '\0'; i++) {
         ptrdiff_t core_stride = core_strides != NULL && roles[i] == HX_VALUE ? *core_strides++ : 0;
-        rows[i] = (hx_rows){{data[i], core_stride, type_of(context->descriptors[i])}, strides[i]};
+        rows[i] =
+            (hx_rows){{data[i], core_stride, hx_type_of(context->descriptors[i])}, strides[i]};
         has_objects |= PyDataType_ISOBJECT(context->descriptors[i]);
     }
-    operands->out = (hx_rows){{data[i], 0, type_of(context->descriptors[i])}, strides[i]};
+    operands->out = (hx_rows){{data[i], 0, hx_type_of(context->descriptors[i])}, strides[i]};
     if (has_objects && count > 0) {
         if (convert_objects(operands, context->descriptors, rows, length) < 0) {
             free_converted(operands);

@@ -25,6 +25,12 @@ int hx_open_operands(hx_operands *operands, PyArrayMethod_Context *context, char
 // Raises `error` unless `ok`. Gives what a loop returns.
 int hx_close_operands(hx_operands *operands, bool ok, const hx_error *error);
 
+static inline hx_type hx_type_of(PyArray_Descr *descr) {
+    if (PyDataType_ISSIGNED(descr))
+        return HX_INT64;
+    return hx_unsigned_type((size_t)PyDataType_ELSIZE(descr));
+}
+
 // The first value of each row.
 static inline hx_strip hx_column_of(hx_rows rows) {
     return (hx_strip){rows.first.data, rows.row_stride, rows.first.type};

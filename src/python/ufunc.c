@@ -47,7 +47,7 @@ static int promote(PyObject *ufunc, PyArray_DTypeMeta *const given[],
     input_kind kinds[HX_MAX_INPUTS];
     bool narrow = demanded[inputs] != &PyArray_UInt64DType;
     for (size_t i = 0; i < inputs; i++) {
-        PyArray_DTypeMeta *dtype = given[i] != NULL ? given[i] : given[1]; // NULL in ufunc.reduce
+        PyArray_DTypeMeta *dtype = given[i] ? given[i] : &PyArray_UInt64DType; // in ufunc.reduce
         kinds[i] = kind_of(dtype);
         if (kinds[i] == KINDS)
             return refuse_dtype(spec, i, dtype);

@@ -1,13 +1,7 @@
 #include "runtime/backends.h"
 
+#include "engines/engines.h"
 #include "runtime/cpu.h"
-
-extern const hx_engine hx_avx512_u52, hx_avx512_u31, hx_avx512_u31_wide, hx_avx512_f50,
-    hx_avx512_u61, hx_avx512_u62, hx_avx512_u63;
-extern const hx_engine hx_avx2_u31, hx_avx2_u31_wide, hx_avx2_f50, hx_avx2_u61, hx_avx2_u62,
-    hx_avx2_u63;
-extern const hx_engine hx_scalar_u31, hx_scalar_u31_wide, hx_scalar_u62, hx_scalar_u64,
-    hx_scalar_short;
 
 enum {
     AVX2 = HX_CPU_AVX2 | HX_CPU_FMA | HX_CPU_BMI2,

@@ -34,9 +34,10 @@ HX_INLINE vecf vecf_from_integer(vec64 x) {
     vecf base = _mm256_set1_pd(0x1p52);
     return (vecf)(x | (vec64)base) - base;
 }
-HX_INLINE vec64 vecf_to_integer(vecf x) {
-    vecf middle = _mm256_set1_pd(0x1.8p52);
-    return (vec64)(x + middle) - (vec64)middle;
+HX_INLINE vec64 vecf_to_residue(vecf x, vecf q) {
+    vecf base = _mm256_set1_pd(0x1p52);
+    return (vec64)(x + (vecf)select_by_sign((vec64)x, (vec64)(base + q), (vec64)base)) ^
+           (vec64)base;
 }
 
 HX_INLINE void swap_inner_halves(vec *a, vec *b) {

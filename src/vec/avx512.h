@@ -49,7 +49,10 @@ HX_INLINE vecf vecf_mul_add(vecf a, vecf b, vecf c) { return _mm512_fmadd_pd(a, 
 HX_INLINE vecf vecf_mul_sub(vecf a, vecf b, vecf c) { return _mm512_fmsub_pd(a, b, c); }
 HX_INLINE vecf vecf_sub_mul(vecf a, vecf b, vecf c) { return _mm512_fnmadd_pd(a, b, c); }
 HX_INLINE vecf vecf_from_integer(vec64 x) { return _mm512_cvtepi64_pd(RAW(x)); }
-HX_INLINE vec64 vecf_to_integer(vecf x) { return (vec64)_mm512_cvttpd_epi64(x); }
+HX_INLINE vec64 vecf_to_residue(vecf x, vecf q) {
+    __m512i integer = _mm512_cvttpd_epi64(x);
+    return (vec64)_mm512_min_epu64(integer, _mm512_add_epi64(integer, _mm512_cvttpd_epi64(q)));
+}
 
 // Lane i of the result is lane places[i] of `a` followed by `b`.
 HX_INLINE vec pick(vec a, vec b, vec places) {

@@ -88,8 +88,8 @@ HX_INLINE vecf vecf_mul_sub(vecf a, vecf b, vecf c);
 HX_INLINE vecf vecf_sub_mul(vecf a, vecf b, vecf c);
 // Takes x < 2^52.
 HX_INLINE vecf vecf_from_integer(vec64 x);
-// Takes an integer with |x| < 2^51; gives its two's complement.
-HX_INLINE vec64 vecf_to_integer(vecf x);
+// Takes integers with |x| < q < 2^52, and not -0; gives x mod q.
+HX_INLINE vec64 vecf_to_residue(vecf x, vecf q);
 
 // ---- Shuffles ----
 
