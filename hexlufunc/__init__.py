@@ -19,8 +19,16 @@ from hexlufunc._core import (
     reducemod,
     submod,
 )
+from hexlufunc._memory import memory_pool
 from hexlufunc._primes import is_prime, ntt_primes, root_of_unity
-from hexlufunc._settings import backend, backends, set_backend, show_config
+from hexlufunc._settings import (
+    backend,
+    backends,
+    get_num_threads,
+    set_backend,
+    set_num_threads,
+    show_config,
+)
 
 __all__ = [
     "__version__",
@@ -28,7 +36,9 @@ __all__ = [
     "backend",
     "backends",
     "fmamod",
+    "get_num_threads",
     "is_prime",
+    "memory_pool",
     "mulmod",
     "negmod",
     "ntt_forward",
@@ -39,6 +49,7 @@ __all__ = [
     "reducemod",
     "root_of_unity",
     "set_backend",
+    "set_num_threads",
     "show_config",
     "submod",
 ]

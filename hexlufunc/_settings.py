@@ -38,6 +38,26 @@ def set_backend(name: str) -> None:
     _core.set_backend(name)
 
 
+def get_num_threads() -> int:
+    """Return the number of threads that a large call may use: 1 unless set.
+
+    >>> hx.get_num_threads() >= 1
+    True
+    """
+    return _core.get_num_threads()
+
+
+def set_num_threads(k: int) -> None:
+    """Let large calls use up to ``k`` threads, across rows and within a long row.
+
+    It holds for the whole process, and changes no result. The variable ``HEXLUFUNC_NUM_THREADS``
+    does the same at import.
+
+    >>> hx.set_num_threads(hx.get_num_threads())
+    """
+    _core.set_num_threads(k)
+
+
 def _engine_lines() -> list[str]:
     row = "{:8}{:11}{:18}{:18}{}".format
     lines = [row("arrays", "bits of q", "sums", "products", "transforms")]
@@ -47,6 +67,8 @@ def _engine_lines() -> list[str]:
             low, *higher = group
             sizes = f"{low}-{higher[-1]}" if higher else str(low)
             lines.append(row(f"uint{8 * word_size}", sizes, *(engines or _core.engines(8, low))))
+    if backend() == "avx2":
+        lines.append("For 51 to 62 bits, AVX2 and scalar code were timed here; these were faster.")
     return lines
 
 
@@ -56,6 +78,6 @@ def show_config() -> None:
     print(f"hexlufunc {_core.__version__}, numpy {np.__version__}")
     print("CPU features:", " ".join(_core.cpu_features()) or "none that a back end uses")
     print(f"back end: {backend()} (this CPU runs {', '.join(backends())})")
-    print(f"threads: {_core.get_num_threads()}")
+    print(f"threads: {get_num_threads()}")
     print(f"plan cache: {used / 2**20:.1f} of {limit >> 20} MiB")
     print("", *_engine_lines(), sep="\n")

@@ -21,6 +21,7 @@ runtime = static_library(
   'runtime/system_posix.c',
   'runtime/threads.c',
   'runtime/tile.c',
+  'runtime/tuning.c',
   'runtime/workspace.c',
   include_directories: source_root,
   gnu_symbol_visibility: 'hidden',

@@ -1,14 +1,20 @@
-// 32-bit integers, for q < 2^31. A lane holds only 2q, so every product is fully reduced.
+// 32-bit integers, for q < 2^31. A lane holds only 2q, so every product is fully reduced. An engine
+// that defines LAZY_PRODUCT saves that step, and pays with one bit of q.
 #define WIDTH 32
-#define SLACK 1
 #define MIN_MODULUS_BITS 1
+#ifdef LAZY_PRODUCT
+#define SLACK 2
+#define MAX_MODULUS_BITS 30
+#else
+#define SLACK 1
 #define MAX_MODULUS_BITS 31
+#endif
 #include "arith/harvey.h"
 
 // Takes any x. Shoup's remainder is below 2q.
 HX_INLINE vec mul_factor(vec x, factor w, const arith *m) {
     vec quotient = vec_high_halves(vec_mul_wide(x, w.quotient));
-    return vec_fold(x * w.value - quotient * m->q, m->q);
+    return enter(x * w.value - quotient * m->q, m);
 }
 
 HX_INLINE vec enter_any(vec x, const arith *m) { return mul_factor(x, m->one, m); }

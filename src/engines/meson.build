@@ -12,11 +12,20 @@ if host_machine.cpu_family() == 'x86_64'
   instruction_sets += {
     'avx2': {
       'flags': avx2,
-      'engines': ['avx2_u31', 'avx2_u31_wide', 'avx2_f50', 'avx2_u61', 'avx2_u62', 'avx2_u63'],
+      'engines': [
+        'avx2_u30',
+        'avx2_u31',
+        'avx2_u31_wide',
+        'avx2_f50',
+        'avx2_u61',
+        'avx2_u62',
+        'avx2_u63',
+      ],
     },
     'avx512dq': {
       'flags': avx512,
       'engines': [
+        'avx512_u30',
         'avx512_u31',
         'avx512_u31_wide',
         'avx512_f50',
@@ -26,6 +35,13 @@ if host_machine.cpu_family() == 'x86_64'
       ],
     },
     'avx512ifma': {'flags': avx512 + ['-mavx512ifma'], 'engines': ['avx512_u52']},
+  }
+elif host_machine.cpu_family() == 'aarch64'
+  instruction_sets += {
+    'neon': {
+      'flags': [],
+      'engines': ['neon_u30', 'neon_u31', 'neon_u31_wide', 'neon_f50', 'neon_u63'],
+    },
   }
 endif
 

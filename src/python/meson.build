@@ -20,6 +20,7 @@ py.extension_module(
   'module.c',
   'operands.c',
   'operators.c',
+  'pool.c',
   'primes.c',
   'settings.c',
   'shortcut.c',

@@ -32,7 +32,8 @@ static int fill_module(PyObject *module) {
     for (const hx_ufunc_spec *spec = hx_ufunc_specs; spec->name != NULL; spec++)
         if (add_ufunc(module, spec) < 0)
             return -1;
-    if (PyModule_AddFunctions(module, hx_prime_functions) < 0 ||
+    if (PyModule_AddFunctions(module, hx_pool_functions) < 0 ||
+        PyModule_AddFunctions(module, hx_prime_functions) < 0 ||
         PyModule_AddFunctions(module, hx_setting_functions) < 0)
         return -1;
     return PyModule_AddStringConstant(module, "__version__", HX_VERSION);

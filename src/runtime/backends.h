@@ -11,6 +11,8 @@ typedef struct {
     const char *name;
     unsigned cpu_features;
     const hx_engine *engines[HX_MAX_BACKEND_ENGINES]; // up to a NULL
+    // Those of them that are slower than the next back end's on some CPUs, and must win a race.
+    const hx_engine *contested[2];
 } hx_backend;
 
 // Best first.

@@ -4,6 +4,7 @@
 #include <stdio.h>
 
 #include "runtime/cpu.h"
+#include "runtime/tuning.h"
 
 typedef struct {
     const hx_backend *backend;
@@ -42,13 +43,40 @@ static const hx_engine *first_engine(const hx_backend *backend, request wanted) 
     return NULL;
 }
 
+// Stands in a table for an engine that has yet to race.
+static const hx_engine undecided;
+
+static const hx_engine *table_entry(const hx_backend *backend, request wanted) {
+    const hx_engine *engine = first_engine(backend, wanted);
+    for (size_t i = 0; engine != NULL && i < HX_COUNT(backend->contested); i++)
+        if (engine == backend->contested[i])
+            return &undecided;
+    return engine;
+}
+
+// One race settles all the sizes of modulus that the engine serves. Threads may race at the same
+// time, and the first result stands.
+static const hx_engine *decide(dispatch_table *table, request wanted) {
+    const hx_engine *contested = first_engine(table->backend, wanted);
+    const hx_engine *winner =
+        hx_faster_engine(wanted.job, contested, first_engine(table->backend + 1, wanted));
+    const hx_engine *_Atomic *entries = table->engines[wanted.job][wanted.word_size == 8];
+    for (request other = {wanted.job, wanted.word_size, 1, ANY_LENGTH}; other.bits <= 64;
+         other.bits++)
+        if (first_engine(table->backend, other) == contested) {
+            const hx_engine *expected = &undecided;
+            atomic_compare_exchange_strong(&entries[other.bits], &expected, winner);
+        }
+    return entries[wanted.bits];
+}
+
 static void fill_table(dispatch_table *table, const hx_backend *backend) {
     table->backend = backend;
     for (int job = 0; job < HX_JOBS; job++)
         for (size_t word_size = 4; word_size <= 8; word_size += 4)
             for (unsigned bits = 1; bits <= 64; bits++)
                 atomic_init(&table->engines[job][word_size == 8][bits],
-                            first_engine(backend, (request){job, word_size, bits, ANY_LENGTH}));
+                            table_entry(backend, (request){job, word_size, bits, ANY_LENGTH}));
 }
 
 void hx_dispatch_init(void) {
@@ -81,7 +109,10 @@ bool hx_set_backend(const char *name, hx_error *error) {
 }
 
 const hx_engine *hx_engine_for(hx_job job, size_t word_size, unsigned bits) {
-    return atomic_load(&current)->engines[job][word_size == 8][bits];
+    dispatch_table *table = current;
+    const hx_engine *engine = table->engines[job][word_size == 8][bits];
+    return engine != &undecided ? engine
+                                : decide(table, (request){job, word_size, bits, ANY_LENGTH});
 }
 
 const hx_engine *hx_transform_engine(size_t word_size, unsigned bits, unsigned log_length) {

@@ -1,0 +1,17 @@
+// NEON, doubles.
+#define LANE_BITS 64
+#include "vec/neon.h"
+
+#include "arith/f50.h"
+
+#include "kernels/products.h"
+#include "kernels/transform.h"
+
+#include "engines/engines.h"
+
+const hx_engine hx_neon_f50 = {
+    .name = "neon_f50",
+    ENGINE_SHAPE,
+    .products = product_kernels,
+    .transform = &transform_kernels,
+};

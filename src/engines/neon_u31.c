@@ -1,0 +1,21 @@
+// NEON, 32-bit integers, on uint32 arrays.
+#define LANE_BITS 32
+#include "vec/neon.h"
+
+#include "arith/u31.h"
+
+#include "kernels/layout.h"
+#include "kernels/products.h"
+#include "kernels/sums.h"
+#include "kernels/transform.h"
+
+#include "engines/engines.h"
+
+const hx_engine hx_neon_u31 = {
+    .name = "neon_u31",
+    ENGINE_SHAPE,
+    .sums = sum_kernels,
+    .products = product_kernels,
+    .transform = &transform_kernels,
+    .layout = &layout_kernels,
+};

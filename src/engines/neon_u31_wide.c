@@ -1,0 +1,18 @@
+// NEON, 32-bit integers, on uint64 arrays.
+#define LANE_BITS 32
+#define WORD_BITS 64
+#include "vec/neon.h"
+
+#include "arith/u31.h"
+
+#include "kernels/products.h"
+#include "kernels/transform.h"
+
+#include "engines/engines.h"
+
+const hx_engine hx_neon_u31_wide = {
+    .name = "neon_u31_wide",
+    ENGINE_SHAPE,
+    .products = product_kernels,
+    .transform = &transform_kernels,
+};

@@ -1,0 +1,17 @@
+// NEON, 64-bit lanes, for what needs no multiplication.
+#define LANE_BITS 64
+#define MIN_MODULUS_BITS 1
+#define MAX_MODULUS_BITS 63
+#include "vec/neon.h"
+
+#include "kernels/layout.h"
+#include "kernels/sums.h"
+
+#include "engines/engines.h"
+
+const hx_engine hx_neon_u63 = {
+    .name = "neon_u63",
+    ENGINE_SHAPE,
+    .sums = sum_kernels,
+    .layout = &layout_kernels,
+};
