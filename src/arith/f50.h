@@ -16,7 +16,8 @@
 
 #define MIN_MODULUS_BITS 32
 #define MAX_MODULUS_BITS 50
-#define FACTOR_HAS_QUOTIENT 0
+#define TABLE_HAS_VALUES 1
+#define TABLE_HAS_QUOTIENTS 0
 
 struct arith {
     vecf q, inverse;

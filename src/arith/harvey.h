@@ -7,7 +7,10 @@
 
 #include "arith/eager_schedule.h"
 
-#define FACTOR_HAS_QUOTIENT 1
+#define TABLE_HAS_QUOTIENTS 1
+#ifndef TABLE_HAS_VALUES
+#define TABLE_HAS_VALUES 1
+#endif
 
 _Static_assert(MAX_MODULUS_BITS + 1 + SLACK / 2 <= WIDTH, "the lazy range must fit");
 

@@ -5,7 +5,8 @@
 
 #define MIN_MODULUS_BITS 1
 #define MAX_MODULUS_BITS 64
-#define FACTOR_HAS_QUOTIENT 1
+#define TABLE_HAS_VALUES 1
+#define TABLE_HAS_QUOTIENTS 1
 
 struct arith {
     hx_modulus modulus;

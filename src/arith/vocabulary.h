@@ -1,7 +1,7 @@
 // What every way to multiply modulo q offers to the kernels. Its header defines:
 //
 //   MIN_MODULUS_BITS, MAX_MODULUS_BITS   the sizes of q for which its bounds hold
-//   FACTOR_HAS_QUOTIENT                  whether a fixed factor needs a second number
+//   TABLE_HAS_VALUES, _QUOTIENTS         which halves of a factor a table of twiddles stores
 //   arith                                q and its constants, in registers
 //
 // Values are in one of three ranges. The last two are in a form that the header chooses and states:

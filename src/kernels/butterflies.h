@@ -106,8 +106,9 @@ HX_INLINE void inverse_leaves(column *v, size_t first, unsigned count,
 HX_INLINE factor leaf_twiddles(size_t leaf, unsigned step, const transform_constants *with) {
     if (step == 0)
         return twiddle_of(leaf, with);
-    return (factor){vec_load_per_group(with->values + (leaf << step), step),
-                    vec_load_per_group(with->quotients + (leaf << step), step)};
+    factor loaded = {vec_load_per_group(with->values + (leaf << step), step),
+                     vec_load_per_group(with->quotients + (leaf << step), step)};
+    return completed(loaded, with);
 }
 
 HX_INLINE void forward_leaves(column *v, size_t first, unsigned count,

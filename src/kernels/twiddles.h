@@ -1,7 +1,12 @@
-// The layout of a table of twiddles: n values and then, if the arithmetic has them, n quotients.
+// The layout of a table of twiddles: n values, n quotients, or the one and then the other.
 #include "kernels/word.h"
 
-#define TWIDDLE_SIZE (sizeof(lane) * (1 + FACTOR_HAS_QUOTIENT))
+#define TWIDDLE_SIZE (sizeof(lane) * (TABLE_HAS_VALUES + TABLE_HAS_QUOTIENTS))
+
+// Where the quotients start. With one half alone, both names mean it.
+HX_INLINE size_t quotients_offset(const hx_twiddles *twiddles) {
+    return (size_t)(TABLE_HAS_VALUES + TABLE_HAS_QUOTIENTS - 1) << twiddles->log_length;
+}
 
 static void encode_twiddles(hx_twiddles *twiddles, size_t first, const uint64_t *values,
                             size_t count) {
@@ -9,9 +14,10 @@ static void encode_twiddles(hx_twiddles *twiddles, size_t first, const uint64_t 
     lane *table = (lane *)twiddles->table + first;
     for (size_t i = 0; i < count; i++) {
         lane_factor w = encode_factor(values[i], &q);
-        table[i] = w.value;
-        if (FACTOR_HAS_QUOTIENT)
-            table[((size_t)1 << twiddles->log_length) + i] = w.quotient;
+        if (TABLE_HAS_VALUES)
+            table[i] = w.value;
+        if (TABLE_HAS_QUOTIENTS)
+            table[quotients_offset(twiddles) + i] = w.quotient;
     }
 }
 
@@ -23,9 +29,18 @@ typedef struct {
 HX_INLINE transform_constants constants_of(const hx_twiddles *twiddles) {
     const lane *table = twiddles->table;
     return (transform_constants){arith_of(&twiddles->modulus), table,
-                                 table + ((size_t)FACTOR_HAS_QUOTIENT << twiddles->log_length)};
+                                 table + quotients_offset(twiddles)};
+}
+
+HX_INLINE factor completed(factor loaded, const transform_constants *with) {
+#if !TABLE_HAS_VALUES
+    loaded.value = value_from_quotient(loaded.quotient, &with->m);
+#endif
+    (void)with;
+    return loaded;
 }
 
 HX_INLINE factor twiddle_of(size_t block, const transform_constants *with) {
-    return splat_factor((lane_factor){with->values[block], with->quotients[block]});
+    return completed(splat_factor((lane_factor){with->values[block], with->quotients[block]}),
+                     with);
 }

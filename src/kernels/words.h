@@ -7,7 +7,8 @@
 // What it takes to recognise narrow words, and to reduce the others.
 typedef struct {
     vec64 wide_bits;
-    vec64 sign_offset; // zero for unsigned words
+    vec sign_offset; // a multiple of q that lifts a negative top lane of a word, or zero if
+                     // unsigned
     factor two_to_32;
 } intake;
 
@@ -15,8 +16,10 @@ HX_INLINE intake intake_of(const hx_modulus *q, bool is_signed) {
     uint64_t wide_bits = UINT64_MAX << (q->bits - 1) << 1 | (uint64_t)is_signed << 63;
     if (WORD_BITS == 32)
         wide_bits = (uint32_t)wide_bits * (UINT64_C(1) << 32 | 1);
+    const lane largest = (lane)UINT64_MAX;
     intake taking = {.wide_bits = vec64_splat(wide_bits),
-                     .sign_offset = vec64_splat(is_signed ? hx_sign_offset(q) : 0)};
+                     .sign_offset =
+                         vec_splat(is_signed ? largest - (lane)hx_reduce(largest, q) : 0)};
     if (WORD_BITS > LANE_BITS)
         taking.two_to_32 = splat_factor(encode_factor(hx_reduce(UINT64_C(1) << 32, q), q));
     return taking;
@@ -34,7 +37,7 @@ HX_INLINE vec narrow_lanes(words x) { return x; }
 // Takes any words; gives short.
 HX_INLINE vec enter_words(words x, const intake *taking, const arith *m) {
     if (WORD_BITS == 64)
-        x = (vec)vec64_add_if_negative((vec64)x, taking->sign_offset);
+        x = (vec)vec64_add_if_negative((vec64)x, (vec64)taking->sign_offset);
     return enter_any(x, m);
 }
 
@@ -56,9 +59,8 @@ HX_INLINE vec narrow_lanes(words x) { return vec_narrow(x); }
 
 // Takes any words; gives short.
 HX_INLINE vec enter_words(words x, const intake *taking, const arith *m) {
-    x.first = vec64_add_if_negative(x.first, taking->sign_offset);
-    x.second = vec64_add_if_negative(x.second, taking->sign_offset);
-    vec high = mul_factor(vec_narrow((words){x.first >> 32, x.second >> 32}), taking->two_to_32, m);
+    vec high = vec_narrow((words){x.first >> 32, x.second >> 32});
+    high = mul_factor(high + (taking->sign_offset & -(high >> 31)), taking->two_to_32, m);
     return shrink(add_lazy(high, enter_any(vec_narrow(x), m), m), m);
 }
 

@@ -14,11 +14,12 @@ static uint64_t *replace(hx_operands *operands, size_t input, hx_rows *rows, siz
                          size_t length) {
     size_t bytes;
     uint64_t *words = NULL;
-    if (!__builtin_mul_overflow(count * sizeof *words, length, &bytes))
-        words = PyMem_Malloc(bytes);
+    if (count == 1 && length == 1)
+        words = &operands->constants[input];
+    else if (!__builtin_mul_overflow(count * sizeof *words, length, &bytes))
+        words = operands->converted[input] = PyMem_Malloc(bytes);
     if (words == NULL)
         PyErr_NoMemory();
-    operands->converted[input] = words;
     *rows = (hx_rows){hx_words(words), count == 1 ? 0 : (ptrdiff_t)(length * sizeof *words)};
     return words;
 }

@@ -11,8 +11,8 @@ typedef struct {
     size_t count;
     unsigned value_count;
     hx_rows out, values[3];
-    hx_strip q, parameter; // no data if the ufunc has none
-    void *converted[HX_MAX_INPUTS];
+    hx_strip q, parameter;                                        // no data if the ufunc has none
+    uint64_t constants[HX_MAX_INPUTS], *converted[HX_MAX_INPUTS]; // what objects became
     PyThreadState *released;
 } hx_operands;
 

@@ -29,7 +29,7 @@ static bool serves(const hx_engine *engine, request wanted) {
         [HX_PRODUCTS] = engine->products != NULL,
         [HX_TRANSFORMS] =
             engine->transform != NULL && engine->transform->min_log_length <= wanted.log_length,
-        [HX_LAYOUT] = engine->layout != NULL,
+        [HX_LAYOUT] = engine->layout != NULL && hx_log2(engine->lanes) <= wanted.log_length,
     };
     return does_job[wanted.job] && engine->word_size == wanted.word_size &&
            engine->min_bits <= wanted.bits && wanted.bits <= engine->max_bits;
@@ -115,10 +115,10 @@ const hx_engine *hx_engine_for(hx_job job, size_t word_size, unsigned bits) {
                                 : decide(table, (request){job, word_size, bits, ANY_LENGTH});
 }
 
-const hx_engine *hx_transform_engine(size_t word_size, unsigned bits, unsigned log_length) {
-    const hx_engine *engine = hx_engine_for(HX_TRANSFORMS, word_size, bits);
-    if (engine == NULL || engine->transform->min_log_length <= log_length)
-        return engine;
-    return first_engine(hx_current_backend(),
-                        (request){HX_TRANSFORMS, word_size, bits, log_length});
+const hx_engine *hx_engine_for_length(hx_job job, size_t word_size, unsigned bits,
+                                      unsigned log_length) {
+    const request wanted = {job, word_size, bits, log_length};
+    const hx_engine *engine = hx_engine_for(job, word_size, bits);
+    return engine == NULL || serves(engine, wanted) ? engine
+                                                    : first_engine(hx_current_backend(), wanted);
 }

@@ -19,6 +19,7 @@ bool hx_set_backend(const char *name, hx_error *error);
 // For words of 4 or 8 bytes and a modulus of 1 to 64 bits. NULL where 4-byte words have no engine.
 const hx_engine *hx_engine_for(hx_job job, size_t word_size, unsigned bits);
 // Likewise, and passes over the engines whose vectors are too long for this length.
-const hx_engine *hx_transform_engine(size_t word_size, unsigned bits, unsigned log_length);
+const hx_engine *hx_engine_for_length(hx_job job, size_t word_size, unsigned bits,
+                                      unsigned log_length);
 
 #endif

@@ -31,10 +31,11 @@ bool hx_transform(hx_strip out, hx_strip in, const hx_transform_spec *spec, hx_w
                   hx_error *error) {
     const size_t length = (size_t)1 << spec->log_length;
     const unsigned bits = hx_bit_length(spec->q);
-    const hx_engine *engine = hx_transform_engine(hx_size_of(out.type), bits, spec->log_length);
+    const hx_engine *engine =
+        hx_engine_for_length(HX_TRANSFORMS, hx_size_of(out.type), bits, spec->log_length);
     const bool widen = engine == NULL;
     if (widen)
-        engine = hx_transform_engine(8, bits, spec->log_length);
+        engine = hx_engine_for_length(HX_TRANSFORMS, 8, bits, spec->log_length);
     const hx_plan *plan = hx_workspace_plan(space, spec, engine, error);
     if (plan == NULL)
         return false;

@@ -35,8 +35,9 @@ void hx_close_tile(hx_tile *tile) {
 // Moves as many leading rows as make whole vectors, if each column of the source is contiguous.
 static size_t transpose_rows(const hx_tile *tile, hx_rows source, size_t count, bool to_source) {
     const size_t size = hx_size_of(source.first.type);
-    const hx_engine *engine = hx_engine_for(HX_LAYOUT, size, 1);
-    if (source.row_stride != (ptrdiff_t)size || tile->length % engine->lanes != 0)
+    const hx_engine *engine =
+        hx_engine_for_length(HX_LAYOUT, size, 1, hx_log2(hx_min(count, tile->length)));
+    if (source.row_stride != (ptrdiff_t)size)
         return 0;
     count -= count % engine->lanes;
     hx_matrix in_source = {source.first.data, source.first.stride};
