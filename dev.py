@@ -30,7 +30,7 @@ class Command:
 COMMANDS = {
     "demo": Command("multiply a batch of polynomials, check it and time it", "hexlufunc"),
     "test": Command("run the tests", "pytest", "test"),
-    "compare": Command("time hexlufunc beside SEAL and HEXL", "asv_bench.compare", "bench"),
+    "compare": Command("time hexlufunc beside its peers", "asv_bench.compare", "bench"),
     "asv": Command("run airspeed velocity", "asv", "bench", ROOT / "asv_bench"),
 }
 

@@ -1,6 +1,7 @@
 # What the stages share. $SCRATCH is a folder outside the checkout that lasts for one run.
 
 DEBIAN_PACKAGES=(
+    g++ libgmp-dev libntl-dev # for the peers of the benchmarks
     binutils ca-certificates clang gcc git libc6-dev pkg-config
     python3 python3-dev python3-venv qemu-user
 )

@@ -1,4 +1,7 @@
-"""Time and peak memory of the five main operators on each back end."""
+"""Time and peak memory of every operator on each back end."""
+
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -6,11 +9,24 @@ import hexlufunc as hx
 
 # The same list on every machine, so that their results line up. Those it lacks are skipped.
 BACKENDS = ["avx512ifma", "avx512dq", "avx2", "neon", "scalar"]
-MODULI = {
+MODULI: dict[str, tuple[int, type[Any]]] = {
     "30-bit uint32": (30, np.uint32),
     "30-bit": (30, np.uint64),
     "50-bit": (50, np.uint64),
     "60-bit": (60, np.uint64),
+}
+# The operands of each operator, by their names in `setup`.
+OPERANDS = {
+    "ntt_forward": "a q",
+    "ntt_inverse": "a q",
+    "ntt_forward_with_root": "a q root",
+    "ntt_inverse_with_root": "a q root",
+    "mulmod": "a b column",
+    "addmod": "a b column",
+    "submod": "a b column",
+    "fmamod": "a factor b column",
+    "negmod": "a column",
+    "reducemod": "unreduced column",
 }
 
 
@@ -19,7 +35,7 @@ class Operators:
 
     param_names = ["operator", "backend", "modulus", "n", "limbs"]
     params = [
-        ["ntt_forward", "ntt_inverse", "mulmod", "addmod", "fmamod"],
+        list(OPERANDS),
         BACKENDS,
         list(MODULI),
         [2**k for k in range(10, 18)],
@@ -38,14 +54,19 @@ class Operators:
         bits, dtype = MODULI[modulus]
         q = hx.ntt_primes(n, [bits] * limbs, dtype=dtype)
         column = q[:, None]
-        a, b = np.random.default_rng(0).integers(0, column, (2, limbs, n), dtype=dtype)
-        self.operands = {
-            "ntt_forward": (a, q),
-            "ntt_inverse": (a, q),
-            "mulmod": (a, b, column),
-            "addmod": (a, b, column),
-            "fmamod": (a, column // 3, b, column),
-        }[operator]
+        rng = np.random.default_rng(0)
+        a, b = rng.integers(0, column, (2, limbs, n), dtype=dtype)
+        # Made on demand, so that only the operands in use count towards peak memory.
+        makers: dict[str, Callable[[], object]] = {
+            "a": lambda: a,
+            "b": lambda: b,
+            "q": lambda: q,
+            "column": lambda: column,
+            "factor": lambda: column // 3,
+            "root": lambda: np.array([pow(hx.root_of_unity(2 * n, p), 3, p) for p in q.tolist()]),
+            "unreduced": lambda: rng.integers(0, np.iinfo(dtype).max, a.shape, dtype=dtype),
+        }
+        self.operands = [makers[name]() for name in OPERANDS[operator].split()]
         self.ufunc = getattr(hx, operator)
         self.out = self.ufunc(*self.operands)
 

@@ -1,6 +1,7 @@
 """Time hexlufunc beside its peers on one thread, after checking that all give the same bits."""
 
 import argparse
+import importlib.util
 import itertools
 import os
 import sys
@@ -15,19 +16,17 @@ from . import ours
 from .contestant import Peer, Settings, Unavailable
 from .measure import Disagreement, best_seconds, check
 from .peers import PEERS
-from .report import cpu_name, microseconds, print_table
+from .ratios import RATIOS
+from .report import OURS, Timing, cpu_name, microseconds, print_table
 from .workloads import OPERATORS, Workload
-
-OURS = "hexlufunc"
-SCALAR_Q = "scalar-q"
 
 
 def parse_options() -> argparse.Namespace:
-    workloads = {**OPERATORS, SCALAR_Q: "our mulmod with q[:, None] against one scalar q"}
+    workloads = {**OPERATORS, **{name: ratio.meaning for name, ratio in RATIOS.items()}}
     parser = argparse.ArgumentParser(
         prog="python dev.py compare",
         description=__doc__,
-        epilog="\n".join(f"  {name:10}{meaning}" for name, meaning in workloads.items()),
+        epilog="\n".join(f"  {name:15}{meaning}" for name, meaning in workloads.items()),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     add = parser.add_argument
@@ -57,7 +56,15 @@ def parse_options() -> argparse.Namespace:
         default=[],
         help="where a peer is installed; CMAKE_PREFIX_PATH is searched too",
     )
+    add("--plot", type=Path, metavar="FILE.svg", help="also draw the table of peers")
     options = parser.parse_args()
+    if options.plot:
+        if options.plot.suffix != ".svg" or not options.plot.parent.is_dir():
+            parser.error(f"--plot {options.plot} must name a .svg file in a folder that exists")
+        if not set(options.workloads) & set(OPERATORS):
+            parser.error(f"--plot needs one of the workloads {', '.join(OPERATORS)}")
+        if not importlib.util.find_spec("matplotlib"):
+            parser.error("--plot needs matplotlib; it is in the extra `bench`")
     if min(options.limbs, options.rounds) < 1:
         parser.error(f"--limbs {options.limbs} and --rounds {options.rounds} must be at least 1")
     return options
@@ -85,7 +92,7 @@ def make_workloads(operators: list[str], options: argparse.Namespace) -> Iterato
         yield Workload.random(operator, bits, n, options.limbs, options.offset)
 
 
-def peer_row(workload: Workload, peers: dict[str, Peer], rounds: int) -> list[object]:
+def time_peers(workload: Workload, peers: dict[str, Peer], rounds: int) -> Timing:
     calls = {OURS: ours.prepare(workload)}
     calls[OURS].run()
     for name, peer in peers.items():
@@ -93,9 +100,12 @@ def peer_row(workload: Workload, peers: dict[str, Peer], rounds: int) -> list[ob
             who = f"{workload.operator}, {workload.bits} bits, n={workload.n}: {name} and {OURS}"
             check(call, calls[OURS].result(), who)
             calls[name] = call
+    return Timing(workload.operator, workload.bits, workload.n, best_seconds(calls, rounds))
 
-    times = best_seconds(calls, rounds)
-    row = [workload.operator, workload.bits, workload.n, microseconds(times[OURS])]
+
+def peer_row(timing: Timing, peers: dict[str, Peer]) -> list[object]:
+    times = timing.seconds
+    row = [timing.operator, timing.bits, timing.n, microseconds(times[OURS])]
     for name in peers:
         if name in times:
             row += [microseconds(times[name]), f"{times[name] / times[OURS]:.2f}"]
@@ -104,41 +114,59 @@ def peer_row(workload: Workload, peers: dict[str, Peer], rounds: int) -> list[ob
     return row
 
 
-def scalar_q_row(workload: Workload, rounds: int) -> list[object]:
-    # The largest modulus, so that the operands of every limb are reduced under it too.
-    moduli = {"column": workload.q[:, None], "scalar": workload.q.max()}
-    calls = {name: ours.prepare_mulmod(workload, q) for name, q in moduli.items()}
-    products = workload.a.astype(object) * workload.b.astype(object)
-    for name, q in moduli.items():
-        expected = (products % np.asarray(q).astype(object)).astype(np.uint64)
-        check(calls[name], expected, f"mulmod with a {name} q and Python integers")
+def ratio_rows(name: str, options: argparse.Namespace) -> Iterator[list[object]]:
+    ratio = RATIOS[name]
+    sizes = list(itertools.product(options.bits, [ratio.n] if ratio.n else options.n))
+    limbs = ratio.limbs or options.limbs
+    for bits, n in sizes if ratio.has_operands else sizes[:1]:
+        workload = Workload.random(name, bits, n, limbs, options.offset)
+        sides = dict(zip(("this", "that"), ratio.sides(workload), strict=True))
+        for which, side in sides.items():
+            if side.expected is not None:
+                check(side.call, side.expected, f"{name}, {bits} bits: `{which}` and its reference")
+        calls = {which: side.call for which, side in sides.items()}
+        this, that = best_seconds(calls, options.rounds).values()
+        size = [bits, n, limbs] if ratio.has_operands else ["-"] * 3
+        yield [name, *size, microseconds(this), microseconds(that), f"{this / that:.2f}"]
 
-    column, scalar = best_seconds(calls, rounds).values()
-    times = [microseconds(column), microseconds(scalar), f"{column / scalar:.2f}"]
-    return ["mulmod", workload.bits, workload.n, *times]
+
+def compare_peers(operators: list[str], options: argparse.Namespace) -> None:
+    peers = load_peers(options)
+    print(f"Times are for {options.limbs} limbs on one thread.")
+    timings, kept = itertools.tee(
+        time_peers(w, peers, options.rounds) for w in make_workloads(operators, options)
+    )
+    titles = [title for name in peers for title in (name, f"{name} / ours")]
+    print_table(["workload", "bits", "n", OURS, *titles], (peer_row(t, peers) for t in timings))
+    if options.plot:
+        from .plot import draw  # matplotlib is optional
+
+        title = f"{cpu_name()}\n{hx.backend()} back end, {options.limbs} limbs, one thread"
+        draw(list(kept), title, options.plot)
+
+
+def compare_ratios(names: list[str], options: argparse.Namespace) -> None:
+    print("", *(f"{name}: {RATIOS[name].meaning}" for name in names), sep="\n")
+    print_table(
+        ["workload", "bits", "n", "limbs", "this", "that", "this / that"],
+        (row for name in names for row in ratio_rows(name, options)),
+        first_width=max(map(len, names)),
+    )
 
 
 def compare(options: argparse.Namespace) -> None:
     hx.set_backend(options.backend)
+    hx.set_num_threads(1)
     print(f"CPU: {cpu_name()}")
-    print(f"{OURS}: {hx.backend()} back end, uint32 up to 32 bits, numpy {np.__version__}")
-    peers = load_peers(options)
     print(
-        f"Microseconds for {options.limbs} limbs on one thread, best of {options.rounds} "
-        f"interleaved samples; arrays start {options.offset} bytes into a cache line."
+        f"Microseconds, best of {options.rounds} interleaved samples (fewer of very slow calls); "
+        f"arrays start {options.offset} bytes into a cache line."
     )
-
-    labels = ["workload", "bits", "n"]
+    print(f"{OURS}: {hx.backend()} back end, uint32 up to 32 bits, numpy {np.__version__}")
     if operators := [name for name in options.workloads if name in OPERATORS]:
-        print_table(
-            [*labels, OURS, *(title for name in peers for title in (name, f"{name} / ours"))],
-            (peer_row(w, peers, options.rounds) for w in make_workloads(operators, options)),
-        )
-    if SCALAR_Q in options.workloads:
-        print_table(
-            [*labels, "q[:, None]", "scalar q", "ratio"],
-            (scalar_q_row(w, options.rounds) for w in make_workloads(["mulmod"], options)),
-        )
+        compare_peers(operators, options)
+    if names := [name for name in options.workloads if name in RATIOS]:
+        compare_ratios(names, options)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """The interface between the measurement and each library."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
@@ -22,9 +23,11 @@ class Settings:
 class Call:
     """A workload made ready, so that `run` does only the work that is to be timed."""
 
-    run: Callable[[], object]
-    result: Callable[[], Array]  # of the last run
-    copies: int = 1  # how many times one run does the workload
+    run: Callable[..., object]
+    result: Callable[[], Array]  # asked for after the first run, so `run` may work in place
+    copies: float = 1  # how many times one run does the workload
+    context: Callable[[], AbstractContextManager[object]] = nullcontext  # entered around runs
+    max_runs: int | None = None  # for a call that uses something up
 
 
 class Peer(Protocol):

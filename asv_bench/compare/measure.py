@@ -9,6 +9,7 @@ from .contestant import Call
 from .workloads import Array
 
 _SAMPLE_SECONDS = 0.004
+_SLOW_SECONDS = 0.04  # a run this long needs no warming up, and sits out rounds in proportion
 
 
 class Disagreement(Exception):
@@ -16,11 +17,24 @@ class Disagreement(Exception):
 
 
 def check(call: Call, expected: Array, who: str) -> None:
-    call.run()
-    result = call.result()
+    with call.context():
+        call.run()
+        result = call.result()
     if not np.array_equal(result, expected):
         index = tuple(np.argwhere(result != expected)[0].tolist())
         raise Disagreement(f"{who} disagree at {index}: {result[index]} and {expected[index]}")
+
+
+def _schedule(call: Call, rounds: int) -> tuple[int, int, bool]:
+    """Return how many samples to take, of how many runs, and whether to warm up before each."""
+    if call.max_runs:
+        return min(rounds, call.max_runs), 1, False
+    with call.context():
+        seconds = timeit.timeit(call.run, number=1)
+        if seconds > _SLOW_SECONDS:
+            return math.ceil(rounds * _SLOW_SECONDS / seconds), 1, False
+        seconds = min(timeit.repeat(call.run, number=1, repeat=2))
+    return rounds, math.ceil(_SAMPLE_SECONDS / seconds), True
 
 
 def best_seconds(calls: dict[str, Call], rounds: int) -> dict[str, float]:
@@ -28,14 +42,16 @@ def best_seconds(calls: dict[str, Call], rounds: int) -> dict[str, float]:
 
     They take turns in short samples, so that a change of clock speed or of load meets them all.
     """
-    numbers = {
-        name: math.ceil(_SAMPLE_SECONDS / min(timeit.repeat(call.run, number=1, repeat=3)))
-        for name, call in calls.items()
-    }
+    schedules = {name: _schedule(call, rounds) for name, call in calls.items()}
     best = dict.fromkeys(calls, math.inf)
-    for _ in range(rounds):
+    for turn in range(rounds):
         for name, call in calls.items():
-            call.run()  # brings back the data that the others have pushed out of the cache
-            seconds = timeit.timeit(call.run, number=numbers[name])
-            best[name] = min(best[name], seconds / numbers[name] / call.copies)
+            samples, runs, warm_up = schedules[name]
+            if turn >= samples:
+                continue
+            with call.context():
+                if warm_up:
+                    call.run()  # brings back the data that the others have pushed out of the cache
+                seconds = timeit.timeit(call.run, number=runs)
+            best[name] = min(best[name], seconds / runs / call.copies)
     return best

@@ -4,7 +4,18 @@ import platform
 import subprocess
 import sys
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
+
+OURS = "hexlufunc"
+
+
+@dataclass(frozen=True)
+class Timing:
+    operator: str
+    bits: int
+    n: int
+    seconds: dict[str, float]  # by contestant
 
 
 def cpu_name() -> str:
@@ -22,12 +33,15 @@ def cpu_name() -> str:
 
 
 def microseconds(seconds: float) -> str:
-    return f"{seconds * 1e6:.1f}"
+    return f"{seconds * 1e6:.{3 if seconds < 1e-6 else 1}f}"
 
 
-def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+def print_table(
+    header: Sequence[str], rows: Iterable[Sequence[object]], first_width: int = 0
+) -> None:
     """Print each row as soon as it is measured."""
-    widths = [max(len(title), 6) for title in header]
+    widths = [max(len(title), 8) for title in header]
+    widths[0] = max(widths[0], first_width)
 
     def print_row(cells: Sequence[object]) -> None:
         padded = (str(cell).rjust(width) for cell, width in zip(cells, widths, strict=True))

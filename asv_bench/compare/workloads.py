@@ -16,6 +16,7 @@ OPERATORS = {
     "mulmod": "mulmod(a, b, q[:, None])",
     "fmamod": "fmamod(a, factor[:, None], b, q[:, None])",
 }
+TRANSFORMS = ("forward", "inverse")
 _CACHE_LINE = 64
 
 
@@ -42,18 +43,23 @@ class Workload:
     def n(self) -> int:
         return int(self.a.shape[-1])
 
-    def buffers(self, dtype: DTypeLike) -> tuple[Array, Array, Array]:
-        """Return copies of `a` and `b`, and a zeroed output, each `offset` into a cache line.
+    @property
+    def dtype(self) -> type[np.uint32 | np.uint64]:
+        """The narrowest that hexlufunc can use."""
+        return np.uint32 if self.bits <= 32 else np.uint64
+
+    def place(self, values: Array) -> Array:
+        """Return a contiguous copy that starts `offset` bytes into a cache line.
 
         Left to malloc, alignment would differ by contestant and by run, and the times with it.
         """
+        raw = np.empty(values.nbytes + _CACHE_LINE, np.uint8)
+        start = (self.offset - raw.ctypes.data) % _CACHE_LINE
+        placed = raw[start : start + values.nbytes].view(values.dtype).reshape(values.shape)
+        placed[...] = values
+        return placed
 
-        def place(values: Array) -> Array:
-            size = values.size * np.dtype(dtype).itemsize
-            raw = np.empty(size + _CACHE_LINE, np.uint8)
-            start = (self.offset - raw.ctypes.data) % _CACHE_LINE
-            placed = raw[start : start + size].view(dtype).reshape(values.shape)
-            placed[...] = values
-            return placed
-
-        return place(self.a), place(self.b), place(np.zeros_like(self.a))
+    def buffers(self, dtype: DTypeLike) -> tuple[Array, Array, Array]:
+        """Return placed copies of `a` and `b`, and a zeroed output."""
+        a, b = self.a.astype(dtype), self.b.astype(dtype)
+        return self.place(a), self.place(b), self.place(np.zeros_like(a))

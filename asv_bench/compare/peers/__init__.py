@@ -3,7 +3,18 @@
 from collections.abc import Callable
 
 from ..contestant import Peer, Settings
+from .baseline import Baseline
+from .flint import Flint
 from .hexl import Hexl
+from .ntl import Ntl
+from .objects import Objects
 from .seal import Seal
 
-PEERS: dict[str, Callable[[Settings], Peer]] = {"seal": Seal, "hexl": Hexl}
+PEERS: dict[str, Callable[[Settings], Peer]] = {
+    "baseline": Baseline,
+    "numpy": Objects,
+    "ntl": Ntl,
+    "seal": Seal,
+    "hexl": Hexl,
+    "flint": Flint,
+}

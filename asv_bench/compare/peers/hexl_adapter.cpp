@@ -6,14 +6,9 @@
 
 #include <hexl/hexl.hpp>
 
-namespace hexl = intel::hexl;
+#include "operands.h"
 
-struct Operands {
-    uint64_t *out;
-    const uint64_t *a, *b;      // (limbs, n), reduced
-    const uint64_t *factor, *q; // (limbs,)
-    size_t limbs, n;
-};
+namespace hexl = intel::hexl;
 
 // Built by the first call, which is not timed.
 static hexl::NTT &plan(size_t n, uint64_t q) {

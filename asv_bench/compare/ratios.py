@@ -1,0 +1,225 @@
+"""hexlufunc against itself or numpy: a table of "this against that".
+
+To add a row, write a function that returns its two sides, and name it in `RATIOS`.
+"""
+
+import multiprocessing
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
+from multiprocessing.connection import Connection
+from pathlib import Path
+
+import numpy as np
+
+import hexlufunc as hx
+
+from .contestant import Call
+from .workloads import Array, Workload
+
+_THREADED_LIMBS = 16
+_RUNS_PER_MESSAGE = 8  # so that waking the other process costs next to nothing
+
+
+@dataclass(frozen=True)
+class Side:
+    call: Call
+    expected: Array | None  # None where there is no result, or a new one each time
+
+
+Sides = tuple[Side, Side]
+
+
+@dataclass(frozen=True)
+class Ratio:
+    meaning: str
+    sides: Callable[[Workload], Sides]
+    n: int | None = None  # where the row fixes them
+    limbs: int | None = None
+    has_operands: bool = True
+
+
+def _side(ufunc: Callable[..., object], *operands: object, out: Array, expected: Array) -> Side:
+    return Side(Call(partial(ufunc, *operands, out=out), lambda: out), expected.astype(out.dtype))
+
+
+def _remainder(values: Array, q: Array) -> Array:
+    remainder: Array = values.astype(object) % np.asarray(q).astype(object)
+    return remainder.astype(np.uint64)
+
+
+def _forward(w: Workload, values: Array | None = None) -> Side:
+    """The transform of `w.a`, or of other values in their own dtype, whose result is uint64."""
+    dtype = w.dtype if values is None else np.uint64
+    values = w.a.astype(dtype) if values is None else values
+    expected = hx.ntt_forward(_remainder(values, w.q[:, None]), w.q)
+    out = w.place(np.zeros(values.shape, dtype))
+    return _side(hx.ntt_forward, w.place(values), w.q.astype(dtype), out=out, expected=expected)
+
+
+def _any_values(w: Workload, dtype: type[np.uint64 | np.int64]) -> Array:
+    return np.random.default_rng(1).integers(0, 2**64, w.a.shape, dtype=np.uint64).view(dtype)
+
+
+def _column_q(w: Workload) -> Sides:
+    def side(q: Array) -> Side:
+        a, b, out = w.buffers(w.dtype)
+        expected = _remainder(a.astype(object) * b.astype(object), q)
+        return _side(hx.mulmod, a, b, q.astype(w.dtype), out=out, expected=expected)
+
+    # The largest modulus, so that the operands of every limb are reduced under it too.
+    return side(w.q[:, None]), side(w.q.max())
+
+
+def _addmod(w: Workload) -> Sides:
+    a, b, out = w.buffers(w.dtype)
+    q, total = w.dtype(w.q.max()), a.astype(object) + b.astype(object)
+    return (
+        _side(hx.addmod, a, b, q, out=out, expected=total % int(q)),
+        _side(np.add, a, b, out=out, expected=total % 2 ** (8 * a.itemsize)),
+    )
+
+
+def _unreduced_forward(dtype: type[np.uint64 | np.int64], w: Workload) -> Sides:
+    return _forward(w, _any_values(w, dtype)), _forward(w, w.a)
+
+
+def _reducemod(dtype: type[np.uint64 | np.int64], w: Workload) -> Sides:
+    a, b, out = w.buffers(np.uint64)
+    q, values = w.q[:, None], w.place(_any_values(w, dtype))
+    total = a.astype(object) + b.astype(object)
+    return (
+        _side(hx.reducemod, values, q, out=out, expected=_remainder(values, q)),
+        _side(hx.addmod, a, b, q, out=out, expected=_remainder(total, q)),
+    )
+
+
+def _butterfly(w: Workload) -> Sides:
+    def per_thousand(workload: Workload) -> Side:
+        side = _forward(workload)
+        butterflies = workload.a.size // 2 * (workload.n.bit_length() - 1)
+        return replace(side, call=replace(side.call, copies=butterflies / 1000))
+
+    short = Workload.random(w.operator, w.bits, 2**12, len(w.q), w.offset)
+    return per_thousand(w), per_thousand(short)
+
+
+def _first_axis(w: Workload) -> Sides:
+    columns = w.place(w.a.T.astype(w.dtype))
+    out, expected = w.place(np.zeros_like(columns)), hx.ntt_forward(w.a, w.q).T
+    along_first = partial(hx.ntt_forward, axis=0)
+    return _side(along_first, columns, w.q.astype(w.dtype), out=out, expected=expected), _forward(w)
+
+
+@contextmanager
+def _two_threads() -> Iterator[None]:
+    before = hx.get_num_threads()
+    hx.set_num_threads(2)
+    try:
+        yield
+    finally:
+        hx.set_num_threads(before)
+
+
+def _threads(w: Workload) -> Sides:
+    one = _forward(w)
+    return one, replace(one, call=replace(one.call, context=_two_threads))
+
+
+def _transform_on_request(connection: Connection, w: Workload, backend: str) -> None:
+    hx.set_backend(backend)
+    hx.set_num_threads(1)
+    call = _forward(w).call
+    try:
+        while True:
+            wants_result = connection.recv()
+            for _ in range(_RUNS_PER_MESSAGE):
+                call.run()
+            connection.send(call.result() if wants_result else None)
+    except EOFError:  # the row is done
+        return
+
+
+def _processes(w: Workload) -> Sides:
+    first, second = (
+        replace(w, q=w.q[half], a=w.a[half]) for half in np.array_split(np.arange(len(w.q)), 2)
+    )
+    spawn = multiprocessing.get_context("spawn")
+    here, there = spawn.Pipe()
+    arguments = (there, second, hx.backend())
+    spawn.Process(target=_transform_on_request, args=arguments, daemon=True).start()
+    there.close()
+    one, own = _forward(w), _forward(first).call
+
+    def run(wants_result: bool = False) -> object:
+        here.send(wants_result)
+        for _ in range(_RUNS_PER_MESSAGE):
+            own.run()
+        return here.recv()
+
+    def result() -> Array:
+        return np.concatenate([own.result(), np.asarray(run(wants_result=True))])
+
+    return one, Side(Call(run, result, copies=_RUNS_PER_MESSAGE), one.expected)
+
+
+def _plan(w: Workload) -> Sides:
+    # They come smallest first, so the primes that other rows have planned are at the far end.
+    primes = iter(hx.ntt_primes(w.n, [w.bits] * 96, dtype=w.dtype)[:64, None])
+    a, _, out = w.buffers(w.dtype)
+    a >>= 1  # reduced under every prime of this size
+    fresh = Call(lambda: hx.ntt_forward(a, next(primes), out=out), lambda: out, max_runs=64)
+    return Side(fresh, None), _forward(w)
+
+
+def _pool(w: Workload) -> Sides:
+    a, b, _ = w.buffers(w.dtype)
+    q = w.q.astype(w.dtype)
+
+    def product() -> Array:
+        pointwise = hx.mulmod(hx.ntt_forward(a, q), hx.ntt_forward(b, q), q[:, None])
+        result: Array = hx.ntt_inverse(pointwise, q)
+        return result
+
+    plain, expected = Call(product, product), product()
+    return Side(plain, expected), Side(replace(plain, context=hx.memory_pool), expected)
+
+
+def _import(w: Workload) -> Sides:
+    def side(modules: str) -> Side:
+        # Started away from the checkout's root, whose hexlufunc/ lacks the compiled module.
+        command = [sys.executable, "-c", f"import {modules}"]
+        run = partial(subprocess.run, command, check=True, cwd=Path(__file__).parent)
+        return Side(Call(run, lambda: np.empty(0)), None)
+
+    return side("numpy, hexlufunc"), side("numpy")
+
+
+RATIOS = {
+    "scalar-q": Ratio("mulmod with q[:, None] / with one scalar q", _column_q),
+    "addmod": Ratio("addmod with a scalar q / np.add", _addmod),
+    "ntt-uint64": Ratio(
+        "ntt_forward of any uint64 / of reduced uint64", partial(_unreduced_forward, np.uint64)
+    ),
+    "ntt-int64": Ratio(
+        "ntt_forward of any int64 / of reduced uint64", partial(_unreduced_forward, np.int64)
+    ),
+    "reduce-uint64": Ratio("reducemod of any uint64 / addmod", partial(_reducemod, np.uint64)),
+    "reduce-int64": Ratio("reducemod of any int64 / addmod", partial(_reducemod, np.int64)),
+    "butterfly": Ratio("1000 butterflies at n = 2**17 / at 2**12", _butterfly, n=2**17),
+    "axis-0": Ratio("ntt_forward along axis 0 / along the last", _first_axis),
+    "threads": Ratio("ntt_forward on one thread / on two", _threads, 2**16, _THREADED_LIMBS),
+    "threads-row": Ratio("one long row on one thread / on two", _threads, 2**20, 1),
+    "processes": Ratio("ntt_forward in one process / in two", _processes, 2**16, _THREADED_LIMBS),
+    "small-call": Ratio("addmod of 8 elements / np.add", _addmod, 8, 1),
+    "plan": Ratio("ntt_forward under a new prime, plan included / a known one", _plan, 2**16, 1),
+    "pool": Ratio("a product by four calls without out=, plain / in memory_pool()", _pool),
+    "import": Ratio(
+        "Python with numpy and hexlufunc / with numpy; an editable install adds its build check",
+        _import,
+        has_operands=False,
+    ),
+}
