@@ -13,3 +13,13 @@ executable(
   dependencies: runtime_dep,
   link_args: harness_link_args,
 )
+
+if host_machine.cpu_family() == 'x86_64'
+  executable(
+    'count_instructions',
+    'count_instructions.c',
+    'reference.c',
+    dependencies: runtime_dep,
+    link_args: harness_link_args,
+  )
+endif
