@@ -53,3 +53,11 @@ def run_python(tmp_path):
         )
 
     return run
+
+
+@pytest.fixture
+def set_threads():
+    """hx.set_num_threads, undone after the test."""
+    before = hx.get_num_threads()
+    yield hx.set_num_threads
+    hx.set_num_threads(before)

@@ -1,5 +1,7 @@
 """Moduli, lengths and values at the places where kernels change path."""
 
+from functools import cache
+
 import numpy as np
 import reference
 
@@ -78,3 +80,10 @@ def edge_values(q):
     centres = (0, q // 2, q, 2 * q, 8 * q, 2**32, 2**52, 2**63, 2**64)
     near = {centre + step for centre in centres for step in (-1, 0, 1)}
     return np.array(sorted(x for x in near if 0 <= x < 2**64), np.uint64)
+
+
+@cache
+def known_pair(n, q):
+    """A polynomial and its transform, worked out once for all the back ends."""
+    a = uniform(np.random.default_rng(n), q, n)
+    return a, reference.ntt_forward(reference.ints(a), q).astype(np.uint64)

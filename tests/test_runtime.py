@@ -70,3 +70,48 @@ def test_show_config_prints(backend, capsys):
     printed = capsys.readouterr().out
     assert hx.__version__ in printed
     assert backend in printed
+
+
+def engine_table(printed):
+    """The engines for sums, products and transforms, by dtype and bits of q."""
+    table = {}
+    for line in printed.splitlines():
+        if line.startswith("uint"):
+            dtype, sizes, *engines = line.split()
+            ends = [int(end) for end in sizes.split("-")]
+            for bits in range(ends[0], ends[-1] + 1):
+                assert (dtype, bits) not in table
+                table[dtype, bits] = engines
+    return table
+
+
+def test_show_config_names_engines_for_every_size(backend, capsys):
+    hx.show_config()
+    table = engine_table(capsys.readouterr().out)
+    assert set(table) == {(f"uint{w}", bits) for w in (32, 64) for bits in range(1, w + 1)}
+    allowed = {name[:6] for name in hx.backends()[hx.backends().index(backend) :]}
+    for engines in table.values():
+        assert len(engines) == 3
+        assert {name.split("_")[0] for name in engines} <= allowed
+    for size in (("uint32", 30), ("uint64", 30), ("uint64", 50)):
+        assert all(name.startswith(backend[:6]) for name in table[size]), size
+
+
+@pytest.mark.skipif("avx2" not in hx.backends(), reason="only AVX2 has engines that race")
+def test_show_config_tells_a_lasting_outcome_of_tuning(run_python):
+    done = run_python(
+        "import hexlufunc as hx\n"
+        "for _ in range(5):\n"
+        "    hx.set_backend('scalar'); hx.set_backend('avx2'); hx.show_config(); print('=====')",
+        HEXLUFUNC_BACKEND="avx2",
+    )
+    first, *later = [engine_table(text) for text in done.stdout.split("=====")[:-1]]
+    assert "timed" in done.stdout
+    assert later == [first] * 4
+    assert all(name.startswith(("avx2", "scalar")) for name in first["uint64", 60])
+
+
+def test_show_config_tells_the_threads(set_threads, capsys):
+    set_threads(3)
+    hx.show_config()
+    assert "threads: 3\n" in capsys.readouterr().out

@@ -14,15 +14,16 @@ DEFAULT_ROOT = [BY_NAME["ntt_forward"], BY_NAME["ntt_inverse"]]
 WITH_ROOT = [op for op in TRANSFORMS if "root" in op.operands]
 
 
-@cache
-def known_pair(n, q):
-    """A polynomial and its transform, worked out once for all the back ends."""
-    a = samples.uniform(np.random.default_rng(n), q, n)
-    return a, reference.ntt_forward(reference.ints(a), q).astype(np.uint64)
+def residues(row, q):
+    """row % q by numpy's integer division, which is quicker than Python's."""
+    if row.dtype.kind == "u":
+        return row % np.uint64(q)
+    magnitudes = np.abs(row.astype(np.int64)).view(np.uint64) % np.uint64(q)
+    return np.where(row < 0, np.uint64(q) - magnitudes, magnitudes) % np.uint64(q)
 
 
 def check_pair(n, q, dtype=np.uint64):
-    a, transformed = (x.astype(dtype) for x in known_pair(n, q))
+    a, transformed = (x.astype(dtype) for x in samples.known_pair(n, q))
     for ufunc, given, expected in (
         (hx.ntt_forward, a, transformed),
         (hx.ntt_inverse, transformed, a),
@@ -118,7 +119,7 @@ def test_one_unreduced_value_at_every_position(backend, op, rng, q, n):
 def test_late_unreduced_value_in_a_long_row_in_place(backend, bits):
     n = 2**15
     q = samples.prime(bits, n)
-    a, transformed = known_pair(n, q)
+    a, transformed = samples.known_pair(n, q)
     for ufunc, given, expected in (
         (hx.ntt_forward, a, transformed),
         (hx.ntt_inverse, transformed, a),
@@ -167,3 +168,18 @@ def test_product_of_rns_polynomials(backend, rng):
     product = hx.ntt_inverse(hx.mulmod(hx.ntt_forward(a, q), hx.ntt_forward(b, q), q[:, None]), q)
     limbs = zip(reference.ints(a), reference.ints(b), q.tolist(), strict=True)
     assert_same(product, [reference.polymul(*limb) for limb in limbs])
+
+
+@pytest.mark.parametrize("bits", [20, 30, 31, 32, 50, 51, 61, 62, 63, 64])
+@pytest.mark.parametrize("n", [1024, 2048, 4096, 2**15])
+def test_long_rows_of_unreduced_and_signed_values(backend, rng, bits, n):
+    q = samples.prime(bits, n)
+    rows = samples.patterns(rng, q, n)
+    rows["least int64"] = np.full(n, -(2**63))
+    rows["any int32"] = samples.full_range(rng, np.int32, n)
+    rows["any uint32"] = samples.full_range(rng, np.uint32, n)
+    for name, row in rows.items():
+        reduced = residues(row, q)
+        modulus = np.uint32(q) if row.dtype == np.uint32 and q < 2**32 else q
+        for op in DEFAULT_ROOT:
+            assert (op.ufunc(row, modulus) == op.ufunc(reduced, q)).all(), (op.name, name)

@@ -1,0 +1,77 @@
+"""Transforms along other axes than the last, which go through tiles of transposed rows."""
+
+import numpy as np
+import pytest
+import samples
+from operators import BY_NAME, assert_same, each
+
+import hexlufunc as hx
+
+DIRECTIONS = [BY_NAME["ntt_forward"], BY_NAME["ntt_inverse"]]
+HEIGHTS = (*range(1, 20), 23, 24, 31, 32, 33, 47, 63, 64, 65, 129)
+
+
+def moduli(dtype, count):
+    sizes = (20, 30, 31, 32) if dtype == np.uint32 else (30, 50, 60, 64)
+    return np.resize(np.array([samples.prime(bits, 4096) for bits in sizes], dtype), count)
+
+
+@each(DIRECTIONS)
+@pytest.mark.parametrize("dtype", [np.uint32, np.uint64, np.int64])
+@pytest.mark.parametrize("n", [1, 2, 8, 16, 64, 4096])
+def test_batches_along_axis_0(backend, op, rng, dtype, n):
+    q = moduli(np.uint32 if dtype == np.uint32 else np.uint64, max(HEIGHTS))
+    rows = samples.full_range(rng, dtype, (len(q), n))
+    expected = np.array([op.ufunc(row, modulus) for row, modulus in zip(rows, q, strict=True)]).T
+    if n <= 16:
+        assert_same(expected.T, op.expected(rows, q))
+    for height in HEIGHTS:
+        a, wanted = rows[:height].T.copy(), expected[:, :height]
+        result = op.ufunc(a, q[:height], axis=0)
+        assert result.dtype == q.dtype
+        assert (result == wanted).all(), height
+
+        framed = np.full((n + 2, height + 2), 7, q.dtype)
+        op.ufunc(a, q[:height], axis=0, out=framed[1:-1, 1:-1])
+        assert (framed == np.pad(wanted, 1, constant_values=7)).all(), height
+
+        assert (op.ufunc(a, q[:height], axis=0, out=a.view(q.dtype)) == wanted).all(), height
+
+
+@each(DIRECTIONS)
+@pytest.mark.parametrize("dtype", [np.uint32, np.uint64])
+@pytest.mark.parametrize("n", [2, 16, 64, 512])
+@pytest.mark.parametrize(("source", "target"), [(0, 1), (1, 0)])
+def test_crossed_axes(backend, set_threads, op, rng, dtype, n, source, target):
+    q = moduli(dtype, n)
+    a = samples.full_range(rng, dtype, (n, n))
+    expected = np.moveaxis(op.ufunc(np.moveaxis(a, source, -1).copy(), q), -1, target)
+    axes = [(source,), (), (target,)]
+    for threads in (1, 3):
+        set_threads(threads)
+        assert (op.ufunc(a, q, axes=axes, out=np.empty_like(a)) == expected).all()
+        same = a.copy()
+        assert op.ufunc(same, q, axes=axes, out=same) is same
+        assert (same == expected).all()
+        same = a.copy()
+        assert (op.ufunc(same, q, axes=axes, out=same.T) == expected).all()
+
+
+@pytest.mark.parametrize("shape", [(8, 8, 8), (3, 8, 8), (8, 3, 8), (8, 8, 3)])
+def test_crossed_axes_in_place_in_three_dimensions_are_right_or_refused(rng, shape):
+    q = samples.prime(50)
+    a = samples.uniform(rng, q, shape)
+    long_axes = [axis for axis, length in enumerate(shape) if length == 8]
+    for source in long_axes:
+        for target in long_axes:
+            expected = np.moveaxis(hx.ntt_forward(np.moveaxis(a, source, -1).copy(), q), -1, target)
+            if expected.shape != shape:
+                continue
+            same = a.copy()
+            refusal = None
+            try:
+                hx.ntt_forward(same, q, axes=[(source,), (), (target,)], out=same)
+            except ValueError as error:
+                refusal, expected = str(error), a
+            assert refusal is None or (source != target and "copy" in refusal)
+            assert (same == expected).all(), (source, target)

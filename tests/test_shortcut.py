@@ -1,0 +1,234 @@
+"""A plain call on long rows takes a shortcut, which must behave just as numpy's own path does.
+
+Any keyword but out= sends a call down numpy's path, so casting="same_kind", the default, does.
+"""
+
+import sys
+import warnings
+from contextlib import suppress
+from itertools import product
+
+import numpy as np
+import pytest
+import samples
+from operators import ELEMENTWISE, each
+
+import hexlufunc as hx
+
+Q = 2**30 - 35
+SHAPE = (3, 130)
+
+
+class Subclass(np.ndarray):
+    pass
+
+
+class Overrider:
+    def __array_ufunc__(self, ufunc, method, *inputs, **keywords):
+        return "overridden"
+
+
+def grid(dtype=np.uint64, shape=SHAPE):
+    return (np.arange(1, np.prod(shape) + 1) ** 3 % Q + 1).astype(dtype).reshape(shape)
+
+
+def read_only(array):
+    array.flags.writeable = False
+    return array
+
+
+def unaligned(array):
+    moved = np.zeros(array.nbytes + 1, np.uint8)[1:].view(array.dtype).reshape(array.shape)
+    moved[...] = array
+    return moved
+
+
+def describe(x):
+    if not isinstance(x, np.ndarray):
+        return repr(x)
+    flags = x.flags.writeable, x.flags.owndata
+    values = x.tolist() if x.dtype == object else x.tobytes()
+    strides = [stride for stride, length in zip(x.strides, x.shape, strict=True) if length > 1]
+    return type(x), x.dtype.char, x.dtype.str, x.shape, strides, flags, values
+
+
+def outcome(ufunc, arguments, **keywords):
+    """All that a caller can see: the result or the error, warnings, and the operands afterwards."""
+    operands = [*arguments, keywords.get("out")]
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            result = ufunc(*arguments, **keywords)
+        except (TypeError, ValueError, OverflowError) as error:
+            return type(error), str(error)
+    return (
+        describe(result),
+        [result is x for x in operands],
+        [describe(x) for x in operands if isinstance(x, np.ndarray)],
+        [str(warning.message) for warning in caught],
+    )
+
+
+def assert_paths_agree(ufunc, make, note=None):
+    """`make` gives fresh inputs, and perhaps an out after them."""
+    expected = outcome(ufunc, make(), casting="same_kind")
+    assert outcome(ufunc, make()) == expected, note
+    if len(make()) > ufunc.nin:
+        seen = []
+        for extra in ({}, {"casting": "same_kind"}):
+            *inputs, out = make()
+            seen.append(outcome(ufunc, inputs, out=out, **extra))
+        assert seen[0] == seen[1], note
+
+
+DTYPES = (*"?BHILQbhilqdOm", ">u8", ">u4")
+OPERANDS = (
+    *(grid(dtype) for dtype in DTYPES),
+    *(-grid(np.int64), unaligned(grid()), grid().view(Subclass), np.ma.masked_less(grid(), 99)),
+    *(grid(dtype, (3, 1)) for dtype in "ILQl"),
+    *(np.dtype(char).type(97) for char in "?BILQilqd"),
+    *(np.array(97, char) for char in "ILl"),
+    *(0, 1, -1, True, Q, 2**32, 2**63, 2**64 - 1, 2**64, -(2**63), -(2**63) - 1, 2**200),
+    *(1.0, None, [97], Overrider()),
+)
+
+
+@each(ELEMENTWISE)
+@pytest.mark.parametrize("dtype", [np.uint32, np.uint64, np.ulonglong, np.int64])
+def test_every_kind_of_operand_in_every_place(op, dtype):
+    for (index, operand), place in product(enumerate(OPERANDS), range(op.ufunc.nin)):
+        arguments = op.arguments([grid(dtype) for _ in op.values], grid(dtype, (3, 1)))
+        arguments[place] = operand
+        assert_paths_agree(op.ufunc, arguments.copy, (index, place))
+
+
+@each(ELEMENTWISE)
+@pytest.mark.parametrize("dtype", [np.uint32, np.uint64])
+@pytest.mark.parametrize("n", [127, 128, 129, 5000])
+def test_values_equal_the_definition(backend, op, rng, dtype, n):
+    q = np.array([[17], [Q], [np.iinfo(dtype).max]], dtype)
+    op.check(
+        *op.arguments([samples.full_range(rng, dtype, (3, n)) for _ in op.values], q), dtype=dtype
+    )
+
+
+LAYOUTS = (
+    lambda x: x,
+    np.asfortranarray,
+    lambda x: x[::-1],
+    lambda x: x[..., ::-1],
+    lambda x: np.repeat(x, 2, axis=-1)[..., ::2],
+    lambda x: x.swapaxes(0, 1).copy().swapaxes(0, 1),
+    lambda x: np.broadcast_to(x[:1], x.shape),
+    lambda x: x[..., :1],
+    lambda x: x[0],
+)
+
+
+@pytest.mark.parametrize("shape", [SHAPE, (129, 130), (1, 130), (2, 3, 130), (2, 1, 130)])
+def test_memory_order_of_the_result(shape):
+    moduli = (Q, grid(shape=(*shape[:-1], 1)))
+    for (i, first), (j, second), q in product(enumerate(LAYOUTS), enumerate(LAYOUTS), moduli):
+        arguments = [first(grid(shape=shape)), second(grid(shape=shape)), q]
+        assert_paths_agree(hx.submod, arguments.copy, (i, j))
+
+
+OUTS = {
+    **{f"dtype {dtype}": lambda x, dtype=dtype: x.astype(dtype) for dtype in DTYPES},
+    **{f"layout {i}": layout for i, layout in enumerate(LAYOUTS)},
+    "None": lambda x: None,
+    "Ellipsis": lambda x: ...,
+    "tuple": lambda x: (x,),
+    "list": lambda x: x.tolist(),
+    "scalar": lambda x: x[0, 0],
+    "read-only": read_only,
+    "unaligned": unaligned,
+    "subclass": lambda x: x.view(Subclass),
+    "overrider": lambda x: Overrider(),
+    "larger": lambda x: np.stack([x, x]),
+    "shorter": lambda x: x[:, 1:],
+    "warns of a write": lambda x: np.broadcast_arrays(x[:1], x)[0],
+}
+
+
+@pytest.mark.filterwarnings("ignore:.*broadcast_arrays")
+@pytest.mark.parametrize("name", OUTS)
+@pytest.mark.parametrize("dtype", [np.uint32, np.uint64])
+def test_every_kind_of_out(name, dtype):
+    assert_paths_agree(hx.mulmod, lambda: [grid(dtype), 5, dtype(Q), OUTS[name](grid(dtype))])
+
+
+VIEWS = (
+    lambda x: x[1:-1, 1:-1],
+    lambda x: x[1:-1, 2:],
+    lambda x: x[1:-1, :-2],
+    lambda x: x[2:, 1:-1],
+    lambda x: x[:-2, 1:-1],
+    lambda x: x[1:-1, 1:-1].T,
+    lambda x: x[1:-1, 1:-1][::-1],
+    lambda x: x[1:-1, 1:-1][:, ::-1],
+    lambda x: x[1:-1, 1:2],
+    lambda x: x[1, 1:-1],
+    lambda x: x[1, 1, ...],
+)
+
+
+@pytest.mark.parametrize("place", range(3))
+@pytest.mark.parametrize("dtype", [np.uint32, np.uint64])
+def test_overlap_acts_as_if_inputs_were_copied(place, dtype):
+    for (i, read), (j, written) in product(enumerate(VIEWS), enumerate(VIEWS[:8])):
+        memory = grid(dtype, (130, 130))
+        arguments = [grid(dtype, (128, 128)), dtype(12345), grid(dtype, (128, 1))]
+        arguments[place] = read(memory)
+        a, b, q = (x.astype(np.uint64) for x in arguments)
+        expected = memory.copy()
+        written(expected)[...] = a * b % q
+        out = written(memory)
+        assert hx.mulmod(*arguments, out=out) is out
+        assert (memory == expected).all(), (i, j)
+        assert out.flags.writeable
+
+
+@pytest.mark.parametrize("shape", [(2, 130), (3, 129), (3,), (0, 130), (0, 1, 1), (4, 1, 1)])
+def test_shapes_that_clash_or_are_empty(shape):
+    for arguments in ([grid(), grid(shape=shape), Q], [grid(), 1, grid(shape=shape)]):
+        assert_paths_agree(hx.addmod, arguments.copy)
+
+
+@pytest.mark.parametrize("count", [1, 2, 5])
+def test_wrong_count_of_arguments(count):
+    with pytest.raises(TypeError):
+        hx.addmod(*[grid()] * count)
+    with pytest.raises(TypeError):
+        hx.addmod(grid(), 1, Q, grid(), out=grid())
+
+
+@pytest.mark.parametrize("q", [0, -5, np.int64(-5), np.uint32(0)])
+@pytest.mark.parametrize("step", [1, -1])
+def test_a_bad_scalar_modulus_leaves_out_alone(q, step):
+    a = grid()
+    with pytest.raises(ValueError, match=str(q)):
+        hx.negmod(a, q, out=a[::step])
+    assert (a == grid()).all()
+    assert a.flags.writeable
+
+
+@pytest.mark.parametrize("q", [Q, np.uint64(Q), grid(shape=(3, 1)), 0, 1.5, grid(shape=(2, 1))])
+def test_reference_counts_stay_level(q):
+    a, factor, out, tall = grid(), 2**40 + 1, grid(), grid(shape=(130, 3)).T
+    outs = (None, out, a, a[::-1], tall, read_only(grid()), grid(np.uint32))
+    watched = (a, factor, *outs[1:], a.dtype, np.dtype(np.uint32), np.dtype(np.int64), hx.mulmod)
+    watched += (q,) if isinstance(q, np.ndarray) else ()
+
+    def counts_after(repeats):
+        for _, given, first in product(range(repeats), outs, (a, tall)):
+            with suppress(TypeError, ValueError):
+                hx.mulmod(first, factor, q, out=given)
+        return [sys.getrefcount(x) for x in watched]
+
+    assert counts_after(1) == counts_after(50)
+
+
+def test_a_new_result_has_one_owner():
+    quick, usual = hx.negmod(grid(), Q), hx.negmod(grid(), Q, casting="same_kind")
+    assert sys.getrefcount(quick) == sys.getrefcount(usual)
