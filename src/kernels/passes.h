@@ -24,12 +24,21 @@ HX_INLINE void store_grid(lane *to, column *v, grid shape) {
     }
 }
 
+// Only vectors as wide as a cache line outrun the CPU's own prefetching. Asking for an address past
+// the array is harmless.
+HX_INLINE void prefetch_after(const word *at) {
+    enum { BYTES_AHEAD = 2048 };
+    if (LANES * sizeof(word) >= HX_CACHE_LINE)
+        __builtin_prefetch((const void *)((uintptr_t)at + BYTES_AHEAD)); // NOLINT(*-int-to-ptr)
+}
+
 // Takes any words; gives short.
 HX_INLINE void load_input(column *v, const word *from, grid shape, const intake *taking,
                           const arith *m) {
     const unsigned count = shape.columns * shape.rows;
     vec64 seen = vec64_splat(0);
     HX_UNROLLED for (unsigned k = 0; k < count; k++) {
+        prefetch_after(from + grid_place(shape, k));
         seen |= bits_of(load_words(from + grid_place(shape, k)));
     }
     if (HX_LIKELY(!vec64_any_bits(seen, taking->wide_bits))) {
@@ -49,6 +58,7 @@ HX_INLINE void load_input(column *v, const word *from, grid shape, const intake 
 HX_INLINE void store_output(word *to, column *v, grid shape, bool shrinks, const arith *m) {
     HX_UNROLLED for (unsigned k = 0; k < shape.columns * shape.rows; k++) {
         vec x = v[k / shape.rows][k % shape.rows];
+        prefetch_after(to + grid_place(shape, k));
         store_words(to + grid_place(shape, k), leave(shrinks ? shrink(x, m) : x, m));
     }
 }
