@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from functools import partial
 from itertools import groupby
+from operator import index
 
 import numpy as np
 
@@ -55,6 +56,8 @@ def set_num_threads(k: int) -> None:
 
     >>> hx.set_num_threads(hx.get_num_threads())
     """
+    if index(k).bit_length() > 62:
+        raise ValueError(f"{k} is not a number of threads from 1 to 1024.")
     _core.set_num_threads(k)
 
 

@@ -17,11 +17,6 @@ KINDS = [(30, np.uint32), (30, np.uint64), (50, np.uint64), (60, np.uint64), (64
 PRINT_COUNT = "import hexlufunc as hx; print(hx.get_num_threads())"
 
 
-def beyond_int64(count):
-    reason = "the error does not name a count that overflows int64"
-    return pytest.param(count, marks=pytest.mark.xfail(reason=reason, strict=True))
-
-
 @pytest.fixture
 def same_for_all_counts(set_threads):
     def run(call):
@@ -185,9 +180,7 @@ def test_fork(run_python, busy):
     assert (done.stdout.split(), done.returncode) == (["True"], 0), done.stderr
 
 
-@pytest.mark.parametrize(
-    "count", [0, -1, 10**6, 2**32 + 2, beyond_int64(2**64 + 2), beyond_int64(-(2**70))]
-)
+@pytest.mark.parametrize("count", [0, -1, 10**6, 2**32 + 2, 2**64 + 2, -(2**70)])
 def test_a_count_out_of_range_is_named_and_changes_nothing(set_threads, count):
     set_threads(np.int8(3))
     with pytest.raises(ValueError, match=f"{count}.*from 1 to"):
@@ -207,7 +200,7 @@ def test_the_variable_sets_the_count(run_python, text, count):
     assert done.stdout.split() == [str(count)], done.stderr
 
 
-@pytest.mark.parametrize("text", ["0", "-2", "many", "2.5", "1000000", beyond_int64("9" * 30)])
+@pytest.mark.parametrize("text", ["0", "-2", "many", "2.5", "1000000", "9" * 30])
 def test_a_bad_variable_fails_the_import(run_python, text):
     done = run_python(PRINT_COUNT, HEXLUFUNC_NUM_THREADS=text)
     assert done.returncode == 1

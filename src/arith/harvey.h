@@ -11,19 +11,23 @@
 #ifndef TABLE_HAS_VALUES
 #define TABLE_HAS_VALUES 1
 #endif
+#ifndef FACTOR_VALUE_BIAS // a factor's `value` is w less this
+#define FACTOR_VALUE_BIAS 0
+#endif
 
 _Static_assert(MAX_MODULUS_BITS + 1 + SLACK / 2 <= WIDTH, "the lazy range must fit");
 
 struct arith {
     vec q, twice_q, short_bound;
-    vec minus_q; // 2^WIDTH - q
-    vec barrett; // hx_barrett_factor()
+    vec minus_q;    // 2^WIDTH - q
+    vec barrett;    // hx_barrett_factor()
+    vec reciprocal; // hx_barrett_factor() for one bit more, without its leading one
     factor one;
     unsigned bits;
 };
 
 HX_INLINE lane_factor encode_factor(uint64_t w, const hx_modulus *modulus) {
-    return (lane_factor){(lane)w, (lane)hx_shoup_quotient(w, WIDTH, modulus)};
+    return (lane_factor){(lane)(w - FACTOR_VALUE_BIAS), (lane)hx_shoup_quotient(w, WIDTH, modulus)};
 }
 
 HX_INLINE arith arith_of(const hx_modulus *modulus) {
@@ -35,7 +39,9 @@ HX_INLINE arith arith_of(const hx_modulus *modulus) {
         .short_bound = vec_splat((lane)(SLACK * q)),
         .minus_q = vec_splat((lane)(((hx_u128)1 << WIDTH) - q)),
         .barrett = vec_splat((lane)barrett),
-        .one = splat_factor((lane_factor){1, (lane)(barrett >> (modulus->bits - 1))}),
+        .reciprocal = vec_splat((lane)(modulus->reciprocal >> (64 - WIDTH))),
+        .one = splat_factor(
+            (lane_factor){1 - FACTOR_VALUE_BIAS, (lane)(barrett >> (modulus->bits - 1))}),
         .bits = modulus->bits,
     };
 }

@@ -1,29 +1,37 @@
-// Integers in IFMA's 52-bit multipliers, for q < 2^50.
+// Integers in IFMA's 52-bit multipliers, for q < 2^50. A multiply-add overwrites its addend, so
+// starting from zero costs an instruction: the formulas start from a value that is at hand.
 #define WIDTH 52
 #define SLACK 2
 #define MIN_MODULUS_BITS 32
 #define MAX_MODULUS_BITS 50
-#define TABLE_HAS_VALUES 0
+#define FACTOR_VALUE_BIAS 1
 #include "arith/harvey.h"
-
-#define LOW_52_BITS ((UINT64_C(1) << WIDTH) - 1)
 
 HX_INLINE vec mul_high(vec a, vec b) { return vec64_add_high52(vec_splat(0), a, b); }
 
-HX_INLINE vec remainder_of(vec a, vec b, vec k, const arith *m) {
-    return vec64_add_low52(vec64_add_low52(vec_splat(0), a, b), k, m->minus_q) & LOW_52_BITS;
+// x - k * q, modulo 2^52.
+HX_INLINE vec remainder_of(vec x, vec k, const arith *m) {
+    return vec64_add_low52(x, k, m->minus_q) & ((UINT64_C(1) << WIDTH) - 1);
 }
 
-#include "arith/shoup_barrett.h"
+// Takes any x < 2^52. Shoup's quotient is short of x * w / q by less than 2.
+HX_INLINE vec mul_factor(vec x, factor w, const arith *m) {
+    vec quotient = mul_high(x, w.quotient);
+    return remainder_of(vec64_add_low52(x, x, w.value), quotient, m);
+}
 
-// The quotient of the top 52 bits is short of x / q by less than 1 + 2^(13 - bits) + 2^(13 - bits).
+// Barrett's quotient is short of a * b / q by less than 2 for `top`, 1/4 for the reciprocal and 1
+// for the second product. So the remainder is lazy.
+HX_INLINE vec mul_narrow(vec a, vec b, const arith *m) {
+    vec top = mul_high(a << (WIDTH - m->bits), b);
+    vec quotient = vec64_add_high52(top, top, m->reciprocal);
+    return shrink(remainder_of(vec64_add_low52(vec_splat(0), a, b), quotient, m), m);
+}
+
+// The quotient of the top 52 bits is short of x / q by less than 1 + 2^(15 - bits).
 HX_INLINE vec enter_any(vec x, const arith *m) {
-    vec quotient = mul_high(x >> (64 - WIDTH), m->barrett) >> (m->bits - (65 - WIDTH));
-    return vec64_add_low52(x, quotient, m->minus_q) & LOW_52_BITS;
+    return remainder_of(x, mul_high(x >> (64 - WIDTH), m->barrett) >> (m->bits - (65 - WIDTH)), m);
 }
 
-// Takes the quotient of w, for 0 < w < q and odd q. Times q it falls just short of w * 2^52. One
-// multiplication is cheaper than a second table, once that has left the cache.
-HX_INLINE vec value_from_quotient(vec quotient, const arith *m) {
-    return vec64_add_high52(vec_splat(1), quotient, m->q);
-}
+// Takes the quotient of w, for 0 < w < q and odd q. Times q it falls just short of w * 2^52.
+HX_INLINE vec value_from_quotient(vec quotient, const arith *m) { return mul_high(quotient, m->q); }

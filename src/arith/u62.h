@@ -11,6 +11,7 @@
 #endif
 #include "arith/harvey.h"
 
+// floor(a * b / 2^64), or up to SLACK - 2 less.
 HX_INLINE vec mul_high(vec a, vec b) {
 #if LANES == 1
     return (vec)((hx_u128)a * b >> 64);
@@ -26,6 +27,7 @@ HX_INLINE vec mul_high(vec a, vec b) {
 #endif
 }
 
+// a * b - k * q, modulo 2^64.
 HX_INLINE vec remainder_of(vec a, vec b, vec k, const arith *m) {
 #ifdef VEC_LACKS_MUL64 // The two products share one shift of their cross terms.
     vec cross = vec64_mul_halves(a >> 32, b) + vec64_mul_halves(a, b >> 32) +
@@ -36,7 +38,17 @@ HX_INLINE vec remainder_of(vec a, vec b, vec k, const arith *m) {
 #endif
 }
 
-#include "arith/shoup_barrett.h"
+// Takes any x. Shoup's quotient is short of x * w / q by less than SLACK.
+HX_INLINE vec mul_factor(vec x, factor w, const arith *m) {
+    return remainder_of(x, w.value, mul_high(x, w.quotient), m);
+}
+
+// Barrett's quotient is short of a * b / q by less than SLACK - 1 for `top`, 1/2 for the factor and
+// SLACK - 1 for the second product. So the remainder is lazy.
+HX_INLINE vec mul_narrow(vec a, vec b, const arith *m) {
+    vec top = mul_high(a << (WIDTH - m->bits), b + b);
+    return shrink(remainder_of(a, b, mul_high(top, m->barrett), m), m);
+}
 
 HX_INLINE vec enter_any(vec x, const arith *m) {
 #if LANES == 1

@@ -2,7 +2,14 @@
 instruction_sets = {
   'scalar': {
     'flags': [],
-    'engines': ['scalar_u31', 'scalar_u31_wide', 'scalar_u62', 'scalar_u64', 'scalar_short'],
+    'engines': [
+      'scalar_u30',
+      'scalar_u31',
+      'scalar_u31_wide',
+      'scalar_u62',
+      'scalar_u64',
+      'scalar_short',
+    ],
   },
 }
 
@@ -34,7 +41,10 @@ if host_machine.cpu_family() == 'x86_64'
         'avx512_u63',
       ],
     },
-    'avx512ifma': {'flags': avx512 + ['-mavx512ifma'], 'engines': ['avx512_u52']},
+    'avx512ifma': {
+      'flags': avx512 + ['-mavx512ifma'],
+      'engines': ['avx512_u52', 'avx512_u52_long'],
+    },
   }
 elif host_machine.cpu_family() == 'aarch64'
   instruction_sets += {

@@ -5,6 +5,10 @@
 // the same passes backwards. The twiddles alone decide between negacyclic and cyclic.
 #include "kernels/passes.h"
 
+#ifndef MIN_LOG_LENGTH
+#define MIN_LOG_LENGTH (LOG_LEAF_LENGTH + 1)
+#endif
+
 // Blocks up to this size stay in the first-level cache beside their twiddles.
 #define CACHED_BYTES 16384
 
@@ -124,7 +128,7 @@ static void inverse_outer_phase(const hx_transform_args *args, size_t part, size
 }
 
 static const hx_transform_kernels transform_kernels = {
-    .min_log_length = LOG_LEAF_LENGTH + 1,
+    .min_log_length = MIN_LOG_LENGTH,
     .twiddle_size = TWIDDLE_SIZE,
     .encode = encode_twiddles,
     .forward = {forward_outer_phase, forward_inner_phase},

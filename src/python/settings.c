@@ -53,7 +53,7 @@ static PyObject *cpu_features(PyObject *module, PyObject *unused) {
     return names;
 }
 
-// The engines for sums, products and transforms, by word size and bits; none if words are widened.
+// The engines for sums, products and transforms of length 4096; none if the words are widened.
 static PyObject *engines(PyObject *module, PyObject *arguments) {
     (void)module;
     unsigned char word_size;
@@ -62,7 +62,7 @@ static PyObject *engines(PyObject *module, PyObject *arguments) {
         return NULL;
     PyObject *names = PyList_New(0);
     for (int job = HX_SUMS; job <= HX_TRANSFORMS && bits <= 64; job++) {
-        const hx_engine *engine = hx_engine_for((hx_job)job, word_size, bits);
+        const hx_engine *engine = hx_engine_for_length((hx_job)job, word_size, bits, 12);
         if (engine != NULL)
             names = append_name(names, engine->name);
     }

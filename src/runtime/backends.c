@@ -10,7 +10,7 @@ enum {
 
 const hx_backend hx_backends[] = {
 #if defined(__x86_64__)
-    {"avx512ifma", AVX512 | HX_CPU_AVX512IFMA, .engines = {&hx_avx512_u52}},
+    {"avx512ifma", AVX512 | HX_CPU_AVX512IFMA, .engines = {&hx_avx512_u52_long, &hx_avx512_u52}},
     {"avx512dq", AVX512,
      .engines = {&hx_avx512_u30, &hx_avx512_u31, &hx_avx512_u31_wide, &hx_avx512_f50,
                  &hx_avx512_u61, &hx_avx512_u62, &hx_avx512_u63}},
@@ -22,8 +22,8 @@ const hx_backend hx_backends[] = {
      .engines = {&hx_neon_u30, &hx_neon_u31, &hx_neon_u31_wide, &hx_neon_f50, &hx_neon_u63}},
 #endif
     {"scalar", 0,
-     .engines = {&hx_scalar_u31, &hx_scalar_u31_wide, &hx_scalar_u62, &hx_scalar_u64,
-                 &hx_scalar_short}},
+     .engines = {&hx_scalar_u30, &hx_scalar_u31, &hx_scalar_u31_wide, &hx_scalar_u62,
+                 &hx_scalar_u64, &hx_scalar_short}},
 };
 
 const size_t hx_backend_count = HX_COUNT(hx_backends);

@@ -9,8 +9,9 @@
 static bool set_thread_count_from(const char *text, hx_error *error) {
     char *end;
     long long count = strtoll(text, &end, 10);
-    if (*end != '\0')
-        return hx_refuse(error, "'%.40s' is not a whole number of threads, such as 4.", text);
+    if (*end != '\0' || count < 1 || count > HX_MAX_THREADS)
+        return hx_refuse(error, "'%.40s' is not a number of threads from 1 to %d.", text,
+                         HX_MAX_THREADS);
     return hx_set_thread_count(count, error);
 }
 

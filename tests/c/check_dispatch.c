@@ -32,7 +32,7 @@ static const struct {
 };
 
 static void expect_engine(hx_job job, unsigned bits, const char *name) {
-    const char *chosen = hx_engine_for(job, 8, bits)->name;
+    const char *chosen = hx_engine_for_length(job, 8, bits, 12)->name;
     expect(strcmp(chosen, name) == 0, "%s chose %s for %u bits, not %s", hx_current_backend()->name,
            chosen, bits, name);
 }

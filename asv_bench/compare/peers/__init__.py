@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from ..contestant import Peer, Settings
 from .baseline import Baseline
-from .flint import Flint
+from .flint import Flint, FlintOnWords
 from .hexl import Hexl
 from .ntl import Ntl
 from .objects import Objects
@@ -17,4 +17,5 @@ PEERS: dict[str, Callable[[Settings], Peer]] = {
     "seal": Seal,
     "hexl": Hexl,
     "flint": Flint,
+    "flint-u64": FlintOnWords,
 }

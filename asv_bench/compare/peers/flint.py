@@ -16,6 +16,11 @@ _MAX_BITS = 50
 
 
 class Flint:
+    _timed = (
+        "in place, on aligned doubles. Not timed: the twist, converting from and to integers, "
+        "the final reduction, and the inverse's 1/n"
+    )
+
     def __init__(self, settings: Settings) -> None:
         prefix = find_prefix("flint/fft_small.h", settings.prefixes)
         # Its header needs the vector instructions that the library was built with.
@@ -24,8 +29,7 @@ class Flint:
         self._adapter.plan_bytes.restype = ctypes.c_size_t
         self.description = (
             f"fft_small of FLINT {self._adapter.version().decode()} in {prefix}, as built on any "
-            "back end; cyclic, in place, on aligned doubles. Not timed: the twist, converting "
-            "from and to integers, the final reduction, and the inverse's 1/n"
+            f"back end; cyclic, {self._timed}"
         )
 
     def prepare(self, workload: Workload) -> Call | None:
@@ -36,14 +40,20 @@ class Flint:
             return None
         return as_negacyclic(self._prepare_cyclic, workload)
 
+    def _open_plans(self, workload: Workload) -> ctypes.c_void_p:
+        limbs = ctypes.c_size_t(len(workload.q))
+        memory = ctypes.create_string_buffer(self._adapter.plan_bytes() * limbs.value)
+        self._adapter.open_plans(memory, workload.q.ctypes.data_as(ctypes.c_void_p), limbs)
+        plans = ctypes.c_void_p(ctypes.addressof(memory))
+        weakref.finalize(plans, self._adapter.close_plans, memory, limbs)
+        return plans
+
     def _prepare_cyclic(self, workload: Workload) -> Call:
         data, _, _ = replace(workload, offset=0).buffers(np.float64)  # it has aligned loads only
         limbs, n = map(ctypes.c_size_t, data.shape)
-        plans = ctypes.create_string_buffer(self._adapter.plan_bytes() * limbs.value)
-        self._adapter.open_plans(plans, workload.q.ctypes.data_as(ctypes.c_void_p), limbs)
+        plans = self._open_plans(workload)
         function = getattr(self._adapter, f"run_{workload.operator}")
         run = partial(function, plans, data.ctypes.data_as(ctypes.c_void_p), limbs, n)
-        weakref.finalize(run, self._adapter.close_plans, plans, limbs)
 
         def result() -> Array:
             values, q = data.astype(np.int64).astype(object), workload.q.astype(object)[:, None]
@@ -53,3 +63,19 @@ class Flint:
             return reduced.astype(np.uint64)
 
         return Call(run, result)
+
+
+class FlintOnWords(Flint):
+    _timed = "from uint64 to reduced uint64, as ours is. Not timed: the twist"
+
+    def _prepare_cyclic(self, workload: Workload) -> Call:
+        a, _, out = workload.buffers(np.uint64)
+        work, _, _ = replace(workload, offset=0).buffers(np.float64)
+        run = partial(
+            self._adapter.run_words,
+            int(workload.operator == "inverse"),
+            self._open_plans(workload),
+            *(x.ctypes.data_as(ctypes.c_void_p) for x in (out, a, work)),
+            *map(ctypes.c_size_t, a.shape),
+        )
+        return Call(run, lambda: out)
