@@ -17,6 +17,7 @@ HX_INLINE vec remainder_of(vec x, vec k, const arith *m) {
 // Takes any x < 2^52. Shoup's quotient is short of x * w / q by less than 2.
 HX_INLINE vec mul_factor(vec x, factor w, const arith *m) {
     vec quotient = mul_high(x, w.quotient);
+    __asm__("" : "+v"(x) : "v"(quotient)); // in the other order, gcc must copy x
     return remainder_of(vec64_add_low52(x, x, w.value), quotient, m);
 }
 
