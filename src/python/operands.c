@@ -73,6 +73,20 @@ static int convert_values(hx_operands *operands, size_t input, hx_rows *rows, si
     return 0;
 }
 
+static int convert_input(hx_operands *operands, size_t input, hx_rows *rows, size_t length,
+                         hx_strip q) {
+    switch (operands->spec->roles[input]) {
+    case HX_VALUE:
+        return convert_values(operands, input, rows, length, q);
+    case HX_ROOT:
+        return convert_values(operands, input, rows, 1, q);
+    case HX_SECOND_MODULUS:
+        return convert_moduli(operands, input, rows);
+    default:
+        return convert_values(operands, input, rows, 1, (hx_strip){0});
+    }
+}
+
 static int convert_objects(hx_operands *operands, PyArray_Descr *const descrs[], hx_rows rows[],
                            size_t length) {
     const char *roles = operands->spec->roles;
@@ -86,7 +100,7 @@ static int convert_objects(hx_operands *operands, PyArray_Descr *const descrs[],
     }
     for (size_t i = 0; roles[i] != '\0'; i++)
         if (roles[i] != HX_MODULUS && PyDataType_ISOBJECT(descrs[i]) &&
-            convert_values(operands, i, &rows[i], roles[i] == HX_VALUE ? length : 1, q) < 0)
+            convert_input(operands, i, &rows[i], length, q) < 0)
             return -1;
     return 0;
 }

@@ -6,9 +6,13 @@
 #include "runtime/map.h"
 #include "runtime/ntt.h"
 
-#define ELEMENTWISE(name, roles, op) {#name, roles, NULL, hx_elementwise_loop, NULL, op, name##_doc}
-#define ON_ROWS(name, roles, signature, row_operator, variant)                                     \
-    {#name, roles, signature, hx_batch_loop, row_operator, variant, name##_doc}
+// Each takes further fields by name, such as `.result`, after its last argument.
+#define UFUNC(ufunc, letters, ...)                                                                 \
+    {.name = #ufunc, .doc = ufunc##_doc, .roles = letters, __VA_ARGS__}
+#define ELEMENTWISE(ufunc, letters, ...)                                                           \
+    UFUNC(ufunc, letters, .loop = hx_elementwise_loop, .variant = __VA_ARGS__)
+#define ON_ROWS(ufunc, letters, shapes, ...)                                                       \
+    UFUNC(ufunc, letters, .signature = shapes, .loop = hx_batch_loop, .row_operator = __VA_ARGS__)
 
 const hx_ufunc_spec hx_ufunc_specs[] = {
     ELEMENTWISE(addmod, "vvq", HX_ADDMOD),
@@ -18,10 +22,12 @@ const hx_ufunc_spec hx_ufunc_specs[] = {
     ELEMENTWISE(mulmod, "vvq", HX_MULMOD),
     ELEMENTWISE(fmamod, "vvvq", HX_FMAMOD),
 
-    ON_ROWS(ntt_forward, "vq", "(n),()->(n)", hx_transform_row, HX_FORWARD),
-    ON_ROWS(ntt_inverse, "vq", "(n),()->(n)", hx_transform_row, HX_INVERSE),
-    ON_ROWS(ntt_forward_with_root, "vqp", "(n),(),()->(n)", hx_transform_row, HX_FORWARD),
-    ON_ROWS(ntt_inverse_with_root, "vqp", "(n),(),()->(n)", hx_transform_row, HX_INVERSE),
+    ON_ROWS(ntt_forward, "vq", "(n),()->(n)", hx_transform_row, .variant = HX_FORWARD),
+    ON_ROWS(ntt_inverse, "vq", "(n),()->(n)", hx_transform_row, .variant = HX_INVERSE),
+    ON_ROWS(ntt_forward_with_root, "vqr", "(n),(),()->(n)", hx_transform_row,
+            .variant = HX_FORWARD),
+    ON_ROWS(ntt_inverse_with_root, "vqr", "(n),(),()->(n)", hx_transform_row,
+            .variant = HX_INVERSE),
 
     {0},
 };

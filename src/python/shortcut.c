@@ -50,21 +50,28 @@ static PyArrayObject *plain_array(PyObject *operand) {
     return array;
 }
 
+static int result_type(const plain_call *call) {
+    if (call->spec->result == HX_SIGNED)
+        return NPY_INT64;
+    return call->narrow ? NPY_UINT32 : NPY_UINT64;
+}
+
 static bool take_operands(plain_call *call, PyObject *const *inputs, PyObject *out) {
     for (size_t i = 0; i < call->inputs; i++) {
         call->arrays[i] = plain_array(inputs[i]);
         if (call->arrays[i] == NULL)
             return false;
-        bool is_python_value = call->spec->roles[i] == HX_VALUE && PyLong_CheckExact(inputs[i]);
-        call->narrow &= is_python_value || PyArray_ITEMSIZE(call->arrays[i]) == 4;
+        const char role = call->spec->roles[i];
+        call->narrow &= hx_is_parameter(role) ||
+                        (role == HX_VALUE && PyLong_CheckExact(inputs[i])) ||
+                        PyArray_ITEMSIZE(call->arrays[i]) == 4;
     }
     if (out == Py_None)
         return true;
     if (!PyArray_CheckExact(out))
         return false;
     PyArrayObject *array = call->arrays[call->inputs] = plain_array(out);
-    return array != NULL && PyArray_ISUNSIGNED(array) &&
-           PyArray_ITEMSIZE(array) == (call->narrow ? 4 : 8);
+    return array != NULL && PyArray_EquivTypenums(PyArray_TYPE(array), result_type(call));
 }
 
 // With the flags that numpy gives a ufunc's operands.
@@ -76,7 +83,7 @@ static NpyIter *make_iterator(plain_call *call) {
                    (i < call->inputs ? NPY_ITER_READONLY
                                      : NPY_ITER_WRITEONLY | NPY_ITER_ALLOCATE |
                                            NPY_ITER_NO_BROADCAST | NPY_ITER_NO_SUBTYPE);
-    dtypes[call->inputs] = PyArray_DescrFromType(call->narrow ? NPY_UINT32 : NPY_UINT64);
+    dtypes[call->inputs] = PyArray_DescrFromType(result_type(call));
     NpyIter *iterator = NpyIter_MultiNew((int)call->inputs + 1, call->arrays,
                                          NPY_ITER_EXTERNAL_LOOP | NPY_ITER_COPY_IF_OVERLAP,
                                          NPY_KEEPORDER, NPY_EQUIV_CASTING, flags, dtypes);

@@ -1,5 +1,6 @@
 // Each input reaches a loop as uint64, int64 or Python objects, and every mix of these has a loop,
-// so no value changes on the way in. "Narrow" loops have uint32 for the values and the modulus.
+// so no value changes on the way in. "Narrow" loops have uint32 for the values and the moduli.
+// A ufunc that only moves its values has a loop for each of their dtypes instead.
 #include "python/ufunc.h"
 
 typedef enum { UNSIGNED, SIGNED, OBJECT, KINDS } input_kind;
@@ -9,7 +10,11 @@ static PyArray_DTypeMeta *dtype_for(input_kind kind, char role, bool narrow) {
         return &PyArray_ObjectDType;
     if (kind == SIGNED)
         return &PyArray_Int64DType;
-    return narrow && role != HX_PARAMETER ? &PyArray_UInt32DType : &PyArray_UInt64DType;
+    return narrow && !hx_is_parameter(role) ? &PyArray_UInt32DType : &PyArray_UInt64DType;
+}
+
+static PyArray_DTypeMeta *result_dtype(const hx_ufunc_spec *spec, bool narrow) {
+    return dtype_for(spec->result == HX_SIGNED ? SIGNED : UNSIGNED, HX_VALUE, narrow);
 }
 
 // ---- Promotion ----
@@ -25,10 +30,25 @@ static input_kind kind_of(PyArray_DTypeMeta *dtype) {
     return PyTypeNum_ISSIGNED(dtype->type_num) ? SIGNED : KINDS;
 }
 
-static bool allows_narrow(PyArray_DTypeMeta *dtype, char role) {
-    if (role == HX_PARAMETER || (role == HX_VALUE && dtype == &PyArray_PyLongDType))
-        return true;
-    return PyTypeNum_ISUNSIGNED(dtype->type_num) && PyDataType_ELSIZE(dtype->singleton) == 4;
+static bool is_unsigned(PyArray_DTypeMeta *dtype, npy_intp size) {
+    return PyTypeNum_ISUNSIGNED(dtype->type_num) && PyDataType_ELSIZE(dtype->singleton) == size;
+}
+
+static bool is_narrow(const hx_ufunc_spec *spec, PyArray_DTypeMeta *const dtypes[]) {
+    bool all_uint32 = true;
+    bool any_uint32 = false;
+    bool any_uint64 = false;
+    for (size_t i = 0; spec->roles[i] != '\0'; i++) {
+        const char role = spec->roles[i];
+        if (hx_is_parameter(role) || (role == HX_VALUE && dtypes[i] == &PyArray_PyLongDType))
+            continue;
+        all_uint32 &= is_unsigned(dtypes[i], 4);
+        any_uint32 |= is_unsigned(dtypes[i], 4);
+        any_uint64 |= is_unsigned(dtypes[i], 8);
+    }
+    if (spec->result == HX_WRAPPED)
+        return any_uint32 && !any_uint64;
+    return spec->result == HX_RESIDUES && all_uint32;
 }
 
 static int refuse_dtype(const hx_ufunc_spec *spec, size_t input, PyArray_DTypeMeta *dtype) {
@@ -44,18 +64,18 @@ static int promote(PyObject *ufunc, PyArray_DTypeMeta *const given[],
                    PyArray_DTypeMeta *const demanded[], PyArray_DTypeMeta *chosen[]) {
     const hx_ufunc_spec *spec = hx_spec_of(ufunc);
     const size_t inputs = strlen(spec->roles);
-    input_kind kinds[HX_MAX_INPUTS];
-    bool narrow = demanded[inputs] != &PyArray_UInt64DType;
+    PyArray_DTypeMeta *dtypes[HX_MAX_INPUTS] = {0};
     for (size_t i = 0; i < inputs; i++) {
-        PyArray_DTypeMeta *dtype = given[i] ? given[i] : &PyArray_UInt64DType; // in ufunc.reduce
-        kinds[i] = kind_of(dtype);
-        if (kinds[i] == KINDS)
-            return refuse_dtype(spec, i, dtype);
-        narrow = narrow && allows_narrow(dtype, spec->roles[i]);
+        dtypes[i] = given[i] ? given[i] : &PyArray_UInt64DType; // in ufunc.reduce
+        if (kind_of(dtypes[i]) == KINDS)
+            return refuse_dtype(spec, i, dtypes[i]);
     }
+    const bool narrow = demanded[inputs] != &PyArray_UInt64DType && is_narrow(spec, dtypes);
     for (size_t i = 0; i < inputs; i++)
-        chosen[i] = dtype_for(kinds[i], spec->roles[i], narrow);
-    chosen[inputs] = dtype_for(UNSIGNED, HX_VALUE, narrow);
+        chosen[i] = dtype_for(kind_of(dtypes[i]), spec->roles[i], narrow);
+    chosen[inputs] = result_dtype(spec, narrow);
+    if (spec->result == HX_SAME_DTYPE && dtypes[0] != &PyArray_PyLongDType)
+        chosen[0] = chosen[inputs] = demanded[inputs] ? demanded[inputs] : dtypes[0];
     for (size_t i = 0; i <= inputs; i++)
         chosen[i] = (PyArray_DTypeMeta *)Py_NewRef(demanded[i] ? demanded[i] : chosen[i]);
     return 0;
@@ -107,17 +127,23 @@ static int add_loops_for(PyObject *ufunc, size_t mix, bool narrow) {
     PyArray_DTypeMeta *dtypes[HX_MAX_INPUTS + 1];
     bool has_objects = false;
     bool has_python_ints = false;
+    bool any_uint32 = false;
+    bool all_uint32 = true;
     size_t i = 0;
     for (; roles[i] != '\0'; i++, mix /= KINDS) {
         input_kind kind = (input_kind)(mix % KINDS);
         bool python_int = kind == OBJECT && roles[i] == HX_VALUE && spec->signature == NULL;
-        if (narrow && kind != UNSIGNED && roles[i] != HX_PARAMETER && !python_int)
-            return 0;
+        if (!hx_is_parameter(roles[i]) && !python_int) {
+            any_uint32 |= kind == UNSIGNED;
+            all_uint32 &= kind == UNSIGNED;
+        }
         dtypes[i] = dtype_for(kind, roles[i], narrow);
         has_objects |= kind == OBJECT;
         has_python_ints |= python_int;
     }
-    dtypes[i] = dtype_for(UNSIGNED, HX_VALUE, narrow);
+    if (narrow && !(spec->result == HX_WRAPPED ? any_uint32 : all_uint32))
+        return 0;
+    dtypes[i] = result_dtype(spec, narrow);
     if (add_loop(ufunc, dtypes, has_objects) < 0)
         return -1;
     if (!narrow || !has_python_ints)
@@ -128,6 +154,34 @@ static int add_loops_for(PyObject *ufunc, size_t mix, bool narrow) {
     return add_loop(ufunc, dtypes, has_objects);
 }
 
+static int add_computing_loops(PyObject *ufunc, size_t inputs) {
+    size_t mixes = 1;
+    for (size_t i = 0; i < inputs; i++)
+        mixes *= KINDS;
+    for (size_t mix = 0; mix < mixes; mix++)
+        if (add_loops_for(ufunc, mix, false) < 0 ||
+            (hx_spec_of(ufunc)->result != HX_SIGNED && add_loops_for(ufunc, mix, true) < 0))
+            return -1;
+    return 0;
+}
+
+// For one input of values, and perhaps a parameter.
+static int add_moving_loops(PyObject *ufunc, size_t inputs) {
+    PyArray_DTypeMeta *const kept[] = {
+        &PyArray_BoolDType,   &PyArray_ByteDType,     &PyArray_UByteDType,     &PyArray_ShortDType,
+        &PyArray_UShortDType, &PyArray_IntDType,      &PyArray_UIntDType,      &PyArray_LongDType,
+        &PyArray_ULongDType,  &PyArray_LongLongDType, &PyArray_ULongLongDType, &PyArray_ObjectDType,
+    };
+    for (size_t i = 0; i < HX_COUNT(kept); i++)
+        for (input_kind kind = UNSIGNED; kind < (inputs > 1 ? KINDS : 1); kind++) {
+            PyArray_DTypeMeta *dtypes[3] = {kept[i], dtype_for(kind, HX_GALOIS, false)};
+            dtypes[inputs] = kept[i];
+            if (add_loop(ufunc, dtypes, kind == OBJECT || kept[i] == &PyArray_ObjectDType) < 0)
+                return -1;
+        }
+    return 0;
+}
+
 PyObject *hx_make_ufunc(const hx_ufunc_spec *spec) {
     const size_t inputs = strlen(spec->roles);
     PyObject *ufunc = PyUFunc_FromFuncAndDataAndSignature(NULL, (void *const *)spec, NULL, 0,
@@ -135,13 +189,8 @@ PyObject *hx_make_ufunc(const hx_ufunc_spec *spec) {
                                                           spec->doc, 0, spec->signature);
     if (ufunc == NULL)
         return NULL;
-    size_t mixes = 1;
-    for (size_t i = 0; i < inputs; i++)
-        mixes *= KINDS;
-    int status = add_promoter(ufunc, inputs + 1);
-    for (size_t mix = 0; status == 0 && mix < 2 * mixes; mix++)
-        status = add_loops_for(ufunc, mix / 2, mix % 2);
-    if (status < 0)
+    if (add_promoter(ufunc, inputs + 1) < 0 ||
+        (spec->result == HX_SAME_DTYPE ? add_moving_loops : add_computing_loops)(ufunc, inputs) < 0)
         Py_CLEAR(ufunc);
     return ufunc;
 }

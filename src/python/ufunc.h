@@ -8,12 +8,29 @@
 
 enum { HX_MAX_INPUTS = 4 };
 
-// One letter for each input.
+// One letter for each input. A ufunc has at most one input that is neither a value nor q.
 enum {
     HX_VALUE = 'v', // any integers
     HX_MODULUS = 'q',
-    HX_PARAMETER = 'p', // any integers, which never affect the result's dtype
+    HX_SECOND_MODULUS = 'p',
+    // Parameters are any integers, and never affect the result's dtype.
+    HX_ROOT = 'r',     // counts modulo q
+    HX_GALOIS = 'g',   // odd, and counts modulo 2^64
+    HX_SHIFT = 'k',    // counts modulo 2^64
+    HX_EXPONENT = 'e', // counts in full
 };
+
+static inline bool hx_is_modulus(char role) {
+    return role == HX_MODULUS || role == HX_SECOND_MODULUS;
+}
+static inline bool hx_is_parameter(char role) { return role != HX_VALUE && !hx_is_modulus(role); }
+
+typedef enum {
+    HX_RESIDUES,   // uint64; uint32 if every modulus and every array of values is
+    HX_SIGNED,     // int64
+    HX_WRAPPED,    // uint64; uint32 if an array of values is, and none is uint64
+    HX_SAME_DTYPE, // that of the first input, which may be any integer type, bool or object
+} hx_result_kind;
 
 typedef struct {
     const char *name;
@@ -23,6 +40,7 @@ typedef struct {
     hx_row_operator *row_operator; // for hx_batch_loop
     unsigned variant;              // the hx_map_operator, or the row operator's variant
     const char *doc;
+    hx_result_kind result;
 } hx_ufunc_spec;
 
 // Up to an entry with no name.
