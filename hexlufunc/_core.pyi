@@ -1,4 +1,5 @@
 import numpy as np
+from numpy.typing import NDArray
 
 __version__: str
 
@@ -15,6 +16,22 @@ submod: np.ufunc
 
 def is_prime(q: int, /) -> bool: ...
 def smallest_root(order: int, q: int, /) -> int: ...
+def sample_uniform(
+    moduli: NDArray[np.uint64], out: NDArray[np.unsignedinteger], key: bytes, /
+) -> None: ...
+def sample_ternary(
+    moduli: NDArray[np.uint64] | None, out: NDArray[np.unsignedinteger], key: bytes, /
+) -> None: ...
+def sample_gaussian(
+    moduli: NDArray[np.uint64] | None,
+    out: NDArray[np.unsignedinteger],
+    key: bytes,
+    first: NDArray[np.uint64],
+    later: NDArray[np.uint64],
+    refinements: int,
+    factor: int,
+    /,
+) -> None: ...
 def backend() -> str: ...
 def backends() -> list[str]: ...
 def set_backend(name: str, /) -> None: ...

@@ -4,6 +4,7 @@ py.install_sources(
   '_core.pyi',
   '_memory.py',
   '_primes.py',
+  '_sampling.py',
   '_settings.py',
   subdir: 'hexlufunc',
 )

@@ -16,6 +16,7 @@ runtime = static_library(
   'runtime/ntt.c',
   'runtime/plan.c',
   'runtime/plan_cache.c',
+  'runtime/samplers.c',
   'runtime/startup.c',
   'runtime/strip.c',
   'runtime/system_posix.c',

@@ -9,6 +9,8 @@
 #include "kernels/sums.h"
 #include "kernels/transform.h"
 
+#include "kernels/chacha.h"
+
 #include "engines/engines.h"
 
 const hx_engine hx_avx2_u31 = {
@@ -18,4 +20,5 @@ const hx_engine hx_avx2_u31 = {
     .products = product_kernels,
     .transform = &transform_kernels,
     .layout = &layout_kernels,
+    .random = &random_kernels,
 };

@@ -5,6 +5,7 @@
 #include "vec/avx2.h"
 
 #include "kernels/layout.h"
+#include "kernels/noise.h"
 #include "kernels/sums.h"
 
 #include "engines/engines.h"
@@ -14,4 +15,5 @@ const hx_engine hx_avx2_u63 = {
     ENGINE_SHAPE,
     .sums = sum_kernels,
     .layout = &layout_kernels,
+    .random = &random_kernels,
 };

@@ -5,6 +5,7 @@
 #include "vec/neon.h"
 
 #include "kernels/layout.h"
+#include "kernels/noise.h"
 #include "kernels/sums.h"
 
 #include "engines/engines.h"
@@ -14,4 +15,5 @@ const hx_engine hx_neon_u63 = {
     ENGINE_SHAPE,
     .sums = sum_kernels,
     .layout = &layout_kernels,
+    .random = &random_kernels,
 };

@@ -5,6 +5,7 @@
 #include "arith/u64.h"
 
 #include "kernels/layout.h"
+#include "kernels/noise.h"
 #include "kernels/products.h"
 #include "kernels/sums.h"
 #include "kernels/transform.h"
@@ -18,4 +19,5 @@ const hx_engine hx_scalar_u64 = {
     .products = product_kernels,
     .transform = &transform_kernels,
     .layout = &layout_kernels,
+    .random = &random_kernels,
 };

@@ -3,6 +3,7 @@
 #define HX_KERNELS_ENGINE_H
 
 #include "core/modulus.h"
+#include "kernels/random.h"
 
 // ---- Element-wise ----
 
@@ -84,6 +85,7 @@ typedef struct {
     hx_map_kernel *const *products; // by hx_product_kernel; they take [0, 2^bits)
     const hx_transform_kernels *transform;
     const hx_layout_kernels *layout;
+    const hx_random_kernels *random;
 } hx_engine;
 
 #endif

@@ -22,6 +22,7 @@ py.extension_module(
   'operators.c',
   'pool.c',
   'primes.c',
+  'samplers.c',
   'settings.c',
   'shortcut.c',
   'ufunc.c',

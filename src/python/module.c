@@ -34,6 +34,7 @@ static int fill_module(PyObject *module) {
             return -1;
     if (PyModule_AddFunctions(module, hx_pool_functions) < 0 ||
         PyModule_AddFunctions(module, hx_prime_functions) < 0 ||
+        PyModule_AddFunctions(module, hx_sampler_functions) < 0 ||
         PyModule_AddFunctions(module, hx_setting_functions) < 0)
         return -1;
     return PyModule_AddStringConstant(module, "__version__", HX_VERSION);

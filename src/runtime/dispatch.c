@@ -30,6 +30,7 @@ static bool serves(const hx_engine *engine, request wanted) {
         [HX_TRANSFORMS] =
             engine->transform != NULL && engine->transform->min_log_length <= wanted.log_length,
         [HX_LAYOUT] = engine->layout != NULL && hx_log2(engine->lanes) <= wanted.log_length,
+        [HX_RANDOM] = engine->random != NULL,
     };
     return does_job[wanted.job] && engine->word_size == wanted.word_size &&
            engine->min_bits <= wanted.bits && wanted.bits <= engine->max_bits;

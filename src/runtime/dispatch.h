@@ -5,7 +5,7 @@
 #include "runtime/backends.h"
 #include "runtime/error.h"
 
-typedef enum { HX_SUMS, HX_PRODUCTS, HX_TRANSFORMS, HX_LAYOUT, HX_JOBS } hx_job;
+typedef enum { HX_SUMS, HX_PRODUCTS, HX_TRANSFORMS, HX_LAYOUT, HX_RANDOM, HX_JOBS } hx_job;
 
 // Fills the tables and picks the best back end. Call it once, before anything else here.
 void hx_dispatch_init(void);

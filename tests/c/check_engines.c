@@ -28,6 +28,7 @@ int main(int argc, char **argv) {
             check_maps(*engine);
             check_transforms(*engine);
             check_layout(*engine);
+            check_random(*engine);
         }
         printf("\n");
     }

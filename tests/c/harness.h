@@ -33,6 +33,7 @@ int report(void);
 void check_maps(const hx_engine *engine);
 void check_transforms(const hx_engine *engine);
 void check_layout(const hx_engine *engine);
+void check_random(const hx_engine *engine);
 void check_dispatch(const char *expected_backend);
 
 #endif

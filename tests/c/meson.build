@@ -7,6 +7,7 @@ executable(
   'check_engines.c',
   'check_layout.c',
   'check_maps.c',
+  'check_random.c',
   'check_transforms.c',
   'harness.c',
   'reference.c',
