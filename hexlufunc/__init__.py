@@ -6,10 +6,14 @@
 >>> c = hx.ntt_inverse(hx.mulmod(A, B, q[:, None]), q)  # one q per element
 """
 
+from hexlufunc import rns
 from hexlufunc._core import (
     __version__,
     addmod,
+    centermod,
+    dotmod,
     fmamod,
+    matmulmod,
     mulmod,
     negmod,
     ntt_forward,
@@ -18,7 +22,10 @@ from hexlufunc._core import (
     ntt_inverse_with_root,
     reducemod,
     submod,
+    submulmod,
+    summod,
 )
+from hexlufunc._gadget import gadget_decompose
 from hexlufunc._memory import memory_pool
 from hexlufunc._primes import is_prime, ntt_primes, root_of_unity
 from hexlufunc._settings import (
@@ -35,9 +42,13 @@ __all__ = [
     "addmod",
     "backend",
     "backends",
+    "centermod",
+    "dotmod",
     "fmamod",
+    "gadget_decompose",
     "get_num_threads",
     "is_prime",
+    "matmulmod",
     "memory_pool",
     "mulmod",
     "negmod",
@@ -47,9 +58,12 @@ __all__ = [
     "ntt_inverse_with_root",
     "ntt_primes",
     "reducemod",
+    "rns",
     "root_of_unity",
     "set_backend",
     "set_num_threads",
     "show_config",
     "submod",
+    "submulmod",
+    "summod",
 ]

@@ -4,6 +4,11 @@ from numpy.typing import NDArray
 __version__: str
 
 addmod: np.ufunc
+submulmod: np.ufunc
+centermod: np.ufunc
+summod: np.ufunc
+dotmod: np.ufunc
+matmulmod: np.ufunc
 fmamod: np.ufunc
 mulmod: np.ufunc
 negmod: np.ufunc
@@ -16,6 +21,16 @@ submod: np.ufunc
 
 def is_prime(q: int, /) -> bool: ...
 def smallest_root(order: int, q: int, /) -> int: ...
+def run_program(
+    steps: NDArray[np.uint64],
+    terms: NDArray[np.uint64],
+    temporaries: int,
+    result: int,
+    limbs: NDArray[np.integer],
+    out: NDArray[np.number],
+    /,
+) -> None: ...
+def split_digits(rows: NDArray[np.int64], shift: int, base_bits: int, /) -> None: ...
 def sample_uniform(
     moduli: NDArray[np.uint64], out: NDArray[np.unsignedinteger], key: bytes, /
 ) -> None: ...

@@ -84,6 +84,27 @@ HX_INLINE vec mul_narrow(vec a, vec b, const arith *m) {
     return mul_factor(enter(a, m), (factor){.value = enter(b, m)}, m);
 }
 
+// Eight such products stay below 6, where doubles are still exact.
+struct product_sum {
+    vec value;
+};
+
+HX_INLINE unsigned products_per_sum(const arith *m) {
+    (void)m;
+    return 8;
+}
+HX_INLINE unsigned carry_bits(const arith *m) {
+    (void)m;
+    return 0;
+}
+HX_INLINE void add_product(product_sum *sum, vec a, vec b, const arith *m) {
+    sum->value = add_lazy(sum->value, mul_factor(a, (factor){.value = b}, m), m);
+}
+HX_INLINE vec total_of(const product_sum *sum, factor carry, const arith *m) {
+    (void)carry;
+    return shrink(sum->value, m);
+}
+
 // A forward stage adds a product to each value. Shrinking the first quarter of the rows, which the
 // first two stages never multiply, holds a pass of up to three stages below 3.
 HX_INLINE bool forward_shrinks(unsigned stage, unsigned row, unsigned rows) {

@@ -60,3 +60,8 @@ HX_INLINE vec add_lazy(vec x, vec y, const arith *m) {
     return x + y;
 }
 HX_INLINE vec sub_lazy(vec x, vec y, const arith *m) { return x + m->short_bound - y; }
+
+// high * carry + low, for a `high` of up to WIDTH bits and any `low`; gives short.
+HX_INLINE vec join_parts(vec high, vec low, factor carry, const arith *m) {
+    return shrink(add_lazy(mul_factor(high, carry, m), enter_any(low, m), m), m);
+}

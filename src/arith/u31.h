@@ -36,3 +36,23 @@ HX_INLINE vec mul_narrow(vec a, vec b, const arith *m) {
     vec_pair remainders = {wide_remainder(products.first, m), wide_remainder(products.second, m)};
     return shrink(vec_low_halves(remainders), m);
 }
+
+// Whole products, in 64-bit lanes.
+struct product_sum {
+    vec_pair wide;
+};
+
+HX_INLINE unsigned products_per_sum(const arith *m) { return m->bits <= 30 ? 16 : 4; }
+HX_INLINE unsigned carry_bits(const arith *m) {
+    (void)m;
+    return WIDTH;
+}
+HX_INLINE void add_product(product_sum *sum, vec a, vec b, const arith *m) {
+    (void)m;
+    vec_pair products = vec_mul_wide(a, b);
+    sum->wide.first += products.first;
+    sum->wide.second += products.second;
+}
+HX_INLINE vec total_of(const product_sum *sum, factor carry, const arith *m) {
+    return join_parts(vec_high_halves(sum->wide), vec_low_halves(sum->wide), carry, m);
+}

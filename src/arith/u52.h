@@ -36,3 +36,25 @@ HX_INLINE vec enter_any(vec x, const arith *m) {
 
 // Takes the quotient of w, for 0 < w < q and odd q. Times q it falls just short of w * 2^52.
 HX_INLINE vec value_from_quotient(vec quotient, const arith *m) { return mul_high(quotient, m->q); }
+
+// A product's high part is below 2^48, and their sum must fit a multiplier.
+struct product_sum {
+    vec high, low;
+};
+
+HX_INLINE unsigned products_per_sum(const arith *m) {
+    (void)m;
+    return 16;
+}
+HX_INLINE unsigned carry_bits(const arith *m) {
+    (void)m;
+    return WIDTH;
+}
+HX_INLINE void add_product(product_sum *sum, vec a, vec b, const arith *m) {
+    (void)m;
+    sum->high = vec64_add_high52(sum->high, a, b);
+    sum->low = vec64_add_low52(sum->low, a, b);
+}
+HX_INLINE vec total_of(const product_sum *sum, factor carry, const arith *m) {
+    return join_parts(sum->high, sum->low, carry, m);
+}

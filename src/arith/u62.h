@@ -59,3 +59,53 @@ HX_INLINE vec enter_any(vec x, const arith *m) {
     return x - vec64_mul_halves(quotient, m->q) - (vec64_mul_halves(quotient, m->q >> 32) << 32);
 #endif
 }
+
+#if LANES == 1
+
+// Whole products, each below 2^124.
+struct product_sum {
+    hx_u128 wide;
+};
+
+HX_INLINE unsigned products_per_sum(const arith *m) {
+    (void)m;
+    return 16;
+}
+HX_INLINE unsigned carry_bits(const arith *m) {
+    (void)m;
+    return WIDTH;
+}
+HX_INLINE void add_product(product_sum *sum, vec a, vec b, const arith *m) {
+    (void)m;
+    sum->wide += (hx_u128)a * b;
+}
+HX_INLINE vec total_of(const product_sum *sum, factor carry, const arith *m) {
+    return join_parts((vec)(sum->wide >> 64), (vec)sum->wide, carry, m);
+}
+
+#else
+
+// The operands are cut into halves of 30 bits, or 31 if need be, whose products add up with no
+// carries. `middle` gets two of them from each pair, and so sets the limit.
+struct product_sum {
+    vec high, middle, low;
+};
+
+HX_INLINE unsigned half_bits(const arith *m) { return m->bits <= 60 ? 30 : 31; }
+HX_INLINE unsigned products_per_sum(const arith *m) { return 1U << (63 - 2 * half_bits(m)); }
+HX_INLINE unsigned carry_bits(const arith *m) { return 2 * half_bits(m); }
+HX_INLINE vec low_half(vec x, const arith *m) { return x & ((UINT64_C(1) << half_bits(m)) - 1); }
+HX_INLINE vec high_half(vec x, const arith *m) { return x >> vec_splat(half_bits(m)); }
+
+HX_INLINE void add_product(product_sum *sum, vec a, vec b, const arith *m) {
+    sum->high += vec64_mul_halves(high_half(a, m), high_half(b, m));
+    sum->middle += vec64_mul_halves(high_half(a, m), low_half(b, m)) +
+                   vec64_mul_halves(low_half(a, m), high_half(b, m));
+    sum->low += vec64_mul_halves(low_half(a, m), low_half(b, m));
+}
+HX_INLINE vec total_of(const product_sum *sum, factor carry, const arith *m) {
+    return join_parts(sum->high + high_half(sum->middle, m),
+                      sum->low + (low_half(sum->middle, m) << half_bits(m)), carry, m);
+}
+
+#endif

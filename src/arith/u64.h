@@ -41,3 +41,24 @@ HX_INLINE vec mul_factor(vec x, factor w, const arith *m) {
 HX_INLINE vec mul_narrow(vec a, vec b, const arith *m) {
     return hx_mul_mod(enter(a, m), b, &m->modulus);
 }
+
+// With no room to delay anything, the sum is a residue.
+struct product_sum {
+    vec value;
+};
+
+HX_INLINE unsigned products_per_sum(const arith *m) {
+    (void)m;
+    return UINT32_MAX;
+}
+HX_INLINE unsigned carry_bits(const arith *m) {
+    (void)m;
+    return 0;
+}
+HX_INLINE void add_product(product_sum *sum, vec a, vec b, const arith *m) {
+    sum->value = hx_divide((hx_u128)a * b + sum->value, &m->modulus).remainder;
+}
+HX_INLINE vec total_of(const product_sum *sum, factor carry, const arith *m) {
+    (void)carry, (void)m;
+    return sum->value;
+}

@@ -47,6 +47,15 @@ HX_INLINE vec mul_factor(vec x, factor w, const arith *m);
 // Two narrow values to short.
 HX_INLINE vec mul_narrow(vec a, vec b, const arith *m);
 
+// A sum of products whose reduction is delayed. It starts as zeros, and has room for that many
+// products of values that were narrow when they entered. Its total is short, as after a shrink.
+// `carry` is 2^carry_bits() mod q, the weight of the sum's high part.
+typedef struct product_sum product_sum;
+HX_INLINE unsigned products_per_sum(const arith *m);
+HX_INLINE unsigned carry_bits(const arith *m);
+HX_INLINE void add_product(product_sum *sum, vec a, vec b, const arith *m);
+HX_INLINE vec total_of(const product_sum *sum, factor carry, const arith *m);
+
 // The schedule says which butterflies shrink. A pass holds `rows` vectors, and counts its stages
 // from 0 in the order that it runs them; `row` is a butterfly's upper one. The stages on one pair
 // of vectors, which end the forward transform and begin the inverse, count as a pass of their own.

@@ -5,6 +5,7 @@
 #include "arith/u31.h"
 
 #include "kernels/layout.h"
+#include "kernels/dot.h"
 #include "kernels/products.h"
 #include "kernels/sums.h"
 #include "kernels/transform.h"
@@ -18,6 +19,7 @@ const hx_engine hx_avx2_u31 = {
     ENGINE_SHAPE,
     .sums = sum_kernels,
     .products = product_kernels,
+    .dot = dot_kernel,
     .transform = &transform_kernels,
     .layout = &layout_kernels,
     .random = &random_kernels,

@@ -4,6 +4,7 @@
 
 #include "arith/u62.h"
 
+#include "kernels/dot.h"
 #include "kernels/products.h"
 #include "kernels/transform.h"
 
@@ -13,5 +14,6 @@ const hx_engine hx_avx2_u62 = {
     .name = "avx2_u62",
     ENGINE_SHAPE,
     .products = product_kernels,
+    .dot = dot_kernel,
     .transform = &transform_kernels,
 };

@@ -4,6 +4,7 @@
 
 #include "arith/f50.h"
 
+#include "kernels/dot.h"
 #include "kernels/products.h"
 #include "kernels/transform.h"
 
@@ -13,5 +14,6 @@ const hx_engine hx_avx512_f50 = {
     .name = "avx512_f50",
     ENGINE_SHAPE,
     .products = product_kernels,
+    .dot = dot_kernel,
     .transform = &transform_kernels,
 };

@@ -5,6 +5,7 @@
 
 #include "arith/u62.h"
 
+#include "kernels/dot.h"
 #include "kernels/products.h"
 #include "kernels/transform.h"
 
@@ -14,5 +15,6 @@ const hx_engine hx_avx512_u61 = {
     .name = "avx512_u61",
     ENGINE_SHAPE,
     .products = product_kernels,
+    .dot = dot_kernel,
     .transform = &transform_kernels,
 };

@@ -4,6 +4,7 @@
 #define MAX_MODULUS_BITS 63
 #include "vec/avx512.h"
 
+#include "kernels/digits.h"
 #include "kernels/layout.h"
 #include "kernels/noise.h"
 #include "kernels/sums.h"
@@ -14,6 +15,7 @@ const hx_engine hx_avx512_u63 = {
     .name = "avx512_u63",
     ENGINE_SHAPE,
     .sums = sum_kernels,
+    .digits = digit_kernel,
     .layout = &layout_kernels,
     .random = &random_kernels,
 };

@@ -4,8 +4,10 @@
 
 #include "arith/u64.h"
 
+#include "kernels/digits.h"
 #include "kernels/layout.h"
 #include "kernels/noise.h"
+#include "kernels/dot.h"
 #include "kernels/products.h"
 #include "kernels/sums.h"
 #include "kernels/transform.h"
@@ -16,7 +18,9 @@ const hx_engine hx_scalar_u64 = {
     .name = "scalar_u64",
     ENGINE_SHAPE,
     .sums = sum_kernels,
+    .digits = digit_kernel,
     .products = product_kernels,
+    .dot = dot_kernel,
     .transform = &transform_kernels,
     .layout = &layout_kernels,
     .random = &random_kernels,

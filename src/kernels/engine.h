@@ -19,7 +19,8 @@ typedef struct {
 // stored them, at a last partial vector or at a block with an input that it does not take.
 typedef size_t hx_map_kernel(const hx_map_args *args, size_t count, const hx_modulus *q);
 
-typedef enum { HX_ADD, HX_SUB, HX_NEG, HX_SUM_KERNELS } hx_sum_kernel;
+// HX_CENTER alone gives signed words, in [-q/2, q/2).
+typedef enum { HX_ADD, HX_SUB, HX_NEG, HX_CENTER, HX_SUM_KERNELS } hx_sum_kernel;
 
 typedef enum {
     HX_REDUCE,    // a; takes everything
@@ -27,8 +28,39 @@ typedef enum {
     HX_MUL_ADD,   // a * b + c
     HX_SCALE,     // a * factor
     HX_SCALE_ADD, // a * factor + b
+    HX_SUB_MUL,   // (a - b) * c
+    HX_SUB_SCALE, // (a - b) * factor
     HX_PRODUCT_KERNELS
 } hx_product_kernel;
+
+// ---- Sums of products ----
+
+enum { HX_DOT_TERMS = 8 };
+
+// out = addend + a[0] * b[0] + a[1] * b[1] + ..., element by element. `out` may be an input.
+typedef struct {
+    void *out;
+    unsigned terms; // from 1 to HX_DOT_TERMS
+    const void *addend, *a[HX_DOT_TERMS], *b[HX_DOT_TERMS];
+    // In [0, q). They stand for `addend` if that is NULL, and for every `b` if the first is NULL.
+    uint64_t constant, factors[HX_DOT_TERMS];
+} hx_dot_args;
+
+// Gives, and stops, as an hx_map_kernel does.
+typedef size_t hx_dot_kernel(const hx_dot_args *args, size_t count, const hx_modulus *q);
+
+// ---- Digits ----
+
+// Rounds `shift` < 64 bits off the int64 values in row 0, and leaves their balanced digits of
+// `base_bits` <= 64 bits in rows 0 to `levels` - 1, the highest first.
+typedef struct {
+    uint64_t *rows;
+    size_t pitch, levels; // the pitch is in words
+    unsigned shift, base_bits;
+} hx_digit_args;
+
+// Gives the count of leading columns that it computed: all but a last partial vector.
+typedef size_t hx_digit_kernel(const hx_digit_args *args, size_t count);
 
 // ---- Transforms ----
 
@@ -83,6 +115,8 @@ typedef struct {
     size_t word_size, lanes;
     hx_map_kernel *const *sums;     // by hx_sum_kernel; they take [0, q)
     hx_map_kernel *const *products; // by hx_product_kernel; they take [0, 2^bits)
+    hx_dot_kernel *dot;             // comes with the products, and takes what they do
+    hx_digit_kernel *digits;        // comes with the sums of 8-byte words
     const hx_transform_kernels *transform;
     const hx_layout_kernels *layout;
     const hx_random_kernels *random;

@@ -9,7 +9,7 @@ typedef struct {
 } product_constants;
 
 HX_INLINE unsigned input_count(hx_product_kernel kernel) {
-    return kernel == HX_MUL_ADD ? 3 : kernel == HX_SCALE ? 1 : 2;
+    return kernel == HX_MUL_ADD || kernel == HX_SUB_MUL ? 3 : kernel == HX_SCALE ? 1 : 2;
 }
 
 // Narrow to short.
@@ -21,6 +21,11 @@ HX_INLINE vec product_of(hx_product_kernel kernel, const vec x[3], factor w, con
         return shrink(add_lazy(mul_narrow(x[0], x[1], m), enter(x[2], m), m), m);
     case HX_SCALE:
         return mul_factor(enter(x[0], m), w, m);
+    case HX_SUB_MUL:
+        return mul_narrow(leave(shrink(sub_lazy(enter(x[0], m), enter(x[1], m), m), m), m), x[2],
+                          m);
+    case HX_SUB_SCALE:
+        return mul_factor(sub_lazy(enter(x[0], m), enter(x[1], m), m), w, m);
     default:
         return shrink(add_lazy(mul_factor(enter(x[0], m), w, m), enter(x[1], m), m), m);
     }
@@ -76,9 +81,12 @@ PRODUCT_KERNEL(mul_kernel, HX_MUL)
 PRODUCT_KERNEL(mul_add_kernel, HX_MUL_ADD)
 PRODUCT_KERNEL(scale_kernel, HX_SCALE)
 PRODUCT_KERNEL(scale_add_kernel, HX_SCALE_ADD)
+PRODUCT_KERNEL(sub_mul_kernel, HX_SUB_MUL)
+PRODUCT_KERNEL(sub_scale_kernel, HX_SUB_SCALE)
 
 static hx_map_kernel *const product_kernels[HX_PRODUCT_KERNELS] = {
     [HX_REDUCE] = reduce_kernel,       [HX_MUL] = mul_kernel,
     [HX_MUL_ADD] = mul_add_kernel,     [HX_SCALE] = scale_kernel,
-    [HX_SCALE_ADD] = scale_add_kernel,
+    [HX_SCALE_ADD] = scale_add_kernel, [HX_SUB_MUL] = sub_mul_kernel,
+    [HX_SUB_SCALE] = sub_scale_kernel,
 };

@@ -1,4 +1,5 @@
-// Element-wise addition, subtraction and negation. They take [0, q) and give [0, q).
+// Element-wise addition, subtraction, negation and centring. They take [0, q), and all but the last
+// give [0, q).
 #include "kernels/word.h"
 
 // Computes `vectors` vectors from element `at` on, unless an input is out of range.
@@ -11,6 +12,10 @@ HX_INLINE bool sum_block(hx_sum_kernel kernel, const hx_map_args *args, size_t a
         seen = vec_track(seen, a, q - 1);
         if (kernel == HX_NEG) {
             results[i] = vec_sub_mod(vec_splat(0), a, q);
+            continue;
+        }
+        if (kernel == HX_CENTER) {
+            results[i] = vec_sub_mod(a, q - (q >> 1), q) - (q >> 1);
             continue;
         }
         vec b = vec_load((const word *)args->in[1] + at + i * LANES);
@@ -48,9 +53,13 @@ static size_t sub_kernel(const hx_map_args *args, size_t count, const hx_modulus
 static size_t neg_kernel(const hx_map_args *args, size_t count, const hx_modulus *q) {
     return map_sum(HX_NEG, *args, count, q->value);
 }
+static size_t center_kernel(const hx_map_args *args, size_t count, const hx_modulus *q) {
+    return map_sum(HX_CENTER, *args, count, q->value);
+}
 
 static hx_map_kernel *const sum_kernels[HX_SUM_KERNELS] = {
     [HX_ADD] = add_kernel,
     [HX_SUB] = sub_kernel,
     [HX_NEG] = neg_kernel,
+    [HX_CENTER] = center_kernel,
 };

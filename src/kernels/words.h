@@ -7,8 +7,7 @@
 // What it takes to recognise narrow words, and to reduce the others.
 typedef struct {
     vec64 wide_bits;
-    vec sign_offset; // a multiple of q that lifts a negative top lane of a word, or zero if
-                     // unsigned
+    vec sign_offset; // a multiple of q that lifts a negative top lane, or zero if unsigned
     factor two_to_32;
 } intake;
 

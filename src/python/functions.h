@@ -6,6 +6,7 @@
 
 extern PyMethodDef hx_pool_functions[];
 extern PyMethodDef hx_prime_functions[];
+extern PyMethodDef hx_rns_functions[];
 extern PyMethodDef hx_sampler_functions[];
 extern PyMethodDef hx_setting_functions[];
 

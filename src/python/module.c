@@ -13,6 +13,11 @@ static int add_ufunc(PyObject *module, const hx_ufunc_spec *spec) {
         return -1;
     if (spec->loop == hx_elementwise_loop)
         hx_add_shortcut((PyUFuncObject *)ufunc);
+    if (spec->loop == hx_matrix_loop) { // without this, numpy would let it run in place
+        PyUFuncObject *made = (PyUFuncObject *)ufunc;
+        made->op_flags[made->nin] = NPY_ITER_WRITEONLY | NPY_ITER_UPDATEIFCOPY | NPY_ITER_ALIGNED |
+                                    NPY_ITER_ALLOCATE | NPY_ITER_NO_BROADCAST | NPY_ITER_NO_SUBTYPE;
+    }
     // Pickles then name the public module. Before numpy 2.2 a ufunc has no such attribute.
     PyObject *package = PyUnicode_FromString("hexlufunc");
     if (package == NULL || PyObject_SetAttrString(ufunc, "__module__", package) < 0)
@@ -34,6 +39,7 @@ static int fill_module(PyObject *module) {
             return -1;
     if (PyModule_AddFunctions(module, hx_pool_functions) < 0 ||
         PyModule_AddFunctions(module, hx_prime_functions) < 0 ||
+        PyModule_AddFunctions(module, hx_rns_functions) < 0 ||
         PyModule_AddFunctions(module, hx_sampler_functions) < 0 ||
         PyModule_AddFunctions(module, hx_setting_functions) < 0)
         return -1;

@@ -21,6 +21,8 @@ const hx_ufunc_spec hx_ufunc_specs[] = {
     ELEMENTWISE(reducemod, "vq", HX_REDUCEMOD),
     ELEMENTWISE(mulmod, "vvq", HX_MULMOD),
     ELEMENTWISE(fmamod, "vvvq", HX_FMAMOD),
+    ELEMENTWISE(submulmod, "vvvq", HX_SUBMULMOD),
+    ELEMENTWISE(centermod, "vq", HX_CENTERMOD, .result = HX_SIGNED),
 
     ON_ROWS(ntt_forward, "vq", "(n),()->(n)", hx_transform_row, .variant = HX_FORWARD),
     ON_ROWS(ntt_inverse, "vq", "(n),()->(n)", hx_transform_row, .variant = HX_INVERSE),
@@ -28,6 +30,10 @@ const hx_ufunc_spec hx_ufunc_specs[] = {
             .variant = HX_FORWARD),
     ON_ROWS(ntt_inverse_with_root, "vqr", "(n),(),()->(n)", hx_transform_row,
             .variant = HX_INVERSE),
+
+    UFUNC(summod, "vq", .signature = "(n),()->()", .loop = hx_sum_loop),
+    UFUNC(dotmod, "vvq", .signature = "(n),(n),()->()", .loop = hx_sum_loop),
+    UFUNC(matmulmod, "vvq", .signature = "(m?,k),(k,n?),()->(m?,n?)", .loop = hx_matrix_loop),
 
     {0},
 };

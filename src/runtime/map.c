@@ -14,19 +14,22 @@ enum {
 typedef struct {
     hx_job job;
     int kernel;
-    int with_factor; // the kernel for a constant second input, or NONE
+    int with_factor; // the kernel for a constant factor, or NONE
     unsigned inputs;
+    unsigned factors[2]; // the inputs that multiply, the one likelier to be constant last
 } recipe;
 
 enum { NONE = -1 };
 
 static const recipe recipes[HX_MAP_OPERATORS] = {
-    [HX_ADDMOD] = {HX_SUMS, HX_ADD, NONE, 2},
-    [HX_SUBMOD] = {HX_SUMS, HX_SUB, NONE, 2},
-    [HX_NEGMOD] = {HX_SUMS, HX_NEG, NONE, 1},
-    [HX_REDUCEMOD] = {HX_PRODUCTS, HX_REDUCE, NONE, 1},
-    [HX_MULMOD] = {HX_PRODUCTS, HX_MUL, HX_SCALE, 2},
-    [HX_FMAMOD] = {HX_PRODUCTS, HX_MUL_ADD, HX_SCALE_ADD, 3},
+    [HX_ADDMOD] = {HX_SUMS, HX_ADD, NONE, .inputs = 2},
+    [HX_SUBMOD] = {HX_SUMS, HX_SUB, NONE, .inputs = 2},
+    [HX_NEGMOD] = {HX_SUMS, HX_NEG, NONE, .inputs = 1},
+    [HX_CENTERMOD] = {HX_SUMS, HX_CENTER, NONE, .inputs = 1},
+    [HX_REDUCEMOD] = {HX_PRODUCTS, HX_REDUCE, NONE, .inputs = 1},
+    [HX_MULMOD] = {HX_PRODUCTS, HX_MUL, HX_SCALE, 2, {0, 1}},
+    [HX_FMAMOD] = {HX_PRODUCTS, HX_MUL_ADD, HX_SCALE_ADD, 3, {0, 1}},
+    [HX_SUBMULMOD] = {HX_PRODUCTS, HX_SUB_MUL, HX_SUB_SCALE, 3, {2, 2}},
 };
 
 static uint64_t compute_one(hx_map_operator op, const uint64_t x[3], const hx_modulus *q) {
@@ -41,6 +44,10 @@ static uint64_t compute_one(hx_map_operator op, const uint64_t x[3], const hx_mo
         return hx_mul_mod(x[0], x[1], q);
     case HX_FMAMOD:
         return hx_add_mod(hx_mul_mod(x[0], x[1], q), x[2], q->value);
+    case HX_SUBMULMOD:
+        return hx_mul_mod(hx_sub_mod(x[0], x[1], q->value), x[2], q);
+    case HX_CENTERMOD:
+        return hx_add_mod(x[0], q->value / 2, q->value) - q->value / 2;
     default:
         return x[0];
     }
@@ -83,12 +90,11 @@ static mapping choose_kernel(hx_map_operator op, hx_strip out, const hx_strip *i
     recipe chosen = recipes[op];
     mapping map = {.q = q, .out = out, .inputs = chosen.inputs};
     memcpy(map.in, in, chosen.inputs * sizeof *in);
-    if (chosen.with_factor != NONE && (in[0].stride == 0 || is_constant(in[1], count, q))) {
-        unsigned constant = in[0].stride == 0 ? 0 : 1;
+    const unsigned constant = chosen.factors[in[chosen.factors[0]].stride != 0];
+    if (chosen.with_factor != NONE && is_constant(in[constant], count, q)) {
         map.factor = hx_get_residue(in[constant], 0, q);
-        map.in[0] = in[1 - constant];
-        map.in[1] = map.in[2];
         map.inputs--;
+        memmove(map.in + constant, map.in + constant + 1, (map.inputs - constant) * sizeof *in);
         chosen.kernel = chosen.with_factor;
     }
     const hx_engine *engine = hx_engine_for(chosen.job, hx_size_of(out.type), q->bits);

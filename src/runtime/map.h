@@ -9,13 +9,16 @@ typedef enum {
     HX_SUBMOD,
     HX_NEGMOD,
     HX_REDUCEMOD,
+    HX_CENTERMOD,
     HX_MULMOD,
     HX_FMAMOD,
+    HX_SUBMULMOD,
     HX_MAP_OPERATORS
 } hx_map_operator;
 
-// Gives [0, q). `out` may be an input, or start before it. If `out` is uint32, so are the values of
-// q and of every input that is not constant. Runs only inside a task of hx_run().
+// Gives [0, q), but HX_CENTERMOD gives int64. `out` may be an input, or start before it. If `out`
+// is uint32, so are the values of q and of every input that is not constant. Runs only inside a
+// task of hx_run().
 void hx_map(hx_map_operator op, hx_strip out, const hx_strip *in, size_t count,
             const hx_modulus *q);
 

@@ -1,0 +1,83 @@
+"""The formulas of hexlufunc.rns. Each takes checked moduli, and keeps its last few programs."""
+
+from functools import lru_cache
+from math import gcd, prod
+
+from hexlufunc._primes import is_prime
+from hexlufunc._programs import Form, Program, Writer
+
+Moduli = tuple[int, ...]
+
+cached = lru_cache(maxsize=256)
+
+
+@cached
+def digits(q: Moduli, centered: bool) -> Program:
+    """The mixed-radix digits of x, or of the centred x plus Q // 2."""
+    writer = Writer(len(q))
+    (writer.lift_centered if centered else writer.lift)(writer.limbs, q)
+    return writer.finish()
+
+
+@cached
+def convert(q: Moduli, p: Moduli, exact: bool, centered: bool) -> Program:
+    writer = Writer(len(q))
+    lift = writer.lift_centered if centered else writer.lift
+    if exact:
+        x = lift(writer.limbs, q)
+    else:
+        x, product = Form(), prod(q)
+        for limb, modulus in zip(writer.limbs, q, strict=True):
+            others = product // modulus
+            x += lift([limb * pow(others, -1, modulus)], [modulus]) * others
+    # Either way, x has the same residues under the moduli of q as before.
+    known = dict(zip(q, writer.limbs, strict=True))
+    return writer.finish([known.get(modulus, x) for modulus in p], p)
+
+
+def _excess(writer: Writer, limbs: list[Form], p: Moduli, t: int) -> Form:
+    """The smallest multiple of t that leaves a multiple of P when it is taken from x."""
+    inverse = pow(t, -1, prod(p))
+    return writer.lift_centered([limb * inverse for limb in limbs], p) * t
+
+
+@cached
+def excess(q: Moduli, p: Moduli, t: int) -> Program:
+    """From the limbs over p to that excess over q."""
+    writer = Writer(len(p))
+    return writer.finish([_excess(writer, writer.limbs, p, t)] * len(q), q)
+
+
+@cached
+def divide(q: Moduli, p: Moduli, t: int) -> Program:
+    """From the limbs over q and p to (x - excess) / P over q."""
+    writer = Writer(len(q) + len(p))
+    surplus = _excess(writer, writer.limbs[len(q) :], p, t)
+    divisor = prod(p)
+    kept = zip(writer.limbs, q, strict=False)
+    return writer.finish([(limb - surplus) * pow(divisor, -1, m) for limb, m in kept], q)
+
+
+def _spare_primes(above: int, coprime_to: int) -> list[int]:
+    """Primes for the fastest engines, with a product above this bound."""
+    primes: list[int] = []
+    candidate = 2**50 + 1
+    while prod(primes) <= above:
+        candidate -= 2
+        if is_prime(candidate) and coprime_to % candidate:
+            primes.append(candidate)
+    return primes
+
+
+@cached
+def scale_round(q: Moduli, t: int) -> Program:
+    writer = Writer(len(q))
+    product = prod(q)
+    remainder = writer.lift([limb * t + product // 2 for limb in writer.limbs], q)
+    multiple = remainder * -1 + product // 2  # of Q, once t * x is added
+    if gcd(t, product) == 1:
+        return writer.finish([multiple * pow(product, -1, t)], [t])
+    # Q has no inverse modulo t. The quotient is at most t, so other moduli can hold all of it.
+    multiple += writer.lift(writer.limbs, q) * t
+    spare = _spare_primes(t, product)
+    return writer.finish([writer.lift([multiple * pow(product, -1, m) for m in spare], spare)], [t])

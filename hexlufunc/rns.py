@@ -1,0 +1,287 @@
+"""Integers held as their residues under several moduli: a residue number system.
+
+Limbs lie on axis -2, and any axes before that are a batch. `q` is 1-D and pairwise coprime,
+Q = prod(q), and x in [0, Q) is the value that the limbs stand for. Centred means in [-Q/2, Q/2).
+
+Limbs are any integers, reduced or not. Results are uint64, or uint32 if the limbs and all the
+moduli are. An `out` must have the result's shape, and an integer dtype that holds its moduli.
+"""
+
+from functools import lru_cache
+from itertools import combinations
+from math import gcd, prod
+from typing import NamedTuple, SupportsIndex
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hexlufunc import _core, _rns_programs
+from hexlufunc._arrays import Array, as_integers, as_modulus, check_out
+from hexlufunc._programs import Program, Result
+
+__all__ = ["convert", "join", "mod_down", "rescale", "scale_round", "split", "to_float"]
+
+# The programs of exact functions grow with the square of the count.
+_MAX_LIMBS = 1024
+
+_WORDS = (np.dtype(np.uint64), np.dtype(np.int64), np.dtype(np.uint32))
+
+
+class _Basis(NamedTuple):
+    moduli: tuple[int, ...]
+    narrow: bool
+
+
+@lru_cache(maxsize=1024)
+def _check_moduli(moduli: tuple[int, ...], name: str, coprime: bool) -> None:
+    if not 1 <= len(moduli) <= _MAX_LIMBS:
+        raise ValueError(f"{name} has {len(moduli)} moduli; it must have 1 to {_MAX_LIMBS}.")
+    for modulus in moduli:
+        as_modulus(modulus, name)
+    for first, second in combinations(moduli if coprime else (), 2):
+        if (factor := gcd(first, second)) != 1:
+            raise ValueError(
+                f"The moduli {first} and {second} of {name} share the factor {factor}: they must "
+                "be pairwise coprime. ntt_primes() gives distinct primes."
+            )
+
+
+def _basis(moduli: ArrayLike, name: str, coprime: bool = True) -> _Basis:
+    array = as_integers(moduli, name)
+    if array.ndim != 1:
+        raise ValueError(f"{name} must be 1-D, one modulus per limb, not of shape {array.shape}.")
+    values = array.tolist() if array.dtype.kind in "ui" else [as_modulus(m, name) for m in array]
+    basis = _Basis(tuple(values), _is_narrow(array))
+    _check_moduli(basis.moduli, name, coprime)
+    return basis
+
+
+def _is_narrow(array: Array) -> bool:
+    return array.dtype.kind == "u" and array.itemsize == 4
+
+
+def _limbs(a: ArrayLike, moduli: tuple[int, ...], name: str = "q") -> Array:
+    """The limbs in a form that the C loops read."""
+    limbs = as_integers(a, "a")
+    if limbs.ndim < 2 or limbs.shape[-2] != len(moduli):
+        raise ValueError(
+            f"a has shape {limbs.shape}, but there are {len(moduli)} moduli in {name}: it must "
+            f"have shape (..., {len(moduli)}, n), with its limbs on axis -2."
+        )
+    if limbs.dtype in _WORDS and limbs.flags.aligned:
+        return limbs
+    if _is_narrow(limbs):
+        return limbs.astype(np.uint32)
+    reduced: Array = _core.reducemod(limbs, np.array(moduli, dtype=np.uint64)[:, None])
+    return reduced
+
+
+def _destination(out: Array | None, shape: tuple[int, ...], limbs: Array, target: _Basis) -> Array:
+    """`out` itself if the loops can write it while they read the limbs, and else a new array."""
+    check_out(out, shape, max(target.moduli))
+    dtype = np.uint32 if target.narrow and _is_narrow(limbs) else np.uint64
+    if out is None or out.dtype != dtype or not out.flags.aligned:
+        return np.empty(shape, dtype)
+    return np.empty(shape, dtype) if np.may_share_memory(out, limbs) else out
+
+
+def _deliver(result: Array, out: Array | None) -> Array:
+    if out is not None and out is not result:
+        np.copyto(out, result, casting="unsafe")
+    return result if out is None else out
+
+
+def _run(program: Program, limbs: Array, target: _Basis, out: Array | None) -> Array:
+    shape = (*limbs.shape[:-2], len(target.moduli), limbs.shape[-1])
+    result = _destination(out, shape, limbs, target)
+    program.run(limbs, result)
+    return _deliver(result, out)
+
+
+def split(x: ArrayLike, q: ArrayLike, *, out: Array | None = None) -> Array:
+    """The limbs (..., L, n) of integers (..., n) of any size and sign.
+
+    >>> hx.rns.split([-1, 10**20], [5, 7])
+    array([[4, 0],
+           [6, 2]], dtype=uint64)
+    """
+    values, basis = as_integers(x, "x"), _basis(q, "q")
+    if values.ndim == 0:
+        raise ValueError("x must have an axis of coefficients. For one integer, pass [x].")
+    check_out(out, (*values.shape[:-1], len(basis.moduli), values.shape[-1]), max(basis.moduli))
+    column = np.array(basis.moduli, dtype=np.uint32 if basis.narrow else np.uint64)[:, None]
+    limbs: Array = _core.reducemod(values[..., None, :], column, out=out, casting="unsafe")
+    return limbs
+
+
+def join(a: ArrayLike, q: ArrayLike, centered: bool = False) -> Array:
+    """The values (..., n) of limbs (..., L, n), as Python ints in an object array.
+
+    >>> hx.rns.join([[4, 0], [6, 2]], [5, 7], centered=True)
+    array([-1, -5], dtype=object)
+    """
+    moduli = _basis(q, "q").moduli
+    limbs = _limbs(a, moduli)
+    words = np.empty((*limbs.shape[:-2], limbs.shape[-1], len(moduli)), dtype=np.uint64)
+    _rns_programs.digits(moduli, bool(centered)).run(limbs, words.swapaxes(-1, -2), Result.WORDS)
+    numbers = words.astype("<u8", copy=False).view(f"V{words.itemsize * len(moduli)}")[..., 0]
+    values: Array = np.frompyfunc(int.from_bytes, 2, 1)(numbers, "little")
+    if centered:
+        values -= np.array(prod(moduli) // 2, dtype=object)
+    return values
+
+
+def to_float(a: ArrayLike, q: ArrayLike) -> Array:
+    """The centred values (..., n) as the nearest float64; infinite from 2**1024 on.
+
+    >>> hx.rns.to_float([[4, 0], [6, 2]], [5, 7])
+    array([-1., -5.])
+    """
+    moduli = _basis(q, "q").moduli
+    limbs = _limbs(a, moduli)
+    values = np.empty((*limbs.shape[:-2], limbs.shape[-1]), dtype=np.float64)
+    _rns_programs.digits(moduli, True).run(limbs, values[..., None, :], Result.DOUBLES)
+    return values
+
+
+def convert(
+    a: ArrayLike,
+    q: ArrayLike,
+    p: ArrayLike,
+    exact: bool = True,
+    centered: bool = False,
+    *,
+    out: Array | None = None,
+) -> Array:
+    """The limbs x % p, for any 1-D `p`, which may repeat moduli of `q`.
+
+    With `exact=False` it is the cheaper sum(y[i] * (Q // q[i])) % p, where
+    y[i] = a[i] * pow(Q // q[i], -1, q[i]) % q[i]. That sum is x plus a small multiple of Q.
+    `centered` centres x, or each y[i].
+
+    >>> hx.rns.convert([[4, 0], [6, 2]], [5, 7], [100])
+    array([[34, 30]], dtype=uint64)
+    """
+    source, target = _basis(q, "q"), _basis(p, "p", coprime=False)
+    limbs = _limbs(a, source.moduli)
+    program = _rns_programs.convert(source.moduli, target.moduli, bool(exact), bool(centered))
+    return _run(program, limbs, _Basis(target.moduli, source.narrow and target.narrow), out)
+
+
+def scale_round(a: ArrayLike, q: ArrayLike, t: SupportsIndex, *, out: Array | None = None) -> Array:
+    """(t * x + Q // 2) // Q % t, exactly, of shape (..., n): the last step of BFV decryption.
+
+    >>> hx.rns.scale_round([[4, 0], [6, 2]], [5, 7], 8)
+    array([0, 7], dtype=uint64)
+    """
+    source = _basis(q, "q")
+    target = _Basis((as_modulus(t, "t"),), source.narrow and isinstance(t, np.uint32))
+    limbs = _limbs(a, source.moduli)
+    result = _destination(out, (*limbs.shape[:-2], limbs.shape[-1]), limbs, target)
+    _rns_programs.scale_round(source.moduli, *target.moduli).run(limbs, result[..., None, :])
+    return _deliver(result, out)
+
+
+def rescale(
+    a: ArrayLike,
+    q: ArrayLike,
+    ntt: bool = False,
+    t: SupportsIndex | None = None,
+    *,
+    roots: ArrayLike | None = None,
+    out: Array | None = None,
+) -> Array:
+    """(x + q[-1] // 2) // q[-1], exactly, on the other limbs.
+
+    The options are those of `mod_down`, of which this is the case of one modulus.
+
+    >>> hx.rns.rescale([[4, 0], [6, 2]], [5, 7])
+    array([[0, 4]], dtype=uint64)
+    """
+    basis = _basis(q, "q")
+    if len(basis.moduli) < 2:
+        raise ValueError("q has one modulus, so rescale() would leave no limb. It needs two.")
+    return _divide(_limbs(a, basis.moduli), basis, len(basis.moduli) - 1, ntt, t, roots, out)
+
+
+def mod_down(
+    a: ArrayLike,
+    q: ArrayLike,
+    p: ArrayLike,
+    ntt: bool = False,
+    t: SupportsIndex | None = None,
+    *,
+    roots: ArrayLike | None = None,
+    out: Array | None = None,
+) -> Array:
+    """From limbs over `q` and then `p` to (x + P // 2) // P over `q`, exactly, for P = prod(p).
+
+    `ntt=True` takes and returns transformed data; `roots`, one per limb of `a`, names other roots
+    than those of `ntt_forward`. With `t`, for BGV, the result is
+    (x - t * centermod(x * pow(t, -1, P), P)) // P, and the plaintext gains the factor
+    pow(P, -1, t).
+
+    >>> hx.rns.mod_down([[1], [4], [6]], [11], [5, 7])  # x = 34
+    array([[1]], dtype=uint64)
+    """
+    kept, dropped = _basis(q, "q"), _basis(p, "p")
+    basis = _Basis(kept.moduli + dropped.moduli, kept.narrow and dropped.narrow)
+    _check_moduli(basis.moduli, "q and p", True)
+    return _divide(_limbs(a, basis.moduli, "q and p"), basis, len(kept.moduli), ntt, t, roots, out)
+
+
+def _plain_modulus(t: SupportsIndex | None, dropped: tuple[int, ...]) -> int:
+    plain = 1 if t is None else as_modulus(t, "t")
+    for modulus in dropped:
+        if (factor := gcd(plain, modulus)) != 1:
+            raise ValueError(
+                f"t={plain} has no inverse modulo {modulus}: they share the factor {factor}. "
+                "Choose a t that is coprime to the moduli that are dropped."
+            )
+    return plain
+
+
+@lru_cache(maxsize=256)
+def _division_constants(basis: _Basis, kept: int) -> tuple[Array, Array]:
+    """The moduli, and the divisor's inverse under each that is kept."""
+    divisor = prod(basis.moduli[kept:])
+    inverses = [[pow(divisor, -1, modulus)] for modulus in basis.moduli[:kept]]
+    dtype = np.uint32 if basis.narrow else np.uint64
+    return np.array(basis.moduli, dtype=dtype), np.array(inverses, dtype=dtype)
+
+
+def _divide(
+    limbs: Array,
+    basis: _Basis,
+    kept: int,
+    ntt: bool,
+    t: SupportsIndex | None,
+    roots: ArrayLike | None,
+    out: Array | None,
+) -> Array:
+    q, p = basis.moduli[:kept], basis.moduli[kept:]
+    plain, target = _plain_modulus(t, p), _Basis(q, basis.narrow)
+    if not ntt:
+        return _run(_rns_programs.divide(q, p, plain), limbs, target, out)
+
+    forward, inverse = _core.ntt_forward, _core.ntt_inverse
+    moduli, inverses = _division_constants(basis, kept)
+    per_limb = [moduli]
+    if roots is not None:
+        forward, inverse = _core.ntt_forward_with_root, _core.ntt_inverse_with_root
+        per_limb.append(as_integers(roots, "roots"))
+        if per_limb[1].shape != moduli.shape:
+            raise ValueError(
+                f"roots has shape {per_limb[1].shape}; it needs one root for each of the "
+                f"{len(moduli)} limbs."
+            )
+    result = _destination(out, (*limbs.shape[:-2], kept, limbs.shape[-1]), limbs, target)
+    dropped = inverse(limbs[..., kept:, :], *(operand[kept:] for operand in per_limb))
+    if len(p) == 1 and plain == 1 and result.itemsize == 8:
+        # The transform reduces signed values as it reads them, which saves a sweep of each limb.
+        excess = _core.centermod(dropped, moduli[-1], out=dropped.view(np.int64))
+    else:
+        excess = _run(_rns_programs.excess(q, p, plain), dropped, target, result)
+    forward(excess, *(operand[:kept] for operand in per_limb), out=result)
+    _core.submulmod(limbs[..., :kept, :], result, inverses, moduli[:kept, None], out=result)
+    return _deliver(result, out)

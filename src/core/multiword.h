@@ -1,0 +1,57 @@
+// Unsigned integers of several 64-bit words, the lowest first.
+#ifndef HX_CORE_MULTIWORD_H
+#define HX_CORE_MULTIWORD_H
+
+#include "core/bits.h"
+
+// x = x * radix + digit, which makes x one word longer than the `used` that it had.
+HX_INLINE void hx_append_digit(uint64_t *x, size_t used, uint64_t radix, uint64_t digit) {
+    for (size_t i = 0; i < used; i++) {
+        hx_u128 sum = (hx_u128)x[i] * radix + digit;
+        x[i] = (uint64_t)sum;
+        digit = (uint64_t)(sum >> 64);
+    }
+    x[used] = digit;
+}
+
+HX_INLINE void hx_halve(uint64_t *x, size_t words) {
+    for (size_t i = 0; i < words; i++)
+        x[i] = x[i] >> 1 | (i + 1 < words ? x[i + 1] << 63 : 0);
+}
+
+// The double nearest to x - y, or an infinity. It overwrites x, and needs rounding to nearest.
+HX_INLINE double hx_difference_as_double(uint64_t *x, const uint64_t *y, size_t words) {
+    uint64_t negative = 0; // the borrow, as a mask
+    for (size_t i = 0; i < words; i++) {
+        hx_u128 difference = (hx_u128)x[i] - y[i] - (negative & 1);
+        x[i] = (uint64_t)difference;
+        negative = (uint64_t)(difference >> 64);
+    }
+    hx_u128 carry = negative & 1;
+    for (size_t i = 0; i < words; i++, carry >>= 64) {
+        carry += x[i] ^ negative;
+        x[i] = (uint64_t)carry;
+    }
+    while (words > 0 && x[words - 1] == 0)
+        words--;
+    if (words == 0)
+        return 0;
+
+    // The top 63 bits round as the whole does, once their lowest tells whether any bit follows.
+    const unsigned top_bits = hx_bit_length(x[words - 1]);
+    const hx_u128 top = ((hx_u128)x[words - 1] << 64 | (words > 1 ? x[words - 2] : 0))
+                        << (64 - top_bits);
+    uint64_t rest = (uint64_t)top | ((uint64_t)(top >> 64) & 1);
+    for (size_t i = 0; i + 2 < words; i++)
+        rest |= x[i];
+    const double leading = (double)(int64_t)((uint64_t)(top >> 65) | (rest != 0));
+
+    enum { BIAS = 1023, INFINITE = 2047 };
+    const uint64_t exponent = hx_min(BIAS + 64 * (words - 1) + top_bits - 63, INFINITE);
+    const uint64_t scale_bits = negative << 63 | exponent << 52;
+    double scale;
+    memcpy(&scale, &scale_bits, sizeof scale);
+    return leading * scale;
+}
+
+#endif

@@ -1,0 +1,10 @@
+// Gadget decomposition of values that are already centred.
+#ifndef HX_RUNTIME_GADGET_H
+#define HX_RUNTIME_GADGET_H
+
+#include "kernels/engine.h"
+
+// Each row is `digits->pitch` words long.
+void hx_split_digits(const hx_digit_args *digits);
+
+#endif

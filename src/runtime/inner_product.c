@@ -1,0 +1,142 @@
+// The vectors run across the rows if neighbouring rows are neighbours in memory, as in key
+// switching, and along each row if that is long.
+#include "runtime/inner_product.h"
+
+#include "runtime/dot.h"
+#include "runtime/threads.h"
+
+enum {
+    FEW_ROWS = 4,   // up to here, setting a kernel up costs more than it saves
+    LONG_ROW = 256, // and likewise below this length
+    ROWS_AT_ONCE =
+        2048, // their sums stay in the first-level cache from one group of terms to the next
+    PARTIAL_SUMS = 256,
+};
+
+static const uint64_t zero = 0, one = 1;
+
+static hx_rows transposed(hx_rows rows) {
+    return (hx_rows){{rows.first.data, rows.row_stride, rows.first.type}, rows.first.stride};
+}
+
+static hx_rows from_row(hx_rows rows, size_t row) {
+    return (hx_rows){hx_row_of(rows, row), rows.row_stride};
+}
+
+static bool suits_vectors(hx_strip strip) {
+    return strip.stride == 0 || hx_is_contiguous(strip, hx_size_of(strip.type));
+}
+
+// Adds `terms` >= 1 products of rows up, element by element.
+static void add_rows(hx_strip out, hx_rows a, hx_rows b, size_t terms, size_t count,
+                     const hx_modulus *q) {
+    const bool swap = a.first.stride == 0; // constants go second
+    hx_terms group;
+    group.addend = hx_constant(&zero);
+    for (size_t first = 0; first < terms; first += HX_DOT_TERMS, group.addend = out) {
+        group.count = (unsigned)hx_min(terms - first, HX_DOT_TERMS);
+        for (unsigned i = 0; i < group.count; i++) {
+            group.a[i] = hx_row_of(swap ? b : a, first + i);
+            group.b[i] = hx_row_of(swap ? a : b, first + i);
+        }
+        hx_dot(out, &group, count, q);
+    }
+}
+
+// In three words, with one reduction.
+static uint64_t scalar_product(hx_strip a, hx_strip b, size_t length, const hx_modulus *q) {
+    const uint64_t lift_a = a.type == HX_INT64 ? hx_sign_offset(q) : 0;
+    const uint64_t lift_b = b.type == HX_INT64 ? hx_sign_offset(q) : 0;
+    hx_u128 low = 0;
+    hx_u128 high = 0;
+    for (size_t i = 0; i < length; i++) {
+        uint64_t x = hx_get(a, i);
+        uint64_t y = hx_get(b, i);
+        hx_u128 product = (hx_u128)(x + (lift_a & -(x >> 63))) * (y + (lift_b & -(y >> 63)));
+        low += (uint64_t)product;
+        high += (uint64_t)(product >> 64);
+    }
+    high += (uint64_t)(low >> 64);
+    hx_u128 residue = hx_reduce((uint64_t)(high >> 64), q);
+    residue = hx_divide(residue << 64 | (uint64_t)high, q).remainder;
+    return hx_divide(residue << 64 | (uint64_t)low, q).remainder;
+}
+
+// A long row is folded into a matrix, whose rows are added up.
+static uint64_t row_product(hx_strip a, hx_strip b, size_t length, hx_type type,
+                            const hx_modulus *q) {
+    if (length < LONG_ROW || !suits_vectors(a) || !suits_vectors(b))
+        return scalar_product(a, b, length, q);
+    _Alignas(HX_CACHE_LINE) uint64_t memory[PARTIAL_SUMS];
+    const hx_strip partial = hx_contiguous(memory, type);
+    const size_t width = length < 32 * PARTIAL_SUMS ? PARTIAL_SUMS / 8 : PARTIAL_SUMS;
+    const size_t folded = length / width * width;
+    add_rows(partial, (hx_rows){a, a.stride * (ptrdiff_t)width},
+             (hx_rows){b, b.stride * (ptrdiff_t)width}, length / width, width, q);
+    return hx_add_mod(scalar_product(partial, hx_constant(&one), width, q),
+                      scalar_product(hx_skip(a, folded), hx_skip(b, folded), length - folded, q),
+                      q->value);
+}
+
+static void multiply_rows(hx_strip out, hx_rows a, hx_rows b, size_t rows, size_t length,
+                          const hx_modulus *q) {
+    if (rows > FEW_ROWS && length > 0 && suits_vectors(transposed(a).first) &&
+        suits_vectors(transposed(b).first)) {
+        const size_t step = length > HX_DOT_TERMS ? ROWS_AT_ONCE : rows;
+        for (size_t at = 0; at < rows; at += step)
+            add_rows(hx_skip(out, at), transposed(from_row(a, at)), transposed(from_row(b, at)),
+                     length, hx_min(rows - at, step), q);
+        return;
+    }
+    for (size_t i = 0; i < rows; i++)
+        hx_put(out, i, row_product(hx_row_of(a, i), hx_row_of(b, i), length, out.type, q));
+}
+
+static bool run_inner_products(const void *context, size_t part, size_t parts, hx_error *error) {
+    const hx_inner_products *call = context;
+    const size_t end = call->rows * (part + 1) / parts;
+    for (size_t at = call->rows * part / parts; at < end;) {
+        hx_modulus q;
+        if (!hx_get_modulus(call->q, at, "q", &q, error))
+            return false;
+        size_t run = hx_run_length(hx_skip(call->q, at), end - at);
+        multiply_rows(hx_skip(call->out, at), from_row(call->a, at), from_row(call->b, at), run,
+                      call->length, &q);
+        at += run;
+    }
+    return true;
+}
+
+bool hx_compute_inner_products(const hx_inner_products *call, hx_error *error) {
+    size_t parts = hx_min(hx_parts_for(call->rows * call->length), call->rows);
+    return hx_run(run_inner_products, call, parts, error);
+}
+
+// Row i of the result pairs row i of `a`, repeated, with each column of `b`. A band of columns at a
+// time keeps that part of `b` in the cache.
+static bool run_matrix_product(const void *context, size_t part, size_t parts, hx_error *error) {
+    (void)error;
+    enum { BAND = 512 };
+    const hx_matrix_product *call = context;
+    const bool by_rows = call->rows >= parts;
+    const size_t shared = by_rows ? call->rows : call->columns;
+    const size_t share[2] = {shared * part / parts, shared * (part + 1) / parts};
+    const size_t end = by_rows ? call->columns : share[1];
+    for (size_t at = by_rows ? 0 : share[0]; at < end; at += BAND)
+        for (size_t i = by_rows ? share[0] : 0; i < (by_rows ? share[1] : call->rows); i++)
+            multiply_rows(hx_skip(hx_row_of(call->out, i), at), (hx_rows){hx_row_of(call->a, i), 0},
+                          from_row(transposed(call->b), at), hx_min(end - at, BAND), call->length,
+                          &call->q);
+    return true;
+}
+
+void hx_multiply_matrices(const hx_matrix_product *call) {
+    hx_matrix_product chosen = *call;
+    if (call->columns <= FEW_ROWS && call->rows > call->columns) // transposed, its rows are longer
+        chosen = (hx_matrix_product){
+            call->columns,       call->length,        call->rows, transposed(call->out),
+            transposed(call->b), transposed(call->a), call->q};
+    hx_error never;
+    hx_run(run_matrix_product, &chosen, hx_parts_for(call->rows * call->length * call->columns),
+           &never);
+}

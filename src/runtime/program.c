@@ -1,0 +1,128 @@
+// All the steps run on one block of coefficients before the next, so the temporaries stay in cache.
+#include "runtime/program.h"
+
+#include "core/multiword.h"
+#include "runtime/blocks.h"
+#include "runtime/dot.h"
+#include "runtime/threads.h"
+
+enum { BLOCK = 1024, PITCH = BLOCK + HX_CACHE_LINE / 8 }; // the extra line spreads the cache sets
+
+typedef struct {
+    const hx_program *program;
+    hx_rows in, out;
+    size_t count;
+    uint64_t *temporaries;
+    uint64_t *number, *half; // one word per step each
+} block;
+
+static hx_strip register_of(const block *at, uint64_t number) {
+    const hx_program *program = at->program;
+    if (number < program->inputs)
+        return hx_row_of(at->in, number);
+    number -= program->inputs;
+    if (number < program->temporaries)
+        return hx_words(at->temporaries + number * PITCH);
+    return hx_row_of(at->out, number - program->temporaries);
+}
+
+static void run_step(const block *at, const hx_program_step *step, const hx_program_term *terms) {
+    const hx_modulus q = hx_modulus_of(step->modulus);
+    const hx_strip target = register_of(at, step->target);
+    hx_terms group;
+    group.addend = hx_constant(&step->constant);
+    for (size_t first = 0; first < step->terms; first += HX_DOT_TERMS, group.addend = target) {
+        group.count = (unsigned)hx_min(step->terms - first, HX_DOT_TERMS);
+        for (unsigned i = 0; i < group.count; i++) {
+            group.a[i] = register_of(at, terms[first + i].source);
+            group.b[i] = hx_constant(&terms[first + i].factor);
+        }
+        hx_dot(target, &group, at->count, &q);
+    }
+}
+
+static void read_numbers(const block *at) {
+    const hx_program *program = at->program;
+    const size_t words = program->step_count;
+    for (size_t i = 0; i < at->count; i++) {
+        for (size_t used = 0; used < words; used++) {
+            const size_t digit = words - 1 - used;
+            hx_append_digit(at->number, used, program->steps[digit].modulus,
+                            at->temporaries[digit * PITCH + i]);
+        }
+        if (program->result == HX_GIVES_DOUBLES) {
+            double value = hx_difference_as_double(at->number, at->half, words);
+            memcpy(hx_skip(at->out.first, i).data, &value, sizeof value);
+            continue;
+        }
+        for (size_t word = 0; word < words; word++)
+            hx_put(hx_row_of(at->out, word), i, at->number[word]);
+    }
+}
+
+static void run_block(const block *at) {
+    const hx_program *program = at->program;
+    const hx_program_term *terms = program->terms;
+    for (size_t i = 0; i < program->step_count; terms += program->steps[i++].terms)
+        run_step(at, &program->steps[i], terms);
+    if (program->result != HX_GIVES_RESIDUES)
+        read_numbers(at);
+}
+
+static void find_half(const hx_program *program, uint64_t *half) {
+    half[0] = program->steps[0].modulus;
+    for (size_t used = 1; used < program->step_count; used++)
+        hx_append_digit(half, used, program->steps[used].modulus, 0);
+    hx_halve(half, program->step_count);
+}
+
+static hx_rows locate(const hx_program_call *call, hx_polynomials array, size_t polynomial,
+                      size_t coefficient) {
+    for (size_t axis = call->batch_axes; axis-- > 0;) {
+        const size_t extent = (size_t)call->batch_shape[axis];
+        array.limbs.first.data += (ptrdiff_t)(polynomial % extent) * array.batch_strides[axis];
+        polynomial /= extent;
+    }
+    return (hx_rows){hx_skip(array.limbs.first, coefficient), array.limbs.row_stride};
+}
+
+static size_t blocks_per_row(const hx_program_call *call) {
+    return (call->length + BLOCK - 1) / BLOCK;
+}
+
+static size_t block_count(const hx_program_call *call) {
+    size_t count = blocks_per_row(call);
+    for (size_t axis = 0; axis < call->batch_axes; axis++)
+        count *= (size_t)call->batch_shape[axis];
+    return count;
+}
+
+static bool run_part(const void *context, size_t part, size_t parts, hx_error *error) {
+    const hx_program_call *call = context;
+    const hx_program *program = call->program;
+    const size_t words = program->temporaries * PITCH + 2 * program->step_count;
+    block at = {program, .temporaries = hx_take_scratch(words * sizeof(uint64_t), error)};
+    if (at.temporaries == NULL)
+        return false;
+    at.number = at.temporaries + program->temporaries * PITCH;
+    at.half = at.number + program->step_count;
+    if (program->result == HX_GIVES_DOUBLES)
+        find_half(program, at.half);
+    const size_t blocks = block_count(call);
+    for (size_t i = blocks * part / parts; i < blocks * (part + 1) / parts; i++) {
+        const size_t polynomial = i / blocks_per_row(call);
+        const size_t first = i % blocks_per_row(call) * BLOCK;
+        at.in = locate(call, call->in, polynomial, first);
+        at.out = locate(call, call->out, polynomial, first);
+        at.count = hx_min(call->length - first, BLOCK);
+        run_block(&at);
+    }
+    hx_return_scratch(at.temporaries);
+    return true;
+}
+
+bool hx_run_program(const hx_program_call *call, hx_error *error) {
+    const size_t blocks = block_count(call);
+    const size_t work = blocks * hx_min(call->length, BLOCK) * call->program->step_count;
+    return hx_run(run_part, call, hx_min(hx_parts_for(work), blocks), error);
+}
