@@ -4,20 +4,33 @@ from numpy.typing import NDArray
 __version__: str
 
 addmod: np.ufunc
-submulmod: np.ufunc
+automorphism: np.ufunc
+automorphism_ntt: np.ufunc
+automorphism_wrap: np.ufunc
+bit_reverse: np.ufunc
 centermod: np.ufunc
-summod: np.ufunc
+cyclic_ntt_forward: np.ufunc
+cyclic_ntt_inverse: np.ufunc
 dotmod: np.ufunc
-matmulmod: np.ufunc
 fmamod: np.ufunc
+invmod: np.ufunc
+matmulmod: np.ufunc
 mulmod: np.ufunc
+mulmonomial: np.ufunc
+mulmonomial_wrap: np.ufunc
 negmod: np.ufunc
 ntt_forward: np.ufunc
 ntt_forward_with_root: np.ufunc
 ntt_inverse: np.ufunc
 ntt_inverse_with_root: np.ufunc
+polymul: np.ufunc
+polymul_wrap: np.ufunc
+powmod: np.ufunc
 reducemod: np.ufunc
+scalemod: np.ufunc
 submod: np.ufunc
+submulmod: np.ufunc
+summod: np.ufunc
 
 def is_prime(q: int, /) -> bool: ...
 def smallest_root(order: int, q: int, /) -> int: ...

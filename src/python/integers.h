@@ -12,7 +12,16 @@ PyObject *hx_integer_from(PyObject *object);
 // Whether this is an int from -2^63 to 2^64 - 1. Raises nothing.
 bool hx_fits_word(PyObject *object, uint64_t *word, bool *negative);
 
-int hx_modulus_from_object(PyObject *object, uint64_t *q);
+// `name` is the letter that an error calls it by.
+int hx_named_modulus_from_object(PyObject *object, char name, uint64_t *q);
+static inline int hx_modulus_from_object(PyObject *object, uint64_t *q) {
+    return hx_named_modulus_from_object(object, 'q', q);
+}
+
+// How many words its absolute value takes.
+Py_ssize_t hx_words_in_object(PyObject *object);
+// Gives a word that is 1 if it is negative, then `count` words of its absolute value, lowest first.
+int hx_split_object(PyObject *object, uint64_t *words, size_t count);
 
 // A modulus of zeros stands for 2^64.
 int hx_residue_of_object(PyObject *object, const hx_modulus *q, uint64_t *residue);

@@ -18,6 +18,7 @@ py.extension_module(
   'integers.c',
   'loops.c',
   'module.c',
+  'moving_loop.c',
   'operands.c',
   'operators.c',
   'pool.c',

@@ -1,6 +1,7 @@
 #include "python/operands.h"
 
 #include "python/integers.h"
+#include "runtime/permute.h"
 
 enum { WORTH_RELEASING_GIL = 2048 }; // elements
 
@@ -31,7 +32,8 @@ static int convert_moduli(hx_operands *operands, size_t input, hx_rows *rows) {
     if (words == NULL)
         return -1;
     for (size_t i = 0; i < count; i++)
-        if (hx_modulus_from_object(object_at(objects, i, 0), &words[i]) < 0)
+        if (hx_named_modulus_from_object(object_at(objects, i, 0), operands->spec->roles[input],
+                                         &words[i]) < 0)
             return -1;
     return 0;
 }
@@ -73,15 +75,64 @@ static int convert_values(hx_operands *operands, size_t input, hx_rows *rows, si
     return 0;
 }
 
+// Exponents are the only objects that stay longer than a word.
+static int convert_exponents(hx_operands *operands, size_t input, hx_rows *rows) {
+    const hx_rows objects = *rows;
+    PyObject *first = object_at(objects, 0, 0);
+    size_t count = 1;
+    for (size_t i = 1; objects.row_stride != 0 && i < operands->count; i++)
+        count = object_at(objects, i, 0) == first ? count : operands->count;
+    uint64_t word;
+    bool negative;
+    if (count == 1 && hx_fits_word(first, &word, &negative)) {
+        rows->row_stride = 0;
+        return convert_values(operands, input, rows, 1, (hx_strip){0});
+    }
+    size_t longest = 1;
+    for (size_t i = 0; i < count; i++) {
+        const Py_ssize_t needed = hx_words_in_object(object_at(objects, i, 0));
+        if (needed < 0)
+            return -1;
+        longest = hx_max(longest, (size_t)needed);
+    }
+    operands->exponent_words = longest;
+    uint64_t *words = replace(operands, input, rows, count, 1 + longest);
+    if (words == NULL)
+        return -1;
+    for (size_t i = 0; i < count; i++)
+        if (hx_split_object(object_at(objects, i, 0), words + i * (1 + longest), longest) < 0)
+            return -1;
+    return 0;
+}
+
+// Refuses an even g while its whole value is still known.
+static int convert_galois(hx_operands *operands, size_t input, hx_rows *rows) {
+    const hx_rows objects = *rows;
+    if (convert_values(operands, input, rows, 1, (hx_strip){0}) < 0)
+        return -1;
+    for (size_t i = 0; i < operands->count; i++)
+        if (hx_get(hx_column_of(*rows), i) % 2 == 0) {
+            PyErr_Format(PyExc_ValueError, "g=%S" HX_EVEN_GALOIS, object_at(objects, i, 0));
+            return -1;
+        }
+    return 0;
+}
+
 static int convert_input(hx_operands *operands, size_t input, hx_rows *rows, size_t length,
                          hx_strip q) {
     switch (operands->spec->roles[input]) {
     case HX_VALUE:
+        if (operands->spec->result == HX_SAME_DTYPE)
+            return 0;
         return convert_values(operands, input, rows, length, q);
     case HX_ROOT:
         return convert_values(operands, input, rows, 1, q);
     case HX_SECOND_MODULUS:
         return convert_moduli(operands, input, rows);
+    case HX_EXPONENT:
+        return convert_exponents(operands, input, rows);
+    case HX_GALOIS:
+        return convert_galois(operands, input, rows);
     default:
         return convert_values(operands, input, rows, 1, (hx_strip){0});
     }
@@ -131,7 +182,7 @@ int hx_open_operands(hx_operands *operands, PyArrayMethod_Context *context, char
             free_converted(operands);
             return -1;
         }
-        if (count * length >= WORTH_RELEASING_GIL)
+        if (count * length >= WORTH_RELEASING_GIL && !PyDataType_ISOBJECT(context->descriptors[i]))
             operands->released = PyEval_SaveThread();
     }
     for (i = 0; roles[i] != '\0'; i++) {
@@ -140,6 +191,25 @@ int hx_open_operands(hx_operands *operands, PyArrayMethod_Context *context, char
         else
             *(roles[i] == HX_MODULUS ? &operands->q : &operands->parameter) = hx_column_of(rows[i]);
     }
+    return 0;
+}
+
+int hx_open_polynomials(hx_operands *operands, PyArrayMethod_Context *context, char *const data[],
+                        const npy_intp dimensions[], const npy_intp strides[]) {
+    const npy_intp *core_strides = strides + ((PyUFuncObject *)context->caller)->nargs;
+    const size_t rows = (size_t)dimensions[0];
+    const size_t length = (size_t)dimensions[1];
+    hx_error error;
+    if (rows > 0 && !hx_check_length(length, &error)) { // before any object is converted
+        hx_raise(&error);
+        return -1;
+    }
+    if (hx_open_operands(operands, context, data, rows, strides, length, core_strides) < 0)
+        return -1;
+    operands->out.first.stride = core_strides[operands->value_count];
+    if (strchr(operands->spec->roles, HX_GALOIS) &&
+        !hx_check_galois(operands->parameter, rows, &error))
+        return hx_close_operands(operands, false, &error);
     return 0;
 }
 

@@ -13,6 +13,7 @@ typedef struct {
     hx_rows out, values[3];
     hx_strip q, parameter;                                        // no data if the ufunc has none
     uint64_t constants[HX_MAX_INPUTS], *converted[HX_MAX_INPUTS]; // what objects became
+    size_t exponent_words;                                        // as in hx_elementwise_call
     PyThreadState *released;
 } hx_operands;
 
@@ -22,11 +23,16 @@ int hx_open_operands(hx_operands *operands, PyArrayMethod_Context *context, char
                      size_t count, const npy_intp strides[], size_t length,
                      const npy_intp *core_strides);
 
+// For a loop with polynomials in and a polynomial out. Checks their length, and any g.
+int hx_open_polynomials(hx_operands *operands, PyArrayMethod_Context *context, char *const data[],
+                        const npy_intp dimensions[], const npy_intp strides[]);
+
 // Raises `error` unless `ok`. Gives what a loop returns.
 int hx_close_operands(hx_operands *operands, bool ok, const hx_error *error);
 
+// An int32, which is only ever moved, passes as a uint32.
 static inline hx_type hx_type_of(PyArray_Descr *descr) {
-    if (PyDataType_ISSIGNED(descr))
+    if (PyDataType_ISSIGNED(descr) && PyDataType_ELSIZE(descr) == 8)
         return HX_INT64;
     return hx_unsigned_type((size_t)PyDataType_ELSIZE(descr));
 }

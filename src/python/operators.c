@@ -4,7 +4,12 @@
 #include "docstrings.h"
 #include "python/loops.h"
 #include "runtime/map.h"
+#include "runtime/monomials.h"
 #include "runtime/ntt.h"
+#include "runtime/permute.h"
+#include "runtime/polymul.h"
+#include "runtime/powers.h"
+#include "runtime/scale.h"
 
 // Each takes further fields by name, such as `.result`, after its last argument.
 #define UFUNC(ufunc, letters, ...)                                                                 \
@@ -13,6 +18,11 @@
     UFUNC(ufunc, letters, .loop = hx_elementwise_loop, .variant = __VA_ARGS__)
 #define ON_ROWS(ufunc, letters, shapes, ...)                                                       \
     UFUNC(ufunc, letters, .signature = shapes, .loop = hx_batch_loop, .row_operator = __VA_ARGS__)
+#define ON_RUNS(ufunc, letters, ...)                                                               \
+    UFUNC(ufunc, letters, .loop = hx_elementwise_loop, .run_operator = __VA_ARGS__)
+#define MOVING(ufunc, letters, shapes, mover)                                                      \
+    UFUNC(ufunc, letters, .signature = shapes, .loop = hx_moving_loop, .row_operator = mover,      \
+          .result = HX_SAME_DTYPE)
 
 const hx_ufunc_spec hx_ufunc_specs[] = {
     ELEMENTWISE(addmod, "vvq", HX_ADDMOD),
@@ -23,7 +33,13 @@ const hx_ufunc_spec hx_ufunc_specs[] = {
     ELEMENTWISE(fmamod, "vvvq", HX_FMAMOD),
     ELEMENTWISE(submulmod, "vvvq", HX_SUBMULMOD),
     ELEMENTWISE(centermod, "vq", HX_CENTERMOD, .result = HX_SIGNED),
+    ON_RUNS(powmod, "veq", hx_powmod_run, .refuses_values = true),
+    ON_RUNS(invmod, "vq", hx_invmod_run, .refuses_values = true),
+    ON_RUNS(scalemod, "vqp", hx_scalemod_run),
 
+    ON_ROWS(cyclic_ntt_forward, "vq", "(n),()->(n)", hx_transform_row, .variant = HX_CYCLIC),
+    ON_ROWS(cyclic_ntt_inverse, "vq", "(n),()->(n)", hx_transform_row,
+            .variant = HX_CYCLIC | HX_INVERSE),
     ON_ROWS(ntt_forward, "vq", "(n),()->(n)", hx_transform_row, .variant = HX_FORWARD),
     ON_ROWS(ntt_inverse, "vq", "(n),()->(n)", hx_transform_row, .variant = HX_INVERSE),
     ON_ROWS(ntt_forward_with_root, "vqr", "(n),(),()->(n)", hx_transform_row,
@@ -34,6 +50,16 @@ const hx_ufunc_spec hx_ufunc_specs[] = {
     UFUNC(summod, "vq", .signature = "(n),()->()", .loop = hx_sum_loop),
     UFUNC(dotmod, "vvq", .signature = "(n),(n),()->()", .loop = hx_sum_loop),
     UFUNC(matmulmod, "vvq", .signature = "(m?,k),(k,n?),()->(m?,n?)", .loop = hx_matrix_loop),
+
+    MOVING(bit_reverse, "v", "(n)->(n)", hx_bit_reverse_row),
+    MOVING(automorphism_ntt, "vg", "(n),()->(n)", hx_automorphism_ntt_row),
+
+    ON_ROWS(polymul, "vvq", "(n),(n),()->(n)", hx_polymul_row),
+    ON_ROWS(automorphism, "vgq", "(n),(),()->(n)", hx_automorphism_row),
+    ON_ROWS(mulmonomial, "vkq", "(n),(),()->(n)", hx_mulmonomial_row),
+    ON_ROWS(polymul_wrap, "vv", "(n),(n)->(n)", hx_polymul_row, .result = HX_WRAPPED),
+    ON_ROWS(automorphism_wrap, "vg", "(n),()->(n)", hx_automorphism_row, .result = HX_WRAPPED),
+    ON_ROWS(mulmonomial_wrap, "vk", "(n),()->(n)", hx_mulmonomial_row, .result = HX_WRAPPED),
 
     {0},
 };

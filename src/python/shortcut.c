@@ -74,12 +74,13 @@ static bool take_operands(plain_call *call, PyObject *const *inputs, PyObject *o
     return array != NULL && PyArray_EquivTypenums(PyArray_TYPE(array), result_type(call));
 }
 
-// With the flags that numpy gives a ufunc's operands.
+// With the flags that numpy gives a ufunc's operands. A call that a late row may fail is never in
+// place.
 static NpyIter *make_iterator(plain_call *call) {
     npy_uint32 flags[HX_MAX_INPUTS + 1];
     PyArray_Descr *dtypes[HX_MAX_INPUTS + 1] = {0};
     for (size_t i = 0; i <= call->inputs; i++)
-        flags[i] = NPY_ITER_OVERLAP_ASSUME_ELEMENTWISE |
+        flags[i] = (call->spec->refuses_values ? 0 : NPY_ITER_OVERLAP_ASSUME_ELEMENTWISE) |
                    (i < call->inputs ? NPY_ITER_READONLY
                                      : NPY_ITER_WRITEONLY | NPY_ITER_ALLOCATE |
                                            NPY_ITER_NO_BROADCAST | NPY_ITER_NO_SUBTYPE);
@@ -95,11 +96,15 @@ static bool run_rows(const plain_call *call, NpyIter *iterator, NpyIter_IterNext
                      hx_error *error) {
     char *const *data = NpyIter_GetDataPtrArray(iterator);
     const npy_intp *strides = NpyIter_GetInnerStrideArray(iterator);
-    hx_elementwise_call row = {(hx_map_operator)call->spec->variant,
-                               (size_t)*NpyIter_GetInnerLoopSizePtr(iterator),
-                               .inputs = (unsigned)call->inputs - 1};
-    hx_strip *strips[HX_MAX_INPUTS + 1] = {&row.in[0], &row.in[1], &row.in[2]};
-    strips[call->inputs - 1] = &row.q;
+    hx_elementwise_call row =
+        hx_call_of(call->spec, (size_t)*NpyIter_GetInnerLoopSizePtr(iterator));
+    hx_strip *strips[HX_MAX_INPUTS + 1];
+    for (size_t i = 0; i < call->inputs; i++) {
+        const char role = call->spec->roles[i];
+        strips[i] = role == HX_VALUE     ? &row.in[row.inputs++]
+                    : role == HX_MODULUS ? &row.q
+                                         : &row.parameter;
+    }
     strips[call->inputs] = &row.out;
     for (size_t i = 0; i <= call->inputs; i++)
         *strips[i] = (hx_strip){NULL, strides[i], hx_type_of(NpyIter_GetDescrArray(iterator)[i])};

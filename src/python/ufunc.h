@@ -5,6 +5,7 @@
 #include "python/numpy_api.h"
 
 #include "runtime/batch.h"
+#include "runtime/elementwise.h"
 
 enum { HX_MAX_INPUTS = 4 };
 
@@ -41,6 +42,8 @@ typedef struct {
     unsigned variant;              // the hx_map_operator, or the row operator's variant
     const char *doc;
     hx_result_kind result;
+    hx_run_operator *run_operator; // these two as in hx_elementwise_call
+    bool refuses_values;
 } hx_ufunc_spec;
 
 // Up to an entry with no name.
@@ -50,6 +53,13 @@ PyObject *hx_make_ufunc(const hx_ufunc_spec *spec);
 
 static inline const hx_ufunc_spec *hx_spec_of(PyObject *ufunc) {
     return (const hx_ufunc_spec *)((PyUFuncObject *)ufunc)->data;
+}
+
+// An element-wise call that still lacks its operands.
+static inline hx_elementwise_call hx_call_of(const hx_ufunc_spec *spec, size_t count) {
+    return (hx_elementwise_call){(hx_map_operator)spec->variant, count,
+                                 .run_operator = spec->run_operator,
+                                 .refuses_values = spec->refuses_values};
 }
 
 #endif

@@ -4,12 +4,25 @@
 #include "runtime/threads.h"
 #include "runtime/tile.h"
 
+bool hx_input_apart(const hx_row *row, hx_workspace *space, hx_strip *in, hx_error *error) {
+    *in = row->in[0];
+    if (in->data != row->out.data)
+        return true;
+    const size_t bytes = hx_size_of(in->type) << row->log_length;
+    in->data = hx_workspace_memory(space, HX_TRANSFORM_MEMORY, bytes, error);
+    if (in->data != NULL)
+        memcpy(in->data, row->out.data, bytes);
+    return in->data != NULL;
+}
+
 // Rows `begin` to `end`, which fit one tile.
 static bool run_tile(const hx_batch *batch, size_t begin, size_t end, const hx_tile *in,
                      const hx_tile *out, hx_workspace *space, hx_error *error) {
     hx_row row = {.log_length = hx_log2(batch->length), .variant = batch->variant};
-    for (unsigned input = 0; input < batch->inputs; input++)
+    for (unsigned input = 0; input < batch->inputs; input++) {
         hx_load_tile(&in[input], begin, end - begin);
+        row.repeats[input] = batch->rows > 1 && batch->in[input].row_stride == 0;
+    }
     for (size_t i = begin; i < end; i++) {
         if (batch->q.data != NULL && !hx_get_modulus(batch->q, i, "q", &row.q, error))
             return false;

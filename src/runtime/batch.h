@@ -12,9 +12,13 @@ typedef struct {
     hx_modulus q;        // zeros if the operator has none
     hx_strip parameter;  // its first value; no data if the operator has none
     unsigned variant;
+    bool repeats[2]; // the input is the same in every row of the batch
 } hx_row;
 
 typedef bool hx_row_operator(const hx_row *row, hx_workspace *space, hx_error *error);
+
+// Gives the first input, or a copy of it in the transform's memory if it is the output.
+bool hx_input_apart(const hx_row *row, hx_workspace *space, hx_strip *in, hx_error *error);
 
 typedef struct {
     hx_row_operator *run;

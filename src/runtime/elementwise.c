@@ -1,5 +1,6 @@
 #include "runtime/elementwise.h"
 
+#include "runtime/blocks.h"
 #include "runtime/threads.h"
 
 // ufunc.reduce and ufunc.accumulate feed each result into the next element.
@@ -18,6 +19,19 @@ static bool needs_order(hx_strip out, hx_strip in, size_t count) {
            ins[in.stride < 0] <= outs[out.stride >= 0];
 }
 
+static bool run_operator(const hx_elementwise_call *call, size_t at, size_t count,
+                         const hx_modulus *q, hx_error *error) {
+    hx_elementwise_call run = *call;
+    run.count = count;
+    run.out = hx_skip(call->out, at);
+    run.q = hx_skip(call->q, at);
+    for (unsigned input = 0; input < call->inputs; input++)
+        run.in[input] = hx_skip(call->in[input], at);
+    if (call->parameter.data != NULL)
+        run.parameter = hx_skip(call->parameter, at);
+    return call->run_operator(&run, q, error);
+}
+
 static bool run_part(const void *context, size_t part, size_t parts, hx_error *error) {
     const hx_elementwise_call *call = context;
     const bool sequential = is_sequential(call);
@@ -30,16 +44,35 @@ static bool run_part(const void *context, size_t part, size_t parts, hx_error *e
         hx_strip in[3];
         for (unsigned input = 0; input < call->inputs; input++)
             in[input] = hx_skip(call->in[input], at);
-        hx_map(call->op, hx_skip(call->out, at), in, run, &q);
+        if (call->run_operator == NULL)
+            hx_map(call->op, hx_skip(call->out, at), in, run, &q);
+        else if (!run_operator(call, at, run, &q, error))
+            return false;
         at += run;
     }
     return true;
 }
 
+static bool run_out_of_place(const hx_elementwise_call *call, hx_error *error) {
+    void *results = hx_take_scratch(call->count * hx_size_of(call->out.type), error);
+    hx_elementwise_call apart = *call;
+    apart.out = hx_contiguous(results, call->out.type);
+    const bool ok = results != NULL && hx_elementwise(&apart, error);
+    if (ok)
+        hx_copy(call->out, apart.out, call->count);
+    hx_return_scratch(results);
+    return ok;
+}
+
 bool hx_elementwise(const hx_elementwise_call *call, hx_error *error) {
+    const char *out = call->out.data;
+    if (call->refuses_values && !is_sequential(call) &&
+        (out == call->in[0].data || out == call->parameter.data || out == call->q.data))
+        return run_out_of_place(call, error);
     size_t parts = hx_parts_for(call->count);
     if (parts > 1) {
         bool ordered = is_sequential(call) || needs_order(call->out, call->q, call->count);
+        ordered |= call->parameter.data && needs_order(call->out, call->parameter, call->count);
         for (unsigned input = 0; input < call->inputs; input++)
             ordered |= needs_order(call->out, call->in[input], call->count);
         parts = ordered ? 1 : parts;

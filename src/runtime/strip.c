@@ -2,12 +2,18 @@
 
 #include "runtime/dispatch.h"
 
-bool hx_get_modulus(hx_strip strip, size_t i, const char *name, hx_modulus *q, hx_error *error) {
+bool hx_check_modulus(hx_strip strip, size_t i, const char *name, hx_error *error) {
     uint64_t value = hx_get(strip, i);
     if (value == 0 || hx_is_negative(strip, i))
         return hx_refuse(error, "%s=%" PRId64 " is no modulus: it must be from 1 to 2**64 - 1.",
                          name, (int64_t)value);
-    *q = hx_modulus_of(value);
+    return true;
+}
+
+bool hx_get_modulus(hx_strip strip, size_t i, const char *name, hx_modulus *q, hx_error *error) {
+    if (!hx_check_modulus(strip, i, name, error))
+        return false;
+    *q = hx_modulus_of(hx_get(strip, i));
     return true;
 }
 

@@ -70,7 +70,8 @@ HX_INLINE uint64_t hx_get_residue(hx_strip strip, size_t i, const hx_modulus *q)
     return hx_reduce(x, q);
 }
 
-// Refuses a value below 1. `name` is what the caller calls it.
+// Both refuse a value below 1. `name` is what the caller calls it.
+bool hx_check_modulus(hx_strip strip, size_t i, const char *name, hx_error *error);
 bool hx_get_modulus(hx_strip strip, size_t i, const char *name, hx_modulus *q, hx_error *error);
 
 // Widens or truncates as the types require. The two must not overlap.

@@ -11,9 +11,12 @@ typedef struct {
     size_t threads; // above 1, a row may be split over that many
     void *memory[HX_MEMORY_USES];
     const hx_plan *plans[2]; // by direction
+    uint64_t prepared_for;   // the operator's own label for what it left in its memory
+    uint64_t composite;      // the last modulus that was found to be no prime
 } hx_workspace;
 
-// Both stay valid until the next request for the same use, or the same direction.
+// Both stay valid until the next request for the same use, or the same direction. Memory keeps
+// its contents unless it has to grow.
 void *hx_workspace_memory(hx_workspace *space, hx_memory_use use, size_t bytes, hx_error *error);
 const hx_plan *hx_workspace_plan(hx_workspace *space, const hx_transform_spec *spec,
                                  const hx_engine *engine, hx_error *error);

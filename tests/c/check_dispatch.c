@@ -51,7 +51,8 @@ static void check_product(unsigned bits) {
     hx_error error;
     bool right = true;
     for (size_t i = 0; i < 3; i++) {
-        hx_elementwise_call call = {HX_MULMOD, COUNT, 2, product, {product, x}, hx_constant(&q)};
+        hx_elementwise_call call = {HX_MULMOD, COUNT,        2,
+                                    product,   {product, x}, .q = hx_constant(&q)};
         hx_batch batch = {hx_transform_row,    i == 2 ? HX_INVERSE : HX_FORWARD, ROWS, LENGTH, 1,
                           .q = hx_constant(&q)};
         batch.out = (hx_rows){{steps[i][0].data, (ptrdiff_t)8 * ROWS, steps[i][0].type}, 8};

@@ -1,0 +1,88 @@
+// The run time moves words of 4 and 8 bytes. For shorter ones and for objects, it moves their
+// indices.
+#include "python/loops.h"
+
+#include "python/operands.h"
+#include "runtime/blocks.h"
+
+typedef struct {
+    const hx_operands *operands;
+    size_t length, item_size;
+    bool holds_objects;
+} items;
+
+HX_INLINE void copy_item(char *to, const char *from, size_t size) {
+    if (size == 1)
+        *to = *from;
+    else if (size == 2)
+        memcpy(to, from, 2);
+    else
+        memcpy(to, from, sizeof(PyObject *));
+}
+
+static bool find_sources(uint32_t *sources, const items *all, size_t row, hx_error *error) {
+    const hx_operands *operands = all->operands;
+    for (size_t i = 0; i < all->length; i++)
+        sources[i] = (uint32_t)i;
+    const hx_rows indices = {hx_contiguous(sources, HX_UINT32), 0};
+    hx_batch batch = {operands->spec->row_operator,
+                      operands->spec->variant,
+                      .rows = 1,
+                      .length = all->length,
+                      .inputs = 1,
+                      .out = indices,
+                      .in = {indices}};
+    if (operands->parameter.data != NULL)
+        batch.parameter = hx_skip(operands->parameter, row);
+    return hx_run_batch(&batch, error);
+}
+
+static bool gather_rows(char *to, uint32_t *sources, const items *all, hx_error *error) {
+    const hx_operands *operands = all->operands;
+    for (size_t row = 0; row < operands->count; row++) {
+        if ((row == 0 || operands->parameter.stride != 0) &&
+            !find_sources(sources, all, row, error))
+            return false;
+        const hx_strip from = hx_row_of(operands->values[0], row);
+        for (size_t i = 0; i < all->length; i++, to += all->item_size)
+            copy_item(to, hx_skip(from, sources[i]).data, all->item_size);
+    }
+    return true;
+}
+
+static void store_rows(const char *from, const items *all) {
+    const hx_operands *operands = all->operands;
+    PyObject *const *object = (PyObject *const *)from;
+    // All are held before any is let go, since the output may be the input.
+    for (size_t i = 0; all->holds_objects && i < operands->count * all->length; i++)
+        Py_XINCREF(object[i]);
+    for (size_t row = 0; row < operands->count; row++)
+        for (size_t i = 0; i < all->length; i++, from += all->item_size) {
+            char *to = hx_skip(hx_row_of(operands->out, row), i).data;
+            PyObject *replaced = all->holds_objects ? *(PyObject **)to : NULL;
+            copy_item(to, from, all->item_size);
+            Py_XDECREF(replaced);
+        }
+}
+
+int hx_moving_loop(PyArrayMethod_Context *context, char *const data[], const npy_intp dimensions[],
+                   const npy_intp strides[], NpyAuxData *unused) {
+    PyArray_Descr *descr = context->descriptors[0];
+    const size_t rows = (size_t)dimensions[0];
+    hx_operands operands;
+    const items all = {&operands, (size_t)dimensions[1], (size_t)PyDataType_ELSIZE(descr),
+                       PyDataType_ISOBJECT(descr)};
+    if (rows == 0 || (all.item_size >= 4 && !all.holds_objects))
+        return hx_batch_loop(context, data, dimensions, strides, unused);
+    if (hx_open_polynomials(&operands, context, data, dimensions, strides) < 0)
+        return -1;
+    hx_error error;
+    uint32_t *sources = hx_take_scratch(all.length * sizeof *sources, &error);
+    char *moved = hx_take_scratch(rows * all.length * all.item_size, &error);
+    const bool ok = sources != NULL && moved != NULL && gather_rows(moved, sources, &all, &error);
+    if (ok)
+        store_rows(moved, &all);
+    hx_return_scratch(sources);
+    hx_return_scratch(moved);
+    return hx_close_operands(&operands, ok, &error);
+}

@@ -1,0 +1,150 @@
+#include "runtime/permute.h"
+
+// A strip whose type is a constant, so that each access compiles to one instruction.
+HX_INLINE hx_strip typed(hx_strip strip, hx_type type) { return hx_contiguous(strip.data, type); }
+
+bool hx_check_galois(hx_strip g, size_t count, hx_error *error) {
+    for (size_t i = 0; i < count; i++) {
+        const bool negative = hx_is_negative(g, i);
+        const uint64_t value = hx_get(g, i);
+        if (value % 2 == 0)
+            return hx_refuse(error, "g=%s%" PRIu64 HX_EVEN_GALOIS, negative ? "-" : "",
+                             negative ? -value : value);
+    }
+    return true;
+}
+
+enum { LOG_SHORT_ROW = 5 };
+
+// out[i] = in[bitrev(factor * bitrev(i) + offset)], or in[bitrev(i)] if `factor` is 0.
+static void permute_short_row(const hx_row *row, uint32_t factor, uint32_t offset) {
+    const unsigned width = row->log_length;
+    uint64_t copy[1 << LOG_SHORT_ROW];
+    for (uint32_t i = 0; i < 1U << width; i++)
+        copy[i] = hx_get(row->in[0], i);
+    for (uint32_t i = 0; i < 1U << width; i++) {
+        const uint32_t reversed = hx_reverse_bits(i, width);
+        hx_put(row->out, i,
+               copy[factor ? hx_reverse_bits(factor * reversed + offset, width) : reversed]);
+    }
+}
+
+// ---- Bit reversal ----
+
+// The indices that share their middle bits form a square, whose lines are contiguous. Squares trade
+// places in pairs, so each cache line is read once and written once.
+enum { LOG_SIDE = 3, SIDE = 1 << LOG_SIDE };
+
+typedef struct {
+    uint64_t at[SIDE][SIDE];
+} square;
+
+HX_INLINE void load_square(square *to, hx_strip from, size_t pitch) {
+    for (size_t line = 0; line < SIDE; line++)
+        HX_UNROLLED for (size_t i = 0; i < SIDE; i++) to->at[line][i] =
+            hx_get(from, line * pitch + i);
+}
+
+HX_INLINE void store_mirrored(hx_strip to, size_t pitch, const square *from) {
+    static const uint8_t reversed[SIDE] = {0, 4, 2, 6, 1, 5, 3, 7};
+    for (size_t line = 0; line < SIDE; line++)
+        HX_UNROLLED for (size_t i = 0; i < SIDE; i++)
+            hx_put(to, line * pitch + i, from->at[reversed[i]][reversed[line]]);
+}
+
+HX_INLINE void reverse_squares(hx_strip out, hx_strip in, unsigned log_length) {
+    const unsigned middle_bits = log_length - 2 * LOG_SIDE;
+    const size_t pitch = (size_t)SIDE << middle_bits;
+    for (size_t middle = 0; middle < (size_t)1 << middle_bits; middle++) {
+        const size_t partner = hx_reverse_bits((uint32_t)middle, middle_bits);
+        if (partner < middle)
+            continue;
+        square squares[2];
+        load_square(&squares[0], hx_skip(in, middle * SIDE), pitch);
+        load_square(&squares[1], hx_skip(in, partner * SIDE), pitch);
+        store_mirrored(hx_skip(out, partner * SIDE), pitch, &squares[0]);
+        store_mirrored(hx_skip(out, middle * SIDE), pitch, &squares[1]);
+    }
+}
+
+bool hx_bit_reverse_row(const hx_row *row, hx_workspace *space, hx_error *error) {
+    (void)space, (void)error;
+    if (row->log_length <= LOG_SHORT_ROW)
+        permute_short_row(row, 0, 0);
+    else if (row->out.type == HX_UINT32)
+        reverse_squares(typed(row->out, HX_UINT32), typed(row->in[0], HX_UINT32), row->log_length);
+    else
+        reverse_squares(typed(row->out, HX_UINT64), typed(row->in[0], HX_UINT64), row->log_length);
+    return true;
+}
+
+// ---- Automorphisms of transformed data ----
+
+// Output i is input j, where bitrev(j) = g * bitrev(i) + (g - 1) / 2 modulo n. The low bits of an
+// index are the high bits of its reversal, and those affect no lower ones in that sum. So each
+// aligned block comes from an aligned block, in an order that depends only on the carry into those
+// high bits. Likewise each pair comes from a pair.
+enum { LOG_BLOCK = 4, BLOCK = 1 << LOG_BLOCK };
+
+typedef struct {
+    uint8_t even_lanes[BLOCK][BLOCK / 2]; // by carry, the sources of a block's even outputs
+    uint32_t reversed[];                  // the bit reversal of each block's number
+} block_tables;
+
+static void fill_reversed(block_tables *tables, uint32_t blocks) {
+    uint32_t *reversed = tables->reversed;
+    reversed[0] = 0;
+    for (size_t known = 1; known < blocks; known *= 2)
+        for (size_t i = 0; i < known; i++)
+            reversed[known + i] = reversed[i] + (uint32_t)(blocks / 2 / known);
+}
+
+static void fill_lanes(block_tables *tables, uint32_t g) {
+    static const uint8_t reversed[BLOCK] = {0, 8, 4, 12, 2, 10, 6, 14, 1, 9, 5, 13, 3, 11, 7, 15};
+    for (uint32_t carry = 0; carry < BLOCK; carry++)
+        for (size_t pair = 0; pair < BLOCK / 2; pair++)
+            tables->even_lanes[carry][pair] = reversed[(g * reversed[2 * pair] + carry) % BLOCK];
+}
+
+HX_INLINE void move_blocks(hx_strip out, hx_strip in, unsigned log_blocks, uint32_t g,
+                           const block_tables *tables) {
+    const uint32_t blocks = 1U << log_blocks;
+    for (size_t block = 0; block < blocks; block++) {
+        const uint32_t sum = g * tables->reversed[block] + g / 2;
+        const hx_strip from = hx_skip(in, (size_t)tables->reversed[sum & (blocks - 1)] * BLOCK);
+        const uint8_t *lanes = tables->even_lanes[(sum >> log_blocks) % BLOCK];
+        HX_UNROLLED for (size_t pair = 0; pair < BLOCK / 2; pair++) {
+            const size_t lane = lanes[pair];
+            const uint64_t even = hx_get(from, lane);
+            const uint64_t odd = hx_get(from, lane ^ 1);
+            hx_put(out, block * BLOCK + 2 * pair, even);
+            hx_put(out, block * BLOCK + 2 * pair + 1, odd);
+        }
+    }
+}
+
+bool hx_automorphism_ntt_row(const hx_row *row, hx_workspace *space, hx_error *error) {
+    if (!hx_check_galois(row->parameter, 1, error))
+        return false;
+    const uint32_t g = (uint32_t)hx_get(row->parameter, 0);
+    if (row->log_length <= LOG_SHORT_ROW) {
+        permute_short_row(row, g, g / 2);
+        return true;
+    }
+    const unsigned log_blocks = row->log_length - LOG_BLOCK;
+    block_tables *tables = hx_workspace_memory(
+        space, HX_OPERATOR_MEMORY, sizeof *tables + (sizeof(uint32_t) << log_blocks), error);
+    hx_strip in;
+    if (tables == NULL || !hx_input_apart(row, space, &in, error))
+        return false;
+    if (space->prepared_for == 0)
+        fill_reversed(tables, 1U << log_blocks);
+    if (space->prepared_for != g % BLOCK)
+        fill_lanes(tables, g);
+    space->prepared_for = g % BLOCK;
+    if (row->out.type == HX_UINT32)
+        move_blocks(typed(row->out, HX_UINT32), typed(in, HX_UINT32), log_blocks, g, tables);
+    else
+        move_blocks(typed(row->out, HX_UINT64), typed(in, HX_UINT64), log_blocks, g, tables);
+    return true;
+}

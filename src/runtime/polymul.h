@@ -1,0 +1,11 @@
+// The product of two polynomials modulo X^n + 1.
+#ifndef HX_RUNTIME_POLYMUL_H
+#define HX_RUNTIME_POLYMUL_H
+
+#include "runtime/batch.h"
+
+// Takes any values in words of the size of the output's, and any q; gives [0, q). Without a q the
+// result wraps, and a 32-bit one may have 64-bit factors.
+hx_row_operator hx_polymul_row;
+
+#endif

@@ -1,0 +1,10 @@
+// Switching from one modulus to another, with rounding.
+#ifndef HX_RUNTIME_SCALE_H
+#define HX_RUNTIME_SCALE_H
+
+#include "runtime/elementwise.h"
+
+// ((a % q) * p + q / 2) / q % p for any a, where the parameter is p. Refuses a p below 1.
+hx_run_operator hx_scalemod_run;
+
+#endif
