@@ -41,6 +41,7 @@ from hexlufunc._core import (
 from hexlufunc._gadget import gadget_decompose
 from hexlufunc._memory import memory_pool
 from hexlufunc._primes import is_prime, ntt_primes, root_of_unity
+from hexlufunc._ring import Ring
 from hexlufunc._settings import (
     backend,
     backends,
@@ -51,6 +52,7 @@ from hexlufunc._settings import (
 )
 
 __all__ = [
+    "Ring",
     "__version__",
     "addmod",
     "automorphism",

@@ -85,6 +85,7 @@ def gaussian_tables(sigma: float) -> GaussianTables:
     """Return the tables for probabilities in proportion to ``exp(-x**2 / (2 * sigma**2))``."""
     if not isinstance(sigma, float | Real):
         raise TypeError(f"sigma={sigma!r} is not a real number. Pass a float, such as 3.2.")
-    if not 0 < sigma <= MAX_SIGMA:
+    # A narrow numpy float would overflow in the comparison, and a huge int in float().
+    if not 0 < (float(sigma) if isinstance(sigma, np.floating) else sigma) <= MAX_SIGMA:
         raise ValueError(f"sigma={sigma} is out of range: it must be above 0 and at most 2**58.")
     return _tables_for(float(sigma))

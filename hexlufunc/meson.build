@@ -7,6 +7,7 @@ py.install_sources(
   '_memory.py',
   '_primes.py',
   '_programs.py',
+  '_ring.py',
   '_rns_programs.py',
   '_sampling.py',
   '_settings.py',
