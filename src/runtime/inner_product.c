@@ -10,7 +10,7 @@ enum {
     LONG_ROW = 256, // and likewise below this length
     ROWS_AT_ONCE =
         2048, // their sums stay in the first-level cache from one group of terms to the next
-    PARTIAL_SUMS = 256,
+    PARTIAL_SUMS = 512,
 };
 
 static const uint64_t zero = 0, one = 1;
@@ -69,7 +69,7 @@ static uint64_t row_product(hx_strip a, hx_strip b, size_t length, hx_type type,
         return scalar_product(a, b, length, q);
     _Alignas(HX_CACHE_LINE) uint64_t memory[PARTIAL_SUMS];
     const hx_strip partial = hx_contiguous(memory, type);
-    const size_t width = length < 32 * PARTIAL_SUMS ? PARTIAL_SUMS / 8 : PARTIAL_SUMS;
+    const size_t width = hx_min(PARTIAL_SUMS, (size_t)1 << hx_log2(length / HX_DOT_TERMS));
     const size_t folded = length / width * width;
     add_rows(partial, (hx_rows){a, a.stride * (ptrdiff_t)width},
              (hx_rows){b, b.stride * (ptrdiff_t)width}, length / width, width, q);
