@@ -10,8 +10,10 @@ cd asv_bench
 asv machine --yes >/dev/null
 # asv starts a process per case, so take every operator on one modulus, and one on all.
 asv run --python=same --quick --show-stderr \
-    --bench "'50-bit', 1024, 8" --bench "'ntt_forward', .*, 1024, 1" | grep -v ' n/a *$'
+    --bench "'50-bit', 1024, 8" --bench "'ntt_forward', .*, 1024, 1" \
+    --bench "RingOperators.*'scalar', '50-bit', 4096" | grep -v ' n/a *$'
 python -m compare --peers baseline numpy ntl seal --bits 30 50 60 -n 1024 --rounds 1 \
     --workloads forward inverse mulmod fmamod --plot "$SCRATCH/peers.svg"
 grep -q '</svg>' "$SCRATCH/peers.svg"
+python -m compare --peers seal python-flint --bits 50 -n 1024 --rounds 1 --workloads polymul rescale
 python -m compare --peers --bits 50 -n 1024 --rounds 1

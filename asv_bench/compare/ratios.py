@@ -21,6 +21,7 @@ from .contestant import Call
 from .workloads import Array, Workload
 
 _THREADED_LIMBS = 16
+_DOT_ROWS = 8
 _RUNS_PER_MESSAGE = 8  # so that waking the other process costs next to nothing
 
 
@@ -188,6 +189,48 @@ def _pool(w: Workload) -> Sides:
     return Side(plain, expected), Side(replace(plain, context=hx.memory_pool), expected)
 
 
+def _polymul(w: Workload) -> Sides:
+    a, b, out = w.buffers(w.dtype)
+    q, work = w.q.astype(w.dtype), w.place(out)
+    column = q[:, None]
+
+    def by_parts() -> None:
+        hx.ntt_forward(a, q, out=out)
+        hx.ntt_forward(b, q, out=work)
+        hx.mulmod(out, work, column, out=out)
+        hx.ntt_inverse(out, q, out=out)
+
+    by_parts()
+    fused = _side(hx.polymul, a, b, q, out=w.place(np.zeros_like(a)), expected=out)
+    return fused, Side(Call(by_parts, lambda: out), fused.expected)
+
+
+def _dotmod(w: Workload) -> Sides:
+    q = w.q.astype(w.dtype)[:, None]
+    shape = (2, _DOT_ROWS, *w.a.shape)
+    rows = np.random.default_rng(1).integers(0, w.q[:, None], shape, dtype=np.uint64)
+    a, b = map(w.place, rows.astype(w.dtype))
+    expected = _remainder((a.astype(object) * b.astype(object)).sum(axis=0), q)
+    _, _, out = w.buffers(w.dtype)
+    first, *others = zip(a, b, strict=True)
+
+    def row_by_row() -> None:
+        hx.fmamod(*first, w.dtype(0), q, out=out)
+        for x, y in others:
+            hx.fmamod(x, y, out, q, out=out)
+
+    at_once = _side(partial(hx.dotmod, axis=0), a, b, q, out=w.place(out), expected=expected)
+    return Side(Call(row_by_row, lambda: out), at_once.expected), at_once
+
+
+def _automorphism_ntt(w: Workload) -> Sides:
+    g = 3**7  # rotates the slots by 7
+    transformed = w.place(hx.ntt_forward(w.a, w.q).astype(w.dtype))
+    expected = hx.ntt_forward(hx.automorphism(w.a, g, w.q), w.q)
+    _, _, out = w.buffers(w.dtype)
+    return _side(hx.automorphism_ntt, transformed, g, out=out, expected=expected), _forward(w)
+
+
 def _import(w: Workload) -> Sides:
     def side(modules: str) -> Side:
         # Started away from the checkout's root, whose hexlufunc/ lacks the compiled module.
@@ -217,6 +260,9 @@ RATIOS = {
     "small-call": Ratio("addmod of 8 elements / np.add", _addmod, 8, 1),
     "plan": Ratio("ntt_forward under a new prime, plan included / a known one", _plan, 2**16, 1),
     "pool": Ratio("a product by four calls without out=, plain / in memory_pool()", _pool),
+    "polymul-parts": Ratio("polymul / its three transforms and mulmod, one by one", _polymul),
+    "dotmod": Ratio(f"{_DOT_ROWS} fmamod calls / dotmod over a leading axis that long", _dotmod),
+    "automorphism": Ratio("automorphism_ntt / ntt_forward", _automorphism_ntt),
     "import": Ratio(
         "Python with numpy and hexlufunc / with numpy; an editable install adds its build check",
         _import,

@@ -15,6 +15,8 @@ OPERATORS = {
     "inverse": "ntt_inverse(a, q)",
     "mulmod": "mulmod(a, b, q[:, None])",
     "fmamod": "fmamod(a, factor[:, None], b, q[:, None])",
+    "polymul": "polymul(a, b, q)",
+    "rescale": "rns.rescale(a, q, ntt=True)",
 }
 TRANSFORMS = ("forward", "inverse")
 _CACHE_LINE = 64

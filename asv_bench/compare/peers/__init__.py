@@ -8,6 +8,7 @@ from .flint import Flint, FlintOnWords
 from .hexl import Hexl
 from .ntl import Ntl
 from .objects import Objects
+from .python_flint import PythonFlint
 from .seal import Seal
 
 PEERS: dict[str, Callable[[Settings], Peer]] = {
@@ -18,4 +19,5 @@ PEERS: dict[str, Callable[[Settings], Peer]] = {
     "hexl": Hexl,
     "flint": Flint,
     "flint-u64": FlintOnWords,
+    "python-flint": PythonFlint,
 }

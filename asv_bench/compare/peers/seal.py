@@ -20,6 +20,7 @@ from ..workloads import Array, Workload
 
 _POLYNOMIALS = 2
 _MAX_BITS = 60
+_OPERATORS = ("forward", "inverse", "mulmod", "rescale")
 
 
 def _record(signature: bytes, body: bytes) -> bytes:
@@ -51,23 +52,27 @@ class Seal:
         self.description = f"SEAL of tenseal {version('tenseal')}"
 
     def prepare(self, workload: Workload) -> Call | None:
-        if workload.operator not in ("forward", "inverse", "mulmod") or workload.bits > _MAX_BITS:
+        if workload.operator not in _OPERATORS or workload.bits > _MAX_BITS:
             return None
         context = self._context(workload)
         evaluator, out = self._api.Evaluator(context), self._api.Ciphertext()
         a = self._ciphertext(context, workload.a, transformed=workload.operator != "forward")
 
+        limbs = len(workload.q)
         run: Callable[[], object]
         if workload.operator == "mulmod":
             run = partial(evaluator.multiply_plain, a, self._plaintext(context, workload.b), out)
+        elif workload.operator == "rescale":
+            run = partial(evaluator.rescale_to_next, a, out)
+            limbs -= 1
         elif workload.operator == "forward":
             run = partial(evaluator.transform_to_ntt, a, out)
         else:
             run = partial(evaluator.transform_from_ntt, a, out)
 
         def result() -> Array:
-            values = map(out.__getitem__, range(workload.a.size))
-            return np.fromiter(values, np.uint64).reshape(workload.a.shape)
+            values = map(out.__getitem__, range(limbs * workload.n))
+            return np.fromiter(values, np.uint64).reshape(limbs, workload.n)
 
         return Call(run, result, copies=_POLYNOMIALS)
 
@@ -79,7 +84,8 @@ class Seal:
         parameters = api.EncryptionParameters(api.SCHEME_TYPE.CKKS)
         parameters.set_poly_modulus_degree(workload.n)
         parameters.set_coeff_modulus([*map(api.Modulus, moduli), special])
-        return api.SEALContext(parameters, False, api.SEC_LEVEL_TYPE.NONE)
+        with_lower_levels = workload.operator == "rescale"
+        return api.SEALContext(parameters, with_lower_levels, api.SEC_LEVEL_TYPE.NONE)
 
     def _ciphertext(self, context: Any, values: Array, transformed: bool) -> Any:
         limbs, n = values.shape

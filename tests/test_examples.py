@@ -1,0 +1,39 @@
+"""Every script in examples/ runs, checks its own result, and uses only public names."""
+
+import ast
+from pathlib import Path
+
+import pytest
+
+FOLDER = Path(__file__).parents[1] / "examples"
+SCRIPTS = sorted(FOLDER.glob("*.py"))
+each_script = pytest.mark.parametrize("script", SCRIPTS, ids=lambda script: script.name)
+
+
+def nodes(script):
+    return list(ast.walk(ast.parse(script.read_text())))
+
+
+def test_scripts_are_found():
+    assert SCRIPTS, f"no script in {FOLDER}"
+
+
+@each_script
+def test_runs_and_checks_itself(run_python, script):
+    assert any(isinstance(node, ast.Assert) for node in nodes(script))
+    process = run_python(f"import runpy; runpy.run_path({str(script)!r}, run_name='__main__')")
+    assert (process.returncode, process.stderr) == (0, "")
+    assert process.stdout
+
+
+@each_script
+def test_uses_only_public_names(script):
+    names = []
+    for node in nodes(script):
+        if isinstance(node, ast.Attribute):
+            names.append(node.attr)
+        elif isinstance(node, ast.alias):
+            names += node.name.split(".")
+        elif isinstance(node, ast.ImportFrom):
+            names += node.module.split(".")
+    assert [name for name in names if name.startswith("_") and not name.endswith("__")] == []
