@@ -171,7 +171,8 @@ int hx_open_operands(hx_operands *operands, PyArrayMethod_Context *context, char
     bool has_objects = false;
     size_t i = 0;
     for (; roles[i] != '\0'; i++) {
-        ptrdiff_t core_stride = core_strides != NULL && roles[i] == HX_VALUE ? *core_strides++ : 0;
+        ptrdiff_t core_stride =
+            operands->spec->signature && roles[i] == HX_VALUE ? *core_strides++ : 0;
         rows[i] =
             (hx_rows){{data[i], core_stride, hx_type_of(context->descriptors[i])}, strides[i]};
         has_objects |= PyDataType_ISOBJECT(context->descriptors[i]);

@@ -21,7 +21,7 @@
 #define ON_RUNS(ufunc, letters, ...)                                                               \
     UFUNC(ufunc, letters, .loop = hx_elementwise_loop, .run_operator = __VA_ARGS__)
 #define MOVING(ufunc, letters, shapes, mover)                                                      \
-    UFUNC(ufunc, letters, .signature = shapes, .loop = hx_moving_loop, .row_operator = mover,      \
+    UFUNC(ufunc, letters, .signature = (shapes), .loop = hx_moving_loop, .row_operator = (mover),  \
           .result = HX_SAME_DTYPE)
 
 const hx_ufunc_spec hx_ufunc_specs[] = {

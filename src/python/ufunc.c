@@ -34,11 +34,11 @@ static bool is_unsigned(PyArray_DTypeMeta *dtype, npy_intp size) {
     return PyTypeNum_ISUNSIGNED(dtype->type_num) && PyDataType_ELSIZE(dtype->singleton) == size;
 }
 
-static bool is_narrow(const hx_ufunc_spec *spec, PyArray_DTypeMeta *const dtypes[]) {
+static bool is_narrow(const hx_ufunc_spec *spec, PyArray_DTypeMeta *const dtypes[], size_t inputs) {
     bool all_uint32 = true;
     bool any_uint32 = false;
     bool any_uint64 = false;
-    for (size_t i = 0; spec->roles[i] != '\0'; i++) {
+    for (size_t i = 0; i < inputs; i++) {
         const char role = spec->roles[i];
         if (hx_is_parameter(role) || (role == HX_VALUE && dtypes[i] == &PyArray_PyLongDType))
             continue;
@@ -70,12 +70,12 @@ static int promote(PyObject *ufunc, PyArray_DTypeMeta *const given[],
         if (kind_of(dtypes[i]) == KINDS)
             return refuse_dtype(spec, i, dtypes[i]);
     }
-    const bool narrow = demanded[inputs] != &PyArray_UInt64DType && is_narrow(spec, dtypes);
+    const bool narrow = demanded[inputs] != &PyArray_UInt64DType && is_narrow(spec, dtypes, inputs);
     for (size_t i = 0; i < inputs; i++)
         chosen[i] = dtype_for(kind_of(dtypes[i]), spec->roles[i], narrow);
     chosen[inputs] = result_dtype(spec, narrow);
-    if (spec->result == HX_SAME_DTYPE && dtypes[0] != &PyArray_PyLongDType)
-        chosen[0] = chosen[inputs] = demanded[inputs] ? demanded[inputs] : dtypes[0];
+    if (spec->result == HX_SAME_DTYPE && given[0] != NULL && given[0] != &PyArray_PyLongDType)
+        chosen[0] = chosen[inputs] = demanded[inputs] ? demanded[inputs] : given[0];
     for (size_t i = 0; i <= inputs; i++)
         chosen[i] = (PyArray_DTypeMeta *)Py_NewRef(demanded[i] ? demanded[i] : chosen[i]);
     return 0;

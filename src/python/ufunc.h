@@ -39,11 +39,11 @@ typedef struct {
     const char *signature; // NULL if element-wise
     PyArrayMethod_StridedLoop *loop;
     hx_row_operator *row_operator; // for hx_batch_loop
-    unsigned variant;              // the hx_map_operator, or the row operator's variant
     const char *doc;
-    hx_result_kind result;
     hx_run_operator *run_operator; // these two as in hx_elementwise_call
     bool refuses_values;
+    unsigned variant; // the hx_map_operator, or the row operator's variant
+    hx_result_kind result;
 } hx_ufunc_spec;
 
 // Up to an entry with no name.

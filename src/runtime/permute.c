@@ -87,8 +87,8 @@ bool hx_bit_reverse_row(const hx_row *row, hx_workspace *space, hx_error *error)
 enum { LOG_BLOCK = 4, BLOCK = 1 << LOG_BLOCK };
 
 typedef struct {
-    uint8_t even_lanes[BLOCK][BLOCK / 2]; // by carry, the sources of a block's even outputs
-    uint32_t reversed[];                  // the bit reversal of each block's number
+    uint64_t even_lanes[BLOCK]; // by carry, the sources of a block's even outputs, a byte for each
+    uint32_t reversed[];        // the bit reversal of each block's number
 } block_tables;
 
 static void fill_reversed(block_tables *tables, uint32_t blocks) {
@@ -101,9 +101,12 @@ static void fill_reversed(block_tables *tables, uint32_t blocks) {
 
 static void fill_lanes(block_tables *tables, uint32_t g) {
     static const uint8_t reversed[BLOCK] = {0, 8, 4, 12, 2, 10, 6, 14, 1, 9, 5, 13, 3, 11, 7, 15};
-    for (uint32_t carry = 0; carry < BLOCK; carry++)
-        for (size_t pair = 0; pair < BLOCK / 2; pair++)
-            tables->even_lanes[carry][pair] = reversed[(g * reversed[2 * pair] + carry) % BLOCK];
+    for (uint32_t carry = 0; carry < BLOCK; carry++) {
+        uint64_t lanes = 0;
+        for (size_t pair = BLOCK / 2; pair-- > 0;)
+            lanes = lanes << 8 | reversed[(g * reversed[2 * pair] + carry) % BLOCK];
+        tables->even_lanes[carry] = lanes;
+    }
 }
 
 HX_INLINE void move_blocks(hx_strip out, hx_strip in, unsigned log_blocks, uint32_t g,
@@ -112,9 +115,9 @@ HX_INLINE void move_blocks(hx_strip out, hx_strip in, unsigned log_blocks, uint3
     for (size_t block = 0; block < blocks; block++) {
         const uint32_t sum = g * tables->reversed[block] + g / 2;
         const hx_strip from = hx_skip(in, (size_t)tables->reversed[sum & (blocks - 1)] * BLOCK);
-        const uint8_t *lanes = tables->even_lanes[(sum >> log_blocks) % BLOCK];
+        const uint64_t lanes = tables->even_lanes[(sum >> log_blocks) % BLOCK];
         HX_UNROLLED for (size_t pair = 0; pair < BLOCK / 2; pair++) {
-            const size_t lane = lanes[pair];
+            const size_t lane = lanes >> 8 * pair & 0xff;
             const uint64_t even = hx_get(from, lane);
             const uint64_t odd = hx_get(from, lane ^ 1);
             hx_put(out, block * BLOCK + 2 * pair, even);

@@ -89,10 +89,25 @@ static bool multiply_directly(const product *of) {
 
 // ---- Several primes ----
 
-// A factor as integers of at most magnitude_bits() bits, in 64-bit words. It may use `spare`.
+// For factors of up to 2^bits in size, whose product has coefficients of up to n * 4^bits. Of the
+// two bits more, one is for their sign, and one because the primes are below 2^50.
+static size_t primes_for(unsigned bits, const hx_row *row) {
+    return (row->log_length + 2 * bits + 2 + PRIME_BITS - 1) / PRIME_BITS;
+}
+
+// The values play no part in this: they may be secret.
+static size_t primes_needed(const hx_row *row) {
+    if (row->q.value != 0)
+        return primes_for(hx_bit_length((row->q.value - 1) | 1), row);
+    return primes_for(8 * (unsigned)hx_size_of(row->out.type) - 1, row); // taken as signed
+}
+
+// A factor in 64-bit words, and as small as primes_needed() expects. It may use `spare`.
 static hx_strip lift(const product *of, hx_strip factor, uint64_t *spare) {
     const hx_row *row = of->row;
     if (row->q.value != 0) {
+        if (primes_needed(row) == primes_for(64, row) && factor.type != HX_UINT32)
+            return factor; // reducing it would save no prime
         hx_map(HX_REDUCEMOD, hx_words(spare), &factor, of->length, &row->q);
         return hx_words(spare);
     }
@@ -105,19 +120,6 @@ static hx_strip lift(const product *of, hx_strip factor, uint64_t *spare) {
         for (size_t i = 0, length = of->length; i < length; i++)
             spare[i] = (uint64_t)(int32_t)((const uint64_t *)factor.data)[i];
     return hx_contiguous(spare, HX_INT64);
-}
-
-static unsigned magnitude_bits(const hx_row *row) {
-    if (row->q.value != 0)
-        return hx_bit_length((row->q.value - 1) | 1);
-    return 8 * (unsigned)hx_size_of(row->out.type) - 1;
-}
-
-// The product's coefficients are at most n * 4^magnitude_bits in size. Of the two bits more, one is
-// for their sign, and one because the primes are below 2^50. The values play no part: they may be
-// secret.
-static size_t primes_needed(const hx_row *row) {
-    return (row->log_length + 2 * magnitude_bits(row) + 2 + PRIME_BITS - 1) / PRIME_BITS;
 }
 
 // From residues to the digits of d[0] + p[0] * (d[1] + p[1] * (...)). The last is signed.
