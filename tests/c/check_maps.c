@@ -10,10 +10,17 @@ typedef struct {
 } kernel_case;
 
 static const kernel_case cases[] = {
-    {"add", true, HX_ADD, 2},      {"sub", true, HX_SUB, 2},
-    {"neg", true, HX_NEG, 1},      {"reduce", false, HX_REDUCE, 1},
-    {"mul", false, HX_MUL, 2},     {"mul_add", false, HX_MUL_ADD, 3},
-    {"scale", false, HX_SCALE, 1}, {"scale_add", false, HX_SCALE_ADD, 2},
+    {"add", true, HX_ADD, 2},
+    {"sub", true, HX_SUB, 2},
+    {"neg", true, HX_NEG, 1},
+    {"reduce", false, HX_REDUCE, 1},
+    {"mul", false, HX_MUL, 2},
+    {"mul_add", false, HX_MUL_ADD, 3},
+    {"scale", false, HX_SCALE, 1},
+    {"scale_add", false, HX_SCALE_ADD, 2},
+    {"center", true, HX_CENTER, 1},
+    {"sub_mul", false, HX_SUB_MUL, 3},
+    {"sub_scale", false, HX_SUB_SCALE, 2},
 };
 
 _Static_assert(HX_COUNT(cases) == HX_SUM_KERNELS + HX_PRODUCT_KERNELS, "every kernel has a case");
@@ -22,6 +29,8 @@ static uint64_t expected(const kernel_case *kernel, const uint64_t x[3], uint64_
                          uint64_t q) {
     if (kernel->is_sum && kernel->index == HX_NEG)
         return reference_mul_add(q - 1, x[0], 0, q);
+    if (kernel->is_sum && kernel->index == HX_CENTER)
+        return reference_center(x[0], q);
     if (kernel->is_sum)
         return reference_mul_add(kernel->index == HX_ADD ? 1 : q - 1, x[1], x[0], q);
     switch (kernel->index) {
@@ -30,6 +39,10 @@ static uint64_t expected(const kernel_case *kernel, const uint64_t x[3], uint64_
     case HX_MUL:
     case HX_MUL_ADD:
         return reference_mul_add(x[0], x[1], x[2], q);
+    case HX_SUB_MUL:
+    case HX_SUB_SCALE:
+        return reference_mul_add(reference_mul_add(q - 1, x[1], x[0], q),
+                                 kernel->index == HX_SUB_MUL ? x[2] : factor, 0, q);
     default:
         return reference_mul_add(x[0], factor, x[1], q);
     }
@@ -63,7 +76,8 @@ static void run_trial(const trial *t, uint64_t factor, size_t least, size_t most
         uint64_t x[3] = {0};
         for (unsigned input = 0; i < done && input < t->kernel->inputs; input++)
             x[input] = reference_residue(t->in[input], i, t->q);
-        right = hx_get(t->out, i) == (i < done ? expected(t->kernel, x, factor, t->q) : untouched);
+        const uint64_t wanted = i < done ? expected(t->kernel, x, factor, t->q) : untouched;
+        right = hx_get(t->out, i) == (t->engine->word_size == 4 ? (uint32_t)wanted : wanted);
     }
     expect(right, "%s %s, q=%" PRIu64 ": %zu of %zu elements", t->engine->name, t->kernel->name,
            t->q, done, t->count);

@@ -9,6 +9,8 @@ uint64_t reference_mul_add(uint64_t a, uint64_t b, uint64_t c, uint64_t q) {
     return (uint64_t)(((hx_u128)a * b + c) % q);
 }
 
+uint64_t reference_center(uint64_t x, uint64_t q) { return 2 * (hx_u128)x >= q ? x - q : x; }
+
 uint64_t reference_pow(uint64_t base, uint64_t exponent, uint64_t q) {
     uint64_t power = 1 % q;
     for (int bit = exponent ? (int)hx_log2(exponent) : 0; bit >= 0; bit--) {

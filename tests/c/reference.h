@@ -6,6 +6,8 @@
 
 uint64_t reference_residue(hx_strip values, size_t i, uint64_t q);
 uint64_t reference_mul_add(uint64_t a, uint64_t b, uint64_t c, uint64_t q);
+// The bits of the int64 in [-q/2, q/2) that is congruent to the residue x.
+uint64_t reference_center(uint64_t x, uint64_t q);
 uint64_t reference_pow(uint64_t base, uint64_t exponent, uint64_t q);
 
 // The prime that is 1 modulo `order`, next below `start` or next above it; 0 if none has its bits.
