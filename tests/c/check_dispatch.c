@@ -33,8 +33,8 @@ static const struct {
 
 static void expect_engine(hx_job job, unsigned bits, const char *name) {
     const char *chosen = hx_engine_for_length(job, 8, bits, 12)->name;
-    expect(strcmp(chosen, name) == 0, "%s chose %s for %u bits, not %s", hx_current_backend()->name,
-           chosen, bits, name);
+    expect(strcmp(chosen, name) == 0, "%s chose %s for %u bits, not %s", backend_name(), chosen,
+           bits, name);
 }
 
 // Multiplies by X through the transforms, on rows that are columns in memory.
@@ -63,27 +63,18 @@ static void check_product(unsigned bits) {
         uint64_t shifted = reference_residue(a, (i + COUNT - ROWS) % COUNT, q);
         right &= hx_get(product, i) == (i < ROWS ? (q - shifted) % q : shifted);
     }
-    expect(right, "%s: a product modulo %" PRIu64, hx_current_backend()->name, q);
+    expect(right, "%s: a product modulo %" PRIu64, backend_name(), q);
     free_buffers();
 }
 
-void check_dispatch(const char *expected_backend) {
-    const char *best = hx_current_backend()->name;
-    if (expected_backend != NULL)
-        expect(strcmp(best, expected_backend) == 0, "the back end is %s, not %s", best,
-               expected_backend);
-    hx_error error;
-    for (size_t rank = 0; hx_usable_backend(rank) != NULL; rank++) {
-        const char *name = hx_usable_backend(rank)->name;
-        expect(hx_set_backend(name, &error), "%s was refused", name);
-        for (size_t i = 0; i < HX_COUNT(choices); i++)
-            if (strcmp(choices[i].backend, name) == 0) {
-                expect_engine(HX_SUMS, choices[i].bits, choices[i].sums);
-                expect_engine(HX_PRODUCTS, choices[i].bits, choices[i].products);
-                expect_engine(HX_TRANSFORMS, choices[i].bits, choices[i].products);
-            }
-        static const unsigned sizes[] = {30, 50, 60, 62, 64};
-        for (size_t i = 0; i < HX_COUNT(sizes); i++)
-            check_product(sizes[i]);
-    }
+void check_dispatch(void) {
+    for (size_t i = 0; i < HX_COUNT(choices); i++)
+        if (strcmp(choices[i].backend, backend_name()) == 0) {
+            expect_engine(HX_SUMS, choices[i].bits, choices[i].sums);
+            expect_engine(HX_PRODUCTS, choices[i].bits, choices[i].products);
+            expect_engine(HX_TRANSFORMS, choices[i].bits, choices[i].products);
+        }
+    static const unsigned sizes[] = {30, 50, 60, 62, 64};
+    for (size_t i = 0; i < HX_COUNT(sizes); i++)
+        check_product(sizes[i]);
 }

@@ -1,10 +1,34 @@
-// Checks every entry of every engine that this CPU runs against the definitions.
+// Holds every entry of every engine that this CPU runs to its definition, and the run time's
+// operators on every back end.
 #include "harness.h"
 
 #include <stdio.h>
 
 #include "runtime/dispatch.h"
 #include "runtime/startup.h"
+
+static void check_backend(const hx_backend *backend) {
+    printf("%s:", backend->name);
+    for (const hx_engine *const *engine = backend->engines; *engine; engine++) {
+        printf(" %s", (*engine)->name);
+        check_maps(*engine);
+        check_dot(*engine);
+        check_digits(*engine);
+        check_transforms(*engine);
+        check_layout(*engine);
+        check_random(*engine);
+    }
+    printf("\n");
+    hx_error error;
+    if (!expect(hx_set_backend(backend->name, &error), "%s was refused", backend->name))
+        return;
+    check_dispatch();
+    check_rows();
+    check_powers();
+    check_inner_products();
+    check_gadget();
+    check_programs();
+}
 
 int main(int argc, char **argv) {
     const char *expected_backend = NULL;
@@ -21,17 +45,10 @@ int main(int argc, char **argv) {
     hx_error error;
     if (!expect(hx_start(&error), "%s", error.message))
         return report();
-    for (size_t rank = 0; hx_usable_backend(rank) != NULL; rank++) {
-        printf("%s:", hx_usable_backend(rank)->name);
-        for (const hx_engine *const *engine = hx_usable_backend(rank)->engines; *engine; engine++) {
-            printf(" %s", (*engine)->name);
-            check_maps(*engine);
-            check_transforms(*engine);
-            check_layout(*engine);
-            check_random(*engine);
-        }
-        printf("\n");
-    }
-    check_dispatch(expected_backend);
+    if (expected_backend != NULL)
+        expect(strcmp(backend_name(), expected_backend) == 0, "the back end is %s, not %s",
+               backend_name(), expected_backend);
+    for (size_t rank = 0; hx_usable_backend(rank) != NULL; rank++)
+        check_backend(hx_usable_backend(rank));
     return report();
 }

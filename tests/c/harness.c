@@ -6,6 +6,8 @@
 #include <stdlib.h>
 #include <sys/mman.h>
 
+#include "runtime/dispatch.h"
+
 bool quick;
 
 uint64_t random_word(void) {
@@ -54,6 +56,10 @@ static uint64_t value_at(size_t i, pattern kind, uint64_t q) {
         return q - 1;
     case ALTERNATING:
         return i % 2 ? q - 1 : 0;
+    case HALVES:
+        return (q / 2 + (choice % 8 == 0)) % q;
+    case TOP:
+        return narrow_limit;
     case NARROW:
         return (choice & 1 ? ~(choice >> 60) : random_word()) & narrow_limit;
     default:
@@ -65,6 +71,31 @@ void fill(hx_strip buffer, size_t count, pattern kind, uint64_t q) {
     for (size_t i = 0; i < count; i++)
         hx_put(buffer, i, value_at(i, kind, q));
 }
+
+uint64_t sample_modulus(size_t i) {
+    static const uint64_t moduli[SAMPLE_MODULI] = {(UINT64_C(1) << 50) - 1,
+                                                   1,
+                                                   2,
+                                                   3329,
+                                                   UINT64_MAX,
+                                                   INT32_MAX,
+                                                   UINT32_MAX,
+                                                   UINT64_C(1) << 40,
+                                                   (UINT64_C(1) << 61) - 1,
+                                                   UINT64_C(1) << 50,
+                                                   (UINT64_C(1) << 62) - 1,
+                                                   INT64_MAX,
+                                                   UINT64_C(1) << 63};
+    return moduli[i];
+}
+
+hx_type random_type(uint64_t q) {
+    if (q <= UINT32_MAX && random_word() & 1)
+        return HX_UINT32;
+    return random_word() % 3 ? HX_UINT64 : HX_INT64;
+}
+
+const char *backend_name(void) { return hx_current_backend()->name; }
 
 static unsigned long passes, failures;
 

@@ -11,10 +11,12 @@ extern bool quick; // fewer cases, for emulators
 uint64_t random_word(void);
 
 typedef enum {
-    RANDOM, // these four lie in [0, q)
+    RANDOM, // these five lie in [0, q)
     ZEROS,
     LARGEST,
+    HALVES, // next to q/2, the largest where residues are signed
     ALTERNATING,
+    TOP,    // 2^bits - 1
     NARROW, // below 2^bits, many of them at the top
     ANY,    // any word
     PATTERNS
@@ -25,6 +27,13 @@ hx_strip new_buffer(size_t count, hx_type type);
 void free_buffers(void);
 void fill(hx_strip buffer, size_t count, pattern kind, uint64_t q);
 
+// Small, even and composite ones, and those at which the engine changes.
+enum { SAMPLE_MODULI = 13 };
+uint64_t sample_modulus(size_t i);
+// Of the types that an array modulo q may have.
+hx_type random_type(uint64_t q);
+const char *backend_name(void);
+
 // Counts a check. If it failed, prints the message.
 bool expect(bool passed, const char *format, ...) __attribute__((format(printf, 2, 3)));
 // Prints the counts, and gives the exit status.
@@ -34,6 +43,15 @@ void check_maps(const hx_engine *engine);
 void check_transforms(const hx_engine *engine);
 void check_layout(const hx_engine *engine);
 void check_random(const hx_engine *engine);
-void check_dispatch(const char *expected_backend);
+void check_dot(const hx_engine *engine);
+void check_digits(const hx_engine *engine);
+
+// These go through the run time, on the current back end.
+void check_dispatch(void);
+void check_rows(void);
+void check_powers(void);
+void check_inner_products(void);
+void check_gadget(void);
+void check_programs(void);
 
 #endif

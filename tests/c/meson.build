@@ -3,11 +3,17 @@ harness_link_args = get_option('b_sanitize') == 'none' ? ['-static'] : []
 
 executable(
   'check_engines',
+  'check_digits.c',
   'check_dispatch.c',
+  'check_dot.c',
   'check_engines.c',
+  'check_inner_products.c',
   'check_layout.c',
   'check_maps.c',
+  'check_powers.c',
+  'check_programs.c',
   'check_random.c',
+  'check_rows.c',
   'check_transforms.c',
   'harness.c',
   'reference.c',

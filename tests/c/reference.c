@@ -46,6 +46,25 @@ uint64_t reference_root(uint64_t order, uint64_t q) {
     return reference_pow(non_square, (q - 1) / order, q);
 }
 
+// The primitive roots of a power-of-two order are the odd powers of any one of them.
+uint64_t reference_smallest_root(uint64_t order, uint64_t q) {
+    uint64_t root = reference_root(order, q);
+    const uint64_t square = reference_mul_add(root, root, 0, q);
+    uint64_t smallest = root;
+    for (uint64_t i = 1; i < order / 2; i++) {
+        root = reference_mul_add(root, square, 0, q);
+        smallest = root < smallest ? root : smallest;
+    }
+    return smallest;
+}
+
+size_t reference_reversed(size_t i, size_t length) {
+    size_t reversed = 0;
+    for (size_t bit = 1; bit < length; bit *= 2)
+        reversed = 2 * reversed + ((i & bit) != 0);
+    return reversed;
+}
+
 // a(x) = even(x^2) + x * odd(x^2), and points 2i and 2i + 1 are x and -x.
 static void evaluate(uint64_t *out, hx_strip a, size_t length, uint64_t first, uint64_t step,
                      uint64_t q) {
@@ -71,9 +90,7 @@ void reference_transform(uint64_t *out, hx_strip a, size_t length, uint64_t firs
                          uint64_t q) {
     evaluate(out, a, length, first, step, q);
     for (size_t i = 0; i < length; i++) {
-        size_t reversed = 0;
-        for (size_t bit = 1; bit < length; bit *= 2)
-            reversed = 2 * reversed + ((i & bit) != 0);
+        const size_t reversed = reference_reversed(i, length);
         if (i < reversed) {
             uint64_t swapped = out[i];
             out[i] = out[reversed];

@@ -13,6 +13,10 @@ uint64_t reference_pow(uint64_t base, uint64_t exponent, uint64_t q);
 // The prime that is 1 modulo `order`, next below `start` or next above it; 0 if none has its bits.
 uint64_t reference_prime(uint64_t start, uint64_t order, bool upwards);
 uint64_t reference_root(uint64_t order, uint64_t q);
+uint64_t reference_smallest_root(uint64_t order, uint64_t q);
+
+// The bit reversal of i, as an index below `length`.
+size_t reference_reversed(size_t i, size_t length);
 
 // out[i] = a(first * step^bitrev(i)), by halving the polynomial into even and odd coefficients.
 void reference_transform(uint64_t *out, hx_strip a, size_t length, uint64_t first, uint64_t step,

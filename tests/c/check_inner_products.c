@@ -1,0 +1,88 @@
+// Inner products and matrix products, through the run time, along rows and across them.
+#include "harness.h"
+#include "reference.h"
+
+#include "runtime/inner_product.h"
+
+static hx_rows transposed(hx_rows rows) {
+    return (hx_rows){{rows.first.data, rows.row_stride, rows.first.type}, rows.first.stride};
+}
+
+// With `across`, neighbouring rows are neighbours in memory.
+static hx_rows new_matrix(size_t rows, size_t length, bool across, hx_type type, uint64_t q) {
+    const hx_strip values = new_buffer(rows * length, type);
+    const pattern kinds[] = {RANDOM, LARGEST, ANY};
+    fill(values, rows * length, kinds[random_word() % HX_COUNT(kinds)], q);
+    const hx_rows matrix = {values, values.stride * (ptrdiff_t)(across ? rows : length)};
+    return across ? transposed(matrix) : matrix;
+}
+
+static uint64_t inner_product(hx_strip a, hx_strip b, size_t length, uint64_t q) {
+    uint64_t sum = 0;
+    for (size_t i = 0; i < length; i++)
+        sum = reference_mul_add(reference_residue(a, i, q), reference_residue(b, i, q), sum, q);
+    return sum;
+}
+
+// A sum is the inner product with a constant.
+static void check_vectors(size_t rows, size_t length, bool across, bool is_sum, uint64_t q) {
+    const uint64_t one = 1;
+    const hx_type type = random_type(q);
+    const hx_inner_products call = {rows,
+                                    length,
+                                    new_buffer(rows, hx_unsigned_type(hx_size_of(type))),
+                                    hx_constant(&q),
+                                    new_matrix(rows, length, across, type, q),
+                                    is_sum ? (hx_rows){hx_constant(&one), 0}
+                                           : new_matrix(rows, length, across, type, q)};
+    hx_error error;
+    bool right = hx_compute_inner_products(&call, &error);
+    for (size_t i = 0; i < rows; i++)
+        right &= hx_get(call.out, i) ==
+                 inner_product(hx_row_of(call.a, i), hx_row_of(call.b, i), length, q);
+    expect(right, "%s %s, q=%" PRIu64 ": %zu rows of %zu, across=%d, type %d", backend_name(),
+           is_sum ? "summod" : "dotmod", q, rows, length, across, type);
+    free_buffers();
+}
+
+static void check_matrices(size_t rows, size_t length, size_t columns, uint64_t q) {
+    const hx_type type = random_type(q);
+    const hx_matrix_product call = {
+        rows,
+        length,
+        columns,
+        new_matrix(rows, columns, false, hx_unsigned_type(hx_size_of(type)), q),
+        new_matrix(rows, length, random_word() & 1, type, q),
+        new_matrix(length, columns, random_word() % 4 == 0, type, q),
+        hx_modulus_of(q)};
+    hx_multiply_matrices(&call);
+    bool right = true;
+    for (size_t i = 0; i < rows; i++)
+        for (size_t j = 0; j < columns; j++)
+            right &=
+                hx_get(hx_row_of(call.out, i), j) ==
+                inner_product(hx_row_of(call.a, i), hx_row_of(transposed(call.b), j), length, q);
+    expect(right, "%s matmulmod, q=%" PRIu64 ": %zu by %zu by %zu, type %d", backend_name(), q,
+           rows, length, columns, type);
+    free_buffers();
+}
+
+void check_inner_products(void) {
+    static const struct {
+        size_t rows, length;
+        bool across;
+    } shapes[] = {{5, 0, true},    {3, 9, true},     {67, 1, true},
+                  {300, 8, true},  {37, 19, true},   {2, 255, false},
+                  {2, 256, false}, {1, 5003, false}, {2083, 9, true}};
+    for (size_t i = 0; i < SAMPLE_MODULI; i++) {
+        const uint64_t q = sample_modulus(i);
+        for (size_t j = 0; j < HX_COUNT(shapes) - quick; j++) {
+            check_vectors(shapes[j].rows, shapes[j].length, shapes[j].across, false, q);
+            check_vectors(shapes[j].rows, shapes[j].length, shapes[j].across, true, q);
+        }
+        check_matrices(3, 11, 37, q);
+        check_matrices(37, 11, 2, q);
+        check_matrices(2, 300, 2, q);
+        check_matrices(2, 3, 531, q);
+    }
+}
