@@ -36,6 +36,40 @@ def reducemod(a, q):
     return a % q
 
 
+def submulmod(a, b, c, q):
+    return (a - b) * c % q
+
+
+def centermod(a, q):
+    return a % q if 2 * (a % q) < q else a % q - q
+
+
+def powmod(a, e, q):
+    return pow(a, e, q)
+
+
+def invmod(a, q):
+    return pow(a, -1, q)
+
+
+def scalemod(a, q, p):
+    return (a % q * p + q // 2) // q % p
+
+
+def summod(a, q):
+    return sum(a) % q
+
+
+def dotmod(a, b, q):
+    return sum(a * b) % q
+
+
+def matmulmod(a, b, q):
+    """On whole arrays. Each q serves one matrix, whose vector operands lose their axis."""
+    core = (a.ndim > 1) + (b.ndim > 1)
+    return ints(a @ b) % q.reshape(q.shape + (1,) * core)
+
+
 def is_prime(q):
     """Miller-Rabin on the first twelve primes, which is exact far beyond 2**64."""
     if q < 2 or any(q % p == 0 for p in SMALL_PRIMES):
@@ -133,8 +167,59 @@ def ntt_inverse(a, q):
     return ntt_inverse_with_root(a, q, root_of_unity(2 * len(a), q))
 
 
-def polymul(a, b, q):
-    """The schoolbook product modulo X**n + 1."""
+def cyclic_ntt_forward(a, q):
+    return bit_reverse(_dft(a, root_of_unity(len(a), q), q))
+
+
+def cyclic_ntt_inverse(a, q):
+    n = len(a)
+    return _dft(bit_reverse(a), pow(root_of_unity(n, q), -1, q), q) * pow(n, -1, q) % q
+
+
+def bit_reverse(a):
+    return a[_bit_reversal(len(a))]
+
+
+def polymul_by_definition(a, b, q):
+    """The schoolbook product modulo X**n + 1; test_reference.py holds the fast form to it."""
     n = len(a)
     full = np.append(np.convolve(a, b), 0)
     return (full[:n] - full[n:]) % q
+
+
+def polymul(a, b, q):
+    """One product of long integers, whose digits are wide enough never to carry."""
+    n = len(a)
+    width = (n * q * q).bit_length() // 8 + 1
+    x, y = (
+        int.from_bytes(b"".join((c % q).to_bytes(width, "little") for c in row), "little")
+        for row in (a, b)
+    )
+    raw = (x * y).to_bytes(2 * n * width, "little")
+    digits = [int.from_bytes(raw[i : i + width], "little") for i in range(0, len(raw), width)]
+    full = np.array(digits, object)
+    return (full[:n] - full[n:]) % q
+
+
+def _from_terms(coefficients, exponents, q):
+    """The sum of the terms c * X**e, where X**n is -1."""
+    n = len(coefficients)
+    total = np.zeros(n, object)
+    for c, e in zip(coefficients, exponents, strict=True):
+        total[e % n] += -c if e // n % 2 else c
+    return total % q
+
+
+def automorphism(a, g, q):
+    return _from_terms(a, (i * g for i in range(len(a))), q)
+
+
+def mulmonomial(a, k, q):
+    return _from_terms(a, (i + k for i in range(len(a))), q)
+
+
+def automorphism_ntt(a, g):
+    """At the point psi**e, a(X**g) has the value that a has at psi**(e * g)."""
+    n = len(a)
+    exponents = 2 * _bit_reversal(n) + 1
+    return a[_bit_reversal(n)[exponents * (g % (2 * n)) % (2 * n) // 2]]

@@ -1,9 +1,9 @@
-"""Transforms along other axes than the last, which go through tiles of transposed rows."""
+"""Polynomials along other axes than the last, which go through tiles of transposed rows."""
 
 import numpy as np
 import pytest
 import samples
-from operators import BY_NAME, assert_same, each
+from operators import BY_NAME, ON_POLYNOMIALS, assert_same, each
 
 import hexlufunc as hx
 
@@ -75,3 +75,19 @@ def test_crossed_axes_in_place_in_three_dimensions_are_right_or_refused(rng, sha
                 refusal, expected = str(error), a
             assert refusal is None or (source != target and "copy" in refusal)
             assert (same == expected).all(), (source, target)
+
+
+@each([op for op in ON_POLYNOMIALS if op not in DIRECTIONS])
+@pytest.mark.parametrize("dtype", [np.uint32, np.uint64])
+@pytest.mark.parametrize("n", [2, 32])
+def test_columns_and_crossed_axes_of_the_other_operators(backend, op, rng, dtype, n):
+    for height in (n, 67):
+        arguments = op.sample(rng, (height, n), moduli(dtype, height), dtype)
+        expected = op.ufunc(*arguments)
+        columns = op.map_values(lambda a: a.T.copy(), arguments)
+        assert (op.ufunc(*columns, axis=0) == expected.T).all()
+        if height == n:
+            axes = [(1,) if name in op.values else () for name in op.operands]
+            out = arguments[len(op.values) - 1]
+            assert (op.ufunc(*arguments, axes=[*axes, (0,)], out=out) == expected.T).all()
+        assert (op.ufunc(*columns, axis=0, out=columns[0]) == expected.T).all()

@@ -12,10 +12,7 @@ from operators import BY_NAME, assert_same
 import hexlufunc as hx
 
 CASES = json.loads(Path(__file__).with_name("cases.json").read_text())
-NOT_BUILT = {"powmod", "invmod"}
-
-VALUES = [case for case in CASES["values"] if case["op"] not in NOT_BUILT]
-REFUSED = [case for case in CASES["refused_with_ValueError"] if case["op"] not in NOT_BUILT]
+VALUES, REFUSED = CASES["values"], CASES["refused_with_ValueError"]
 
 
 def each_case(cases):
@@ -29,10 +26,6 @@ def pattern(n, q):
 
 def digest(a):
     return hashlib.sha256(a.astype("<u8").tobytes()).hexdigest()[:16]
-
-
-def test_only_missing_operators_are_left_out():
-    assert [name for name in NOT_BUILT if hasattr(hx, name)] == []
 
 
 @each_case(VALUES)

@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 import pytest
 import samples
-from operators import ELEMENTWISE, OPERATORS, assert_same, each
+from operators import BY_NAME, ELEMENTWISE, MODULAR, OPERATORS, assert_same, each, having
 
 Q30, Q50 = samples.prime(30), samples.prime(50)
 VALUE_DTYPES = (np.dtype(bool), *samples.INTEGER_DTYPES)
@@ -22,7 +22,7 @@ def largest_prime(dtype):
 @each(OPERATORS)
 def test_every_mix_of_dtypes(op, rng):
     rows = {dtype: samples.full_range(rng, dtype, (len(op.values), 8)) for dtype in VALUE_DTYPES}
-    for q in map(largest_prime, samples.INTEGER_DTYPES):
+    for q in map(largest_prime, samples.INTEGER_DTYPES if op.moduli else [np.dtype(np.uint64)]):
         for mix in product(VALUE_DTYPES, repeat=len(op.values)):
             values = [rows[dtype][i] for i, dtype in enumerate(mix)]
             narrow = all(dtype == np.uint32 for dtype in (*mix, q.dtype))
@@ -46,7 +46,7 @@ def test_c_names_for_the_same_width(op, rng, code):
     op.check(*op.sample(rng, 16, dtype.type(Q30), dtype), dtype=expected)
 
 
-@each(OPERATORS)
+@each(MODULAR)
 def test_python_int_modulus_counts_as_uint64(op, rng):
     op.check(*op.sample(rng, 16, Q30, np.uint32), dtype=np.uint64)
     for dtype in VALUE_DTYPES:
@@ -58,7 +58,7 @@ def test_python_int_modulus_counts_as_uint64(op, rng):
 def test_python_ints_alone(op):
     for q, x in product((1, 17, *samples.PRIMES, 2**64 - 1), PYTHON_INTS):
         result = op.check(*op.arguments([x, -x - 2, x][: len(op.values)], q), note=f"{x=}, {q=}")
-        assert type(result) is np.uint64
+        assert type(result) is op.dtype(()).type
 
 
 @each([op for op in ELEMENTWISE if len(op.values) > 1])
@@ -109,7 +109,7 @@ def test_object_array_of_numpy_integers(op):
     assert_same(result, op.expected(*op.arguments([exact] * len(op.values), Q50)))
 
 
-@each(OPERATORS)
+@each(MODULAR)
 def test_object_array_of_moduli(op, rng):
     op.check(*op.sample(rng, (4, 16), op.per_row(np.array(samples.PRIMES, object))))
 
@@ -123,3 +123,25 @@ def test_lists(op):
 @each(ELEMENTWISE)
 def test_boolean_modulus_counts_as_one(op, rng):
     op.check(*op.replace(op.sample(rng, 9, Q50), q=np.True_))
+
+
+@each(having("e") + having("g") + having("k"))
+def test_parameter_is_any_integer_and_leaves_the_dtype_alone(op, rng):
+    (name,) = {"e", "g", "k"} & set(op.operands)
+    extremes = [dtype.type(np.iinfo(dtype).max) for dtype in samples.INTEGER_DTYPES]
+    extremes += [dtype.type(np.iinfo(dtype).min + 1) for dtype in samples.INTEGER_DTYPES]
+    odd = [x for x in PYTHON_INTS if name != "g" or x % 2]
+    given = (*odd, *extremes, np.True_, np.array([[3], [-(3**200)], [2**64 + 1]], object))
+    for dtype, x in product((np.uint64, np.uint32), given):
+        arguments = op.sample(rng, 16, dtype(Q30), dtype)
+        op.check(*op.replace(arguments, **{name: x}), dtype=dtype, note=f"{name}={x!r}")
+
+
+@pytest.mark.parametrize(
+    "p", [17, np.uint64(17), np.uint16(17), np.int32(17), np.uint32(17)], ids=repr
+)
+def test_scalemod_gives_uint32_only_if_both_moduli_are(rng, p):
+    op, a = BY_NAME["scalemod"], samples.full_range(rng, np.uint32, 19)
+    dtype = np.uint32 if type(p) is np.uint32 else np.uint64
+    op.check(a, np.uint32(Q30), p, dtype=dtype)
+    op.check(a, p, np.uint32(Q30), dtype=dtype)

@@ -3,11 +3,16 @@
 import numpy as np
 import pytest
 import samples
-from operators import BY_NAME, ELEMENTWISE, assert_same, each
+from operators import ELEMENTWISE, assert_same, each, named
 
 pytestmark = pytest.mark.usefixtures("backend")
 
-WITH_FACTOR = [BY_NAME["mulmod"], BY_NAME["fmamod"]]
+FACTOR = {"mulmod": "b", "fmamod": "b", "submulmod": "c"}
+WITH_FACTOR = named(*FACTOR)
+
+
+def with_factor(op, arguments, factor):
+    return op.replace(arguments, **{FACTOR[op.name]: factor})
 
 
 @each(ELEMENTWISE)
@@ -51,8 +56,8 @@ def test_tails_are_right_and_write_nothing_beyond(op, rng):
     cases = [np.uint32(samples.prime(30)), *map(np.uint64, samples.PRIMES)]
     for q in cases:
         for n in samples.LENGTHS:
-            padded = np.full(n + 32, 0xDEADBEEF, q.dtype)
             arguments = op.sample(rng, n, q, q.dtype)
+            padded = np.full(n + 32, 0xDEADBEEF, op.dtype(arguments, q.dtype))
             op.check(*arguments, out=padded[16:-16], dtype=q.dtype, note=f"{q=}, {n=}")
             assert (padded[:16] == 0xDEADBEEF).all()
             assert (padded[-16:] == 0xDEADBEEF).all()
@@ -64,15 +69,15 @@ def test_one_unreduced_value_at_every_position(op, rng, q):
     """In place too, where a kernel that stores before it checks has lost its input."""
     n = 75
     for name in op.values:
-        for stray in (np.uint64(q), np.uint64(2**64 - 1), np.int64(-1)):
+        for stray in (np.uint64(q + (op.name == "invmod")), np.uint64(2**64 - 1), np.int64(-1)):
             arguments = op.sample(rng, n, q)
             row = arguments[op.operands.index(name)]
             row = row if stray > 0 else (row >> 1).astype(np.int64)
             rows = np.where(np.eye(n, dtype=bool), stray, row)
-            expected = op.expected(*op.replace(arguments, **{name: rows})).astype(np.uint64)
+            expected = op.expected(*op.replace(arguments, **{name: rows})).astype(op.dtype(()))
             for position, row in enumerate(rows):
                 changed = op.replace(arguments, **{name: row})
-                for out in (None, row.view(np.uint64)):
+                for out in (None, row.view(expected.dtype)):
                     result = op.ufunc(*changed, out=out)
                     assert (result == expected[position]).all(), (name, stray, position)
 
@@ -83,7 +88,7 @@ def test_rare_unreduced_values_in_a_long_row_in_place(op, rng):
         arguments = op.sample(rng, 9001, q)
         for row in arguments[: len(op.values)]:
             row[rng.integers(0, 9001, 4)] = 2**64 - 1
-        op.check(*arguments, out=arguments[0], note=f"{q=}")
+        op.check(*arguments, out=op.out_within(arguments[0]), note=f"{q=}")
 
 
 @each(ELEMENTWISE)
@@ -133,15 +138,15 @@ def test_one_operand_is_a_scalar(op, rng):
 def test_constant_factor_times_every_pattern(op, rng):
     for q in samples.MODULI:
         for name, row in samples.patterns(rng, q, 41).items():
-            values = [row, np.uint64(q - 1 - q // 7), row][: len(op.values)]
-            op.check(*op.arguments(values, q), note=f"{q=}, {name}")
+            arguments = op.arguments([row, row[::-1], row][: len(op.values)], q)
+            op.check(*with_factor(op, arguments, np.uint64(q - 1 - q // 7)), note=f"{q=}, {name}")
 
 
 @each(WITH_FACTOR)
 @pytest.mark.parametrize("n", [3, 100, 4096, 8200])
 def test_one_factor_per_limb(op, rng, n):
     q = np.array(samples.PRIMES, np.uint64)[:, None]
-    arguments = op.replace(op.sample(rng, (len(q), n), q), b=samples.uniform(rng, q, q.shape))
+    arguments = with_factor(op, op.sample(rng, (len(q), n), q), samples.uniform(rng, q, q.shape))
     op.check(*arguments)
     op.check(*op.replace(arguments, q=samples.PRIMES[2]))
 
@@ -151,5 +156,5 @@ def test_factor_that_is_constant_but_for_one_position(op, rng):
     for q in samples.PRIMES:
         arguments = op.sample(rng, 70, q)
         factors = np.where(np.eye(70, dtype=bool), np.uint64(q - 2), np.uint64(q // 3))
-        result = [op.ufunc(*op.replace(arguments, b=b)) for b in factors]
-        assert_same(result, op.expected(*op.replace(arguments, b=factors)), f"{q=}")
+        result = [op.ufunc(*with_factor(op, arguments, b)) for b in factors]
+        assert_same(result, op.expected(*with_factor(op, arguments, factors)), f"{q=}")

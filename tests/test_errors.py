@@ -1,12 +1,27 @@
 """Bad input is refused with the value at fault and the way out, and changes nothing."""
 
 import re
+from itertools import product
 
 import numpy as np
 import pytest
 import reference
 import samples
-from operators import ELEMENTWISE, OPERATORS, TRANSFORMS, assert_same, each
+from operators import (
+    BY_NAME,
+    CYCLIC,
+    ELEMENTWISE,
+    MODULAR,
+    NEGACYCLIC,
+    ON_POLYNOMIALS,
+    OPERATORS,
+    TRANSFORMS,
+    Permutation,
+    assert_same,
+    each,
+    having,
+    named,
+)
 
 import hexlufunc as hx
 
@@ -17,7 +32,7 @@ def refusal(op, arguments, error=ValueError):
     """The message of a call that must fail in place and leave its inputs as they were."""
     before = [np.copy(x) for x in arguments]
     with pytest.raises(error) as caught:
-        op.ufunc(*arguments, out=arguments[0])
+        op.ufunc(*arguments, out=op.out_within(arguments[0]))
     for x, original in zip(arguments, before, strict=True):
         assert np.array_equal(x, original)
     return str(caught.value)
@@ -32,37 +47,37 @@ def names(message, *values):
     return all(re.search(number(value), message) for value in values)
 
 
-def transform_arguments(op, rng, n, q):
-    return op.arguments([samples.uniform(rng, 2**64, (3, n))], q, root=3)
+def polynomials(op, rng, n, q):
+    return op.arguments([samples.uniform(rng, 2**64, (3, n)) for _ in op.values], q, root=3)
 
 
-@each(OPERATORS)
+@each(MODULAR)
 @pytest.mark.parametrize(
     "q", [0, -1, -17, -(2**63), np.uint64(0), np.uint32(0), np.int8(-7), np.int64(-Q)], ids=repr
 )
 def test_modulus_that_is_not_positive(backend, op, rng, q):
-    for dtype in (np.uint64, np.uint32):
-        arguments = op.replace(op.sample(rng, (3, 64), 257, dtype), q=q)
+    for dtype, name in product((np.uint64, np.uint32), op.moduli):
+        arguments = op.replace(op.sample(rng, (3, 64), dtype(257), dtype), **{name: q})
         assert names(refusal(op, arguments), q)
 
 
-@each(OPERATORS)
+@each(MODULAR)
 @pytest.mark.parametrize("q", [2**64, 2**64 + Q, 2**200, -(2**64) + Q, -(2**200)])
 def test_modulus_beyond_64_bits(op, rng, q):
-    for given in (q, np.array(q, object)):
-        refusal(op, op.replace(op.sample(rng, 16, Q), q=given))
+    for given, name in product((q, np.array(q, object)), op.moduli):
+        refusal(op, op.replace(op.sample(rng, 16, Q), **{name: given}))
 
 
 @each(ELEMENTWISE)
 @pytest.mark.parametrize("bad", [np.uint64(0), np.int64(-5)], ids=repr)
 def test_one_bad_modulus_at_every_position(backend, op, rng, bad):
     arguments = op.sample(rng, 40, Q)
-    for q in np.where(np.eye(40, dtype=bool), bad, bad.dtype.type(Q)):
+    for q, name in product(np.where(np.eye(40, dtype=bool), bad, bad.dtype.type(Q)), op.moduli):
         with pytest.raises(ValueError, match=number(bad)):
-            op.ufunc(*op.replace(arguments, q=q))
+            op.ufunc(*op.replace(arguments, **{name: q}))
 
 
-@each(OPERATORS)
+@each(MODULAR)
 def test_bad_modulus_in_the_last_row_of_a_large_call(op, rng):
     """numpy has released the GIL by then. The next call must work."""
     arguments = op.sample(rng, (20, 1024), Q)
@@ -85,6 +100,8 @@ def test_arrays_that_are_not_integers(op, rng, dtype):
 def test_objects_that_are_not_integers(op, rng, bad):
     arguments = op.sample(rng, 16, 257)
     for name, x in zip(op.operands, arguments, strict=True):
+        if isinstance(op, Permutation) and name == "a":
+            continue  # objects are moved, not read
         objects = np.array(x, dtype=object)
         objects.flat[-1] = bad
         is_row = op.signature and name in op.values
@@ -100,30 +117,37 @@ def test_float_beside_a_python_int(op, rng):
             op.ufunc(*op.replace(op.sample(rng, 4, Q), a=floats, b=2**200))
 
 
-@each(TRANSFORMS)
+@each(ON_POLYNOMIALS)
 @pytest.mark.parametrize("n", [0, 3, 6, 12, 1000, 1025])
 def test_length_that_is_no_power_of_two(backend, op, rng, n):
-    message = refusal(op, transform_arguments(op, rng, n, Q))
+    message = refusal(op, polynomials(op, rng, n, Q))
     assert names(message, n)
     assert re.search("powers? of two", message)
 
 
-@each(TRANSFORMS)
+@each(ON_POLYNOMIALS)
 def test_length_beyond_the_longest(op):
     n = 2**25
     q = samples.prime(50, n)
     arguments = op.arguments(
-        [np.zeros(n, np.uint64)], q, root=reference.any_root_of_unity(2 * n, q)
+        [np.zeros(n, np.uint64)] * len(op.values), q, root=reference.any_root_of_unity(2 * n, q)
     )
     with pytest.raises(ValueError, match=rf"{n}|2\*\*25"):
         op.ufunc(*arguments)
 
 
-@each(TRANSFORMS)
+@each(NEGACYCLIC)
 def test_prime_without_a_transform_of_that_length(backend, op, rng):
-    message = refusal(op, transform_arguments(op, rng, 256, 3329))
+    message = refusal(op, polynomials(op, rng, 256, 3329))
     assert names(message, 3329, 256, 512, 128), message
     assert "ntt_primes" in message
+
+
+@each(CYCLIC)
+def test_prime_without_a_cyclic_transform_of_that_length(op, rng):
+    message = refusal(op, polynomials(op, rng, 512, 3329))
+    assert names(message, 3329, 512, 256), message
+    assert "negacyclic" not in message
 
 
 @each(TRANSFORMS)
@@ -131,13 +155,13 @@ def test_prime_without_a_transform_of_that_length(backend, op, rng):
     "q", [1, 2, 16, 1649, 17 * 17, 2**32 + 1, samples.prime(30) ** 2, 2**64 - 1]
 )
 def test_modulus_that_is_no_odd_prime(backend, op, rng, q):
-    for n in (1, 8):
-        message = refusal(op, transform_arguments(op, rng, n, q))
+    for n in (8,) if op in CYCLIC and q == 2 else (1, 8):
+        message = refusal(op, polynomials(op, rng, n, q))
         assert names(message, q)
         assert "prime" in message
 
 
-@each([op for op in TRANSFORMS if "root" in op.operands])
+@each(having("root"))
 def test_root_of_the_wrong_order(backend, op, rng):
     arguments = op.sample(rng, (3, 16), Q)
     op.check(*arguments)  # the plan for a good root must not serve a bad one
@@ -157,3 +181,47 @@ def test_refusal_is_not_remembered_for_other_lengths(rng):
         assert_same(
             hx.ntt_forward(a[:128], 3329), reference.ntt_forward(reference.ints(a[:128]), 3329)
         )
+
+
+@each(having("g"))
+@pytest.mark.parametrize("g", [0, 2, -6, np.uint8(38), np.int64(-(2**63)), 2**64 - 2], ids=repr)
+def test_even_galois_element(op, rng, g):
+    for n in (1, 16):
+        message = refusal(op, op.replace(op.sample(rng, (3, n), Q), g=g))
+        assert names(message, g), message
+        assert "odd" in message
+
+
+@each(having("g"))
+def test_even_galois_element_beyond_64_bits_or_in_the_last_row(op, rng):
+    arguments = op.sample(rng, (3, 1024), Q)
+    for g in (2**64, -(2**200)):
+        assert "odd" in refusal(op, op.replace(arguments, g=g))
+    with pytest.raises(ValueError, match=number(778)):
+        op.ufunc(*op.replace(arguments, g=[3, 5, 778]))
+
+
+@each(named("invmod", "powmod"))
+@pytest.mark.parametrize(
+    ("a", "q"), [(0, 17), (34, 17), (6, 9), (-6, 9), (2**40, 2**63), (641, 2**64 - 1), (0, Q)]
+)
+def test_value_without_an_inverse(backend, op, a, q):
+    """The message may name the value or its residue."""
+    for n, position in ((1, 0), (40, 0), (40, 39), (3000, 1777)):
+        row = np.ones(n, np.int64)
+        row[position] = a
+        with pytest.raises(ValueError, match="inverse") as caught:
+            op.ufunc(*op.replace(op.arguments([1], q, e=-3), a=row))
+        message = str(caught.value)
+        assert names(message, q), message
+        assert names(message, a) or names(message, a % q), message
+
+
+def test_only_negative_exponents_need_an_inverse():
+    BY_NAME["powmod"].check([6, 2, 0, 0], [2, -1, 0, 2**70], 9)
+
+
+@each(named("polymul", "polymul_wrap", "dotmod", "matmulmod"))
+def test_lengths_that_differ(op, rng):
+    with pytest.raises(ValueError, match="32"):
+        op.ufunc(*op.replace(op.sample(rng, 16, Q), b=np.ones(32, np.uint64)))

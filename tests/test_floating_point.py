@@ -49,8 +49,10 @@ def test_rounding_mode_changes_nothing_and_is_kept(backend, op, rng, mode):
             op.arguments([row[name] for row in rows], q)
             for name in ("q - 1", "reduced", "below 8q", "any int64")
         ]
-        if "b" in op.operands:
-            calls.append(op.replace(calls[1], b=np.uint64(q - 2)))
+        if not op.signature:
+            calls += [op.replace(calls[1], **{name: np.uint64(q - 2)}) for name in op.values[1:]]
+        if op.name == "polymul":  # a modulus without a transform takes another way
+            calls.append(op.replace(calls[1], q=q + 1))
         with rounding(mode):
             before = observed_rounding()
             results = [op.ufunc(*arguments) for arguments in calls]

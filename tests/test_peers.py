@@ -1,4 +1,4 @@
-"""The same bits as Microsoft SEAL and ML-DSA."""
+"""The same bits as Microsoft SEAL, FLINT, ML-DSA and ML-KEM."""
 
 from functools import cache
 
@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 import samples
 from dilithium_py.polynomials.polynomials import PolynomialRing
+from kyber_py.polynomials.polynomials import PolynomialRing as KyberRing
 from operators import assert_same
 
 import hexlufunc as hx
 
-ML_DSA_Q = 8380417
+ML_DSA_Q, ML_KEM_Q = 8380417, 3329
 SEAL_PARAMETERS = [(1024, (27, 30, 30)), (4096, (36, 50, 51, 60, 60)), (16384, (40, 50, 60))]
 
 
@@ -67,3 +68,38 @@ def test_transforms_and_product_equal_ml_dsa(backend, rng, dtype):
     assert our_b.tolist() == [c % ML_DSA_Q for c in their_b.coeffs]
     product = hx.ntt_inverse(hx.mulmod(our_a, our_b, q), q)
     assert product.tolist() == [c % ML_DSA_Q for c in (their_a * their_b).from_ntt().coeffs]
+
+
+@pytest.mark.parametrize("dtype", [np.uint64, np.uint32])
+def test_transforms_and_product_equal_ml_kem(backend, rng, dtype):
+    """ML-KEM transforms the even and the odd coefficients apart, each with length 128."""
+    ring, q = KyberRing(), dtype(ML_KEM_Q)
+    a, b = samples.uniform(rng, ML_KEM_Q, (2, 256)).astype(dtype)
+    their_a, their_b = ring(a.tolist()).to_ntt(), ring(b.tolist()).to_ntt()
+    assert hx.ntt_forward(a.reshape(128, 2), q, axis=0).ravel().tolist() == their_a.coeffs
+    product = their_a * their_b
+    pairs = np.array(product.coeffs, dtype).reshape(128, 2)
+    expected = product.from_ntt().coeffs
+    assert hx.ntt_inverse(pairs, q, axis=0).ravel().tolist() == expected
+    assert hx.polymul(a, b, q).tolist() == expected
+
+
+@cache
+def flint_product(n, q):
+    flint = pytest.importorskip("flint", reason="python-flint has no wheel for some platforms")
+    a, b = samples.uniform(np.random.default_rng(n), q, (2, n))
+    ring = flint.fmpz_mod_poly_ctx(q)
+    product = ring(a.tolist()) * ring(b.tolist())
+    folded = product.truncate(n) - product.right_shift(n)
+    return a, b, np.array([int(folded[i]) for i in range(n)], np.uint64)
+
+
+@pytest.mark.parametrize("n", [256, 4096, 16384])
+def test_products_equal_flint(backend, n):
+    primes = [samples.prime(bits, n) for bits in (30, 50, 60, 64)]
+    for q in (*primes, 2, ML_KEM_Q, 2**13, 10**12, 2**61 - 1, 2**64 - 1):
+        a, b, expected = flint_product(n, q)
+        assert (hx.polymul(a, b, q) == expected).all(), q
+    for q, dtype in ((2**32, np.uint32), (2**64, np.uint64)):
+        a, b, expected = flint_product(n, q)
+        assert (hx.polymul_wrap(a.astype(dtype), b.astype(dtype)) == expected).all(), q

@@ -1,16 +1,20 @@
 """Seeded searches for inputs that the fixed samples miss."""
 
+from math import prod
+
 import numpy as np
 import reference
 import samples
 from hypothesis import given
 from hypothesis import strategies as st
-from operators import ELEMENTWISE, TRANSFORMS, each
+from operators import BY_NAME, ELEMENTWISE, ON_POLYNOMIALS, TRANSFORMS, assert_same, each, named
 
 import hexlufunc as hx
 
 seeds = st.integers(0, 2**32)
 moduli = st.integers(1, 64).flatmap(lambda bits: st.integers(2 ** (bits - 1), 2**bits - 1))
+integers = st.integers(-(2**70), 2**70) | st.integers(-300, 300)
+batches = st.lists(st.integers(1, 3), max_size=2) | st.tuples(st.integers(4, 40))
 
 
 def draw_row(data, rng, q, n):
@@ -22,6 +26,34 @@ def draw_row(data, rng, q, n):
     for position, value in data.draw(st.lists(changes, max_size=2)):
         row[position] = value
     return row
+
+
+def draw_array(data, rng, q, shape):
+    """A pattern of this shape whose axes lie in any order in memory, with any steps."""
+    a = draw_row(data, rng, q, max(prod(shape), 1))[: prod(shape)].reshape(shape)
+    if q < 2**32 and data.draw(st.booleans()):
+        a = a.astype(np.uint32)
+    steps = rng.choice([1, 1, 1, -1, 2], a.ndim)
+    order = rng.permutation(a.ndim)
+    memory = np.zeros((np.abs(steps) * shape)[order], a.dtype).transpose(np.argsort(order))
+    view = memory[tuple(slice(None, None, step) for step in steps)]
+    view[...] = a
+    return view
+
+
+def draw_moduli(data, rng, q, shape):
+    """One modulus for all, or one for each place; q is the largest."""
+    dtype = np.uint32 if q < 2**32 else np.uint64
+    if data.draw(st.booleans()):
+        return dtype(q)
+    return rng.choice(np.array([q, q, q // 2 + 1, q // 2**20 + 1], dtype), shape)
+
+
+def check_along(op, arguments, axis):
+    """`arguments` have the operator's axis last; the call has it at `axis`."""
+    result = op.ufunc(*op.map_values(lambda a: np.moveaxis(a, -1, axis), arguments), axis=axis)
+    result = np.moveaxis(result, axis, -1) if op in ON_POLYNOMIALS else result
+    assert_same(result, op.expected(*arguments))
 
 
 @each(ELEMENTWISE)
@@ -43,6 +75,47 @@ def test_transforms(backend, op, data, seed, limit, log_n):
     n = 2**log_n
     q = next(reference.primes_below(limit, n), 12289)
     op.check(*op.arguments([draw_row(data, np.random.default_rng(seed), q, n)], q))
+
+
+@given(data=st.data(), seed=seeds, q=moduli, p=moduli, n=st.integers(1, 100))
+def test_scalemod(backend, data, seed, q, p, n):
+    BY_NAME["scalemod"].check(draw_row(data, np.random.default_rng(seed), q, n), q, p)
+
+
+@given(data=st.data(), seed=seeds, q=moduli, e=integers, n=st.integers(1, 100))
+def test_powmod(backend, data, seed, q, e, n):
+    a = draw_row(data, np.random.default_rng(seed), q, n)
+    a = BY_NAME["invmod"].admissible([a, q])[0] if e < 0 else a
+    BY_NAME["powmod"].check(a, e, q)
+
+
+@each([op for op in ON_POLYNOMIALS if op not in TRANSFORMS])
+@given(data=st.data(), seed=seeds, q=moduli, batch=batches, log_n=st.integers(0, 7), k=integers)
+def test_polynomials(backend, op, data, seed, q, batch, log_n, k):
+    rng, n = np.random.default_rng(seed), 2**log_n
+    if data.draw(st.booleans()):
+        q = next(reference.primes_below(q, n), q)
+    values = [draw_array(data, rng, q, (*batch, n)) for _ in op.values]
+    arguments = op.arguments(values, draw_moduli(data, rng, q, batch), k=k, g=k | 1)
+    check_along(op, arguments, data.draw(st.integers(0, len(batch))))
+
+
+@each(named("summod", "dotmod"))
+@given(data=st.data(), seed=seeds, q=moduli, batch=batches, n=st.integers(0, 150))
+def test_sums(backend, op, data, seed, q, batch, n):
+    rng = np.random.default_rng(seed)
+    values = [draw_array(data, rng, q, (*batch, n)) for _ in op.values]
+    arguments = op.arguments(values, draw_moduli(data, rng, q, batch))
+    check_along(op, arguments, data.draw(st.integers(0, len(batch))))
+
+
+@given(data=st.data(), seed=seeds, q=moduli, sizes=st.tuples(*[st.integers(0, 24)] * 3))
+def test_matmulmod(backend, data, seed, q, sizes):
+    rng, (m, k, n) = np.random.default_rng(seed), sizes
+    a = draw_array(data, rng, q, data.draw(st.sampled_from([(m, k), (k,), (2, m, k)])))
+    b = draw_array(data, rng, q, data.draw(st.sampled_from([(k, n), (k,), (2, k, n)])))
+    q = draw_moduli(data, rng, q, 2)
+    assert_same(hx.matmulmod(a, b, q), BY_NAME["matmulmod"].expected(a, b, q))
 
 
 @given(start=moduli)

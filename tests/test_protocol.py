@@ -6,13 +6,23 @@ import pickle
 import numpy as np
 import pytest
 import samples
-from operators import ALONG_AN_AXIS, BY_NAME, ELEMENTWISE, OPERATORS, assert_same, each
+from operators import (
+    BY_NAME,
+    ELEMENTWISE,
+    KEEPING_SHAPE,
+    ON_POLYNOMIALS,
+    OPERATORS,
+    assert_same,
+    each,
+    named,
+)
 
 import hexlufunc as hx
 
 Q = samples.prime(50)
 LIMBS = np.array(samples.PRIMES, np.uint64)
 BINARY = [op for op in ELEMENTWISE if len(op.operands) == 2]
+REDUCIBLE = named("negmod", "reducemod")
 
 
 def strided(a):
@@ -71,7 +81,7 @@ def test_docstring_example_runs(op):
     assert doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(test).failed == 0
 
 
-@pytest.mark.parametrize("name", ["ntt_forward", "ntt_inverse"])
+@pytest.mark.parametrize("name", ["ntt_forward", "ntt_inverse", "cyclic_ntt_forward", "polymul"])
 def test_docstring_warns_of_the_shape_of_q(name):
     assert "q[:, None]" in getattr(hx, name).__doc__
 
@@ -105,7 +115,7 @@ def test_subclass_is_kept(op, rng):
     class Tagged(np.ndarray):
         pass
 
-    arguments = op.map_values(lambda a: a.view(Tagged), op.sample(rng, 16, Q))
+    arguments = op.map_values(lambda a: a.view(Tagged), op.sample(rng, (2, 16), Q))
     assert type(op.check(*arguments)) is Tagged
 
 
@@ -127,89 +137,94 @@ def test_read_only_inputs_with_zero_strides(backend, op):
 def test_memory_layout(backend, op, rng, layout):
     for q in (LIMBS, np.array([257, 12289, samples.prime(32)], np.uint32)):
         arguments = op.sample(rng, (len(q), 32), op.per_row(q), q.dtype)
-        expected = op.expected(*arguments)
+        expected, dtype = op.expected(*arguments), op.dtype(arguments, q.dtype)
         for position, x in enumerate(arguments):
             result = op.ufunc(*arguments[:position], layout(x), *arguments[position + 1 :])
-            assert result.dtype == q.dtype
+            assert result.dtype == dtype
             assert_same(result, expected, op.operands[position])
-        out = layout(np.zeros(expected.shape, q.dtype))
+        out = layout(np.zeros(expected.shape, dtype))
         assert op.ufunc(*arguments, out=out) is out
         assert_same(out, expected, "out")
         arguments = [layout(x) for x in arguments]
-        assert_same(op.ufunc(*arguments, out=arguments[0]), expected, "in place")
+        assert_same(op.ufunc(*arguments, out=op.out_within(arguments[0])), expected, "in place")
 
 
 @each(ELEMENTWISE)
 def test_long_strided_rows(op, rng):
     arguments = op.map_values(strided, op.sample(rng, 10001, Q))
-    op.check(*arguments, out=reversed_in_memory(np.zeros(10001, np.uint64)))
+    op.check(*arguments, out=reversed_in_memory(np.zeros(10001, op.dtype(arguments))))
 
 
-@each(OPERATORS)
+@each(KEEPING_SHAPE)
 def test_every_offset_from_a_cache_line(backend, op, rng):
     arguments = op.sample(rng, 64, Q)
     expected = op.expected(*arguments)
     for offset in range(8):
         a, out = np.zeros((2, 81), np.uint64)[:, offset : offset + 64]
         a[...] = arguments[0]
-        assert_same(op.ufunc(a, *arguments[1:], out=out), expected)
+        assert_same(op.ufunc(a, *arguments[1:], out=op.out_within(out)), expected)
 
 
 @each(OPERATORS)
 def test_inputs_are_left_alone(backend, op, rng):
     for q in samples.PRIMES:
-        values = [samples.full_range(rng, np.uint64, 64) for _ in op.values]
-        before = np.array(values)
-        op.ufunc(*op.arguments(values, q))
-        assert_same(values, before)
+        arguments = op.arguments([samples.full_range(rng, np.uint64, 64) for _ in op.values], q)
+        before = [np.copy(x) for x in arguments]
+        op.ufunc(*arguments)
+        assert all(map(np.array_equal, arguments, before))
 
 
-@each(OPERATORS)
+@each(KEEPING_SHAPE)
 def test_out_is_an_input(backend, op, rng):
     for position in range(len(op.values)):
         arguments = op.sample(rng, (4, 64), op.per_row(LIMBS))
-        assert op.check(*arguments, out=arguments[position]) is arguments[position]
+        out = op.out_within(arguments[position])
+        assert op.check(*arguments, out=out) is out
     a = samples.uniform(rng, Q, 64)
-    op.check(*op.arguments([a] * len(op.values), Q), out=a)
+    op.check(*op.arguments([a] * len(op.values), Q), out=op.out_within(a))
 
 
 @each(ELEMENTWISE)
 def test_out_is_the_modulus(backend, op, rng):
     q = np.repeat(LIMBS, 600)
-    op.check(*op.sample(rng, len(q), q), out=q)
+    op.check(*op.sample(rng, len(q), q), out=op.out_within(q))
 
 
-@each(OPERATORS)
+@each(KEEPING_SHAPE)
 @pytest.mark.parametrize("n", [64, 1024])
 def test_out_overlaps_an_input(backend, op, rng, n):
     for shift in (-9, -1, 1, 9, n // 2):
         memory = samples.uniform(rng, Q, 3 * n)
         arguments = op.replace(op.sample(rng, n, Q), a=memory[n : 2 * n])
-        op.check(*arguments, out=memory[n + shift : 2 * n + shift], note=f"{shift=}")
-    op.check(*arguments, out=arguments[0][::-1], note="reversed")
+        out = op.out_within(memory[n + shift : 2 * n + shift])
+        op.check(*arguments, out=out, note=f"{shift=}")
+    memory[...] = samples.uniform(rng, Q, 3 * n)
+    op.check(*arguments, out=op.out_within(arguments[0][::-1]), note="reversed")
 
 
-@each(OPERATORS)
+@each(KEEPING_SHAPE)
 def test_out_overlaps_other_rows(op, rng):
     memory = samples.uniform(rng, Q, (17, 16))
     values = [memory[:16]] * len(op.values)
-    op.check(*op.arguments(values, Q), out=memory[1:])
-    op.check(*op.arguments(values, Q), out=memory[:16].T)
+    op.check(*op.arguments(values, Q), out=op.out_within(memory[1:]))
+    op.check(*op.arguments(values, Q), out=op.out_within(memory[:16].T))
 
 
 @each(OPERATORS)
 def test_empty_batch(op, rng):
-    arguments = op.map_values(lambda a: a[:0], op.sample(rng, (1, 16), Q))
+    arguments = op.sample(rng, (1, 16), Q)
+    shape = (0, *op.expected(*arguments).shape[1:])
+    arguments = op.map_values(lambda a: a[:0], arguments)
     for q in (Q, op.per_row(LIMBS[:0])):
         result = op.ufunc(*op.replace(arguments, q=q))
-        assert (result.shape, result.dtype) == ((0, 16), np.uint64)
+        assert (result.shape, result.dtype) == (shape, op.dtype(arguments))
 
 
 @each(ELEMENTWISE)
 def test_where(backend, op, rng):
     arguments = op.sample(rng, (4, 100), LIMBS[:, None])
     for mask in (rng.random((4, 100)) < 0.5, np.arange(100) > 20, False):
-        out = np.full((4, 100), 7, np.uint64)
+        out = np.full((4, 100), 7, op.dtype(arguments))
         op.ufunc(*arguments, out=out, where=mask)
         assert_same(out, np.where(mask, op.expected(*arguments), 7))
 
@@ -217,11 +232,12 @@ def test_where(backend, op, rng):
 @each(ELEMENTWISE)
 def test_where_hides_a_bad_modulus(op, rng):
     arguments, q = op.sample(rng, 40, Q), np.tile(np.array([Q, 0], np.uint64), 20)
-    out = op.ufunc(*op.replace(arguments, q=q), out=np.zeros(40, np.uint64), where=q > 0)
+    out = np.zeros(40, op.dtype(arguments))
+    op.ufunc(*op.replace(arguments, q=q), out=out, where=q > 0)
     assert_same(out, np.where(q > 0, op.expected(*arguments), 0))
 
 
-@each(ALONG_AN_AXIS)
+@each(ON_POLYNOMIALS)
 @pytest.mark.parametrize("axis", [0, 1, -1, -2])
 def test_axis_and_axes(backend, op, rng, axis):
     arguments = op.sample(rng, (5, 4, 32), LIMBS)
@@ -239,7 +255,7 @@ def test_outer(op, rng):
     assert_same(op.ufunc.outer(a, LIMBS), op.expected(a[:, None], LIMBS))
 
 
-@each(BINARY)
+@each(REDUCIBLE)
 @pytest.mark.parametrize("q", [97, np.uint64(Q), np.array([5, 1000, 7, 11], np.uint64)], ids=repr)
 @pytest.mark.parametrize("dtype", [np.uint64, np.int64])
 def test_at(op, rng, q, dtype):
@@ -251,7 +267,7 @@ def test_at(op, rng, q, dtype):
     assert a.tolist() == expected
 
 
-@each(BINARY)
+@each(REDUCIBLE)
 @pytest.mark.parametrize("dtype", [np.uint64, np.uint32])
 @pytest.mark.parametrize("repeats", [1, 40])
 def test_reduce_and_accumulate(backend, op, dtype, repeats):
@@ -268,9 +284,21 @@ def test_reduce_and_accumulate(backend, op, dtype, repeats):
     assert op.ufunc.accumulate(columns, axis=0).T.tolist() == [steps] * 9
 
 
-@each(BINARY)
+@each(REDUCIBLE)
 @pytest.mark.parametrize("method", ["reduce", "accumulate"])
 def test_signed_reduction_is_refused_rather_than_wrapped(op, method):
     """numpy would cast the first element to the unsigned result, which changes its residue."""
     with pytest.raises(TypeError):
         getattr(op.ufunc, method)(np.array([-100, 7]))
+
+
+def test_inverses_chain_through_accumulate_and_at():
+    chain = np.array([3, *[1000003] * 41, 65537], np.uint64)
+    steps = [3]
+    for q in chain[1:].tolist():
+        steps.append(pow(steps[-1], -1, q))
+    assert hx.invmod.accumulate(chain).tolist() == steps
+    assert hx.invmod.reduce(chain) == steps[-1]
+    a = np.array([2, 3, 4])
+    hx.invmod.at(a, [0, 1, 1], 17)
+    assert a.tolist() == [9, 3, 4]

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import samples
-from operators import ELEMENTWISE, assert_same, each
+from operators import ALONG_AN_AXIS, ELEMENTWISE, assert_same, each
 
 import hexlufunc as hx
 
@@ -60,6 +60,36 @@ def test_elementwise(backend, same_for_all_counts, op, rng, bits, dtype):
     arguments[0][::5003] = np.iinfo(dtype).max
     result = same_for_all_counts(lambda: op.ufunc(*arguments))
     assert_same(result[::997], op.expected(*op.map_values(lambda x: x[::997], arguments)))
+
+
+@each([op for op in ALONG_AN_AXIS if not op.name.startswith("ntt_")])
+@pytest.mark.parametrize(("rows", "n"), [(331, 512), (1, 2**17), (3, 2**16)])
+def test_rows_with_their_own_moduli(same_for_all_counts, op, rng, rows, n):
+    """One thread is the yardstick here; other tests hold it to the definition."""
+    q = np.resize(hx.ntt_primes(n, [50, 30, 60]), rows)
+    arguments = op.sample(rng, (rows, n), q)
+    same_for_all_counts(lambda: op.ufunc(*arguments))
+    if op.name == "polymul":
+        same_for_all_counts(lambda: op.ufunc(*op.replace(arguments, q=q + 1)))
+    if op.name != "matmulmod":
+        columns = op.map_values(lambda a: a.T.copy(), arguments)
+        result = same_for_all_counts(lambda: op.ufunc(*columns, axis=0))
+        assert (op.ufunc(*arguments) == result.T).all()
+
+
+def test_large_matrix_product(same_for_all_counts, rng):
+    a, b = rng.integers(-(2**25), 2**25, (2, 203, 203))
+    q = 2**40 - 87
+    assert (same_for_all_counts(lambda: hx.matmulmod(a, b, q)) == a @ b % q).all()
+
+
+@pytest.mark.parametrize("count", COUNTS)
+def test_the_first_value_without_an_inverse_is_named_whichever_part_has_it(set_threads, count):
+    set_threads(count)
+    a = np.ones(LONG, np.uint64)
+    a[-1], a[LONG // 2] = 2222, 1110
+    with pytest.raises(ValueError, match="1110"):
+        hx.invmod(a, 2**20)
 
 
 @pytest.mark.parametrize("run", [1, 1000, 40000])

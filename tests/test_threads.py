@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import reference
 import samples
-from operators import ELEMENTWISE, each
+from operators import OPERATORS, TRANSFORMS, each
 
 import hexlufunc as hx
 
@@ -75,10 +75,10 @@ def test_backend_changes_while_others_compute(rng):
         hx.set_backend(before)
 
 
-@each(ELEMENTWISE)
+@each([op for op in OPERATORS if op not in TRANSFORMS])
 def test_threads_with_their_own_moduli(op, rng):
-    calls = [op.sample(rng, 2000, q) for q in samples.MODULI[-3 * THREADS :: 3]]
-    expected = [op.expected(*arguments).astype(np.uint64) for arguments in calls]
+    calls = [op.sample(rng, (8, 256), q) for q in samples.MODULI[-3 * THREADS :: 3]]
+    expected = [op.expected(*arguments).astype(op.dtype(arguments)) for arguments in calls]
 
     def work(index):
         for _ in range(20):

@@ -1,4 +1,4 @@
-"""The negacyclic transforms equal their definition on every back end."""
+"""The transforms equal their definition on every back end."""
 
 from functools import cache
 
@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 import reference
 import samples
-from operators import BY_NAME, TRANSFORMS, assert_same, each
+from operators import BY_NAME, CYCLIC, TRANSFORMS, assert_same, each, having
 
 import hexlufunc as hx
 
 DEFAULT_ROOT = [BY_NAME["ntt_forward"], BY_NAME["ntt_inverse"]]
-WITH_ROOT = [op for op in TRANSFORMS if "root" in op.operands]
+WITH_ROOT = having("root")
 
 
 def residues(row, q):
@@ -66,7 +66,7 @@ def test_a_prime_of_every_size(backend):
         check_pair(1024, samples.prime(bits))
 
 
-@each(DEFAULT_ROOT)
+@each(DEFAULT_ROOT + CYCLIC)
 @pytest.mark.parametrize("n", [1, 2, 4, 8, 16, 32, 64, 512])
 def test_patterns_at_every_boundary(backend, op, n):
     for row, q, expected, note in known_patterns(op, n):
@@ -183,3 +183,27 @@ def test_long_rows_of_unreduced_and_signed_values(backend, rng, bits, n):
         modulus = np.uint32(q) if row.dtype == np.uint32 and q < 2**32 else q
         for op in DEFAULT_ROOT:
             assert (op.ufunc(row, modulus) == op.ufunc(reduced, q)).all(), (op.name, name)
+
+
+@cache
+def known_cyclic_pair(n, bits):
+    """For a prime that has no negacyclic transform of this length."""
+    q = next(q for q in reference.primes_below(2**bits, n // 2) if (q - 1) % (2 * n))
+    a = samples.uniform(np.random.default_rng(n), q, n)
+    return q, a, reference.cyclic_ntt_forward(reference.ints(a), q).astype(np.uint64)
+
+
+@pytest.mark.parametrize("log_n", [*range(1, 14), 15, 16])
+def test_cyclic_transforms_of_every_length(backend, log_n):
+    for bits in (30, 50, 61, 64):
+        q, *pair = known_cyclic_pair(2**log_n, bits)
+        for dtype in (np.uint64, np.uint32) if bits == 30 else (np.uint64,):
+            a, transformed = (x.astype(dtype) for x in pair)
+            assert (hx.cyclic_ntt_forward(a, dtype(q)) == transformed).all(), q
+            assert (hx.cyclic_ntt_inverse(transformed, dtype(q), out=transformed) == a).all(), q
+
+
+def test_cyclic_and_negacyclic_plans_of_one_prime_are_kept_apart(backend, rng):
+    for n in (64, 32, 64, 128):
+        for op in DEFAULT_ROOT + CYCLIC:
+            op.check(*op.sample(rng, n, 7681))
