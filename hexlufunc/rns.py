@@ -7,6 +7,7 @@ Limbs are any integers, reduced or not. Results are uint64, or uint32 if the lim
 moduli are. An `out` must have the result's shape, and an integer dtype that holds its moduli.
 """
 
+from collections.abc import Iterable
 from functools import lru_cache
 from itertools import combinations
 from math import gcd, prod
@@ -250,6 +251,18 @@ def _division_constants(basis: _Basis, kept: int) -> tuple[Array, Array]:
     return np.array(basis.moduli, dtype=dtype), np.array(inverses, dtype=dtype)
 
 
+def _batch_slices(limbs: Array, result: Array) -> Iterable[tuple[Array, Array]]:
+    """Matching parts of both, cut so that the limbs that a part drops fit in the result's size."""
+    batch, kept = result.shape[:-2], result.shape[-2]
+    dropped = limbs.shape[-2] - kept
+    if dropped <= kept or prod(batch) <= 1:
+        return [(limbs, result)]
+    axis = batch.index(max(batch))
+    step = max(1, batch[axis] * kept // dropped)
+    cuts = range(step, batch[axis], step)
+    return zip(np.split(limbs, cuts, axis), np.split(result, cuts, axis), strict=True)
+
+
 def _divide(
     limbs: Array,
     basis: _Basis,
@@ -276,12 +289,14 @@ def _divide(
                 f"{len(moduli)} limbs."
             )
     result = _destination(out, (*limbs.shape[:-2], kept, limbs.shape[-1]), limbs, target)
-    dropped = inverse(limbs[..., kept:, :], *(operand[kept:] for operand in per_limb))
-    if len(p) == 1 and plain == 1 and result.itemsize == 8:
-        # The transform reduces signed values as it reads them, which saves a sweep of each limb.
-        excess = _core.centermod(dropped, moduli[-1], out=dropped.view(np.int64))
-    else:
-        excess = _run(_rns_programs.excess(q, p, plain), dropped, target, result)
-    forward(excess, *(operand[:kept] for operand in per_limb), out=result)
-    _core.submulmod(limbs[..., :kept, :], result, inverses, moduli[:kept, None], out=result)
+    for source, part in _batch_slices(limbs, result):
+        dropped = inverse(source[..., kept:, :], *(operand[kept:] for operand in per_limb))
+        if len(p) == 1 and plain == 1 and part.itemsize == 8:
+            # The transform reduces signed values as it reads them: one sweep less of each limb.
+            excess = _core.centermod(dropped, moduli[-1], out=dropped.view(np.int64))
+        else:
+            excess = _run(_rns_programs.excess(q, p, plain), dropped, target, part)
+        forward(excess, *(operand[:kept] for operand in per_limb), out=part)
+        _core.submulmod(source[..., :kept, :], part, inverses, moduli[:kept, None], out=part)
+        del dropped, excess  # before the next slice allocates its own
     return _deliver(result, out)

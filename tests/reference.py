@@ -70,6 +70,7 @@ def matmulmod(a, b, q):
     return ints(a @ b) % q.reshape(q.shape + (1,) * core)
 
 
+@cache
 def is_prime(q):
     """Miller-Rabin on the first twelve primes, which is exact far beyond 2**64."""
     if q < 2 or any(q % p == 0 for p in SMALL_PRIMES):

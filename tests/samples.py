@@ -20,6 +20,7 @@ LENGTHS = (1, 2, 3, 4, 5, 7, 8, 9, 15, 16, 17, 31, 32, 33, 63, 64, 65, 127, 129,
 INTEGER_DTYPES = tuple(np.dtype(f"{kind}{size}") for kind in "ui" for size in (1, 2, 4, 8))
 
 
+@cache
 def prime(bits, n=2**10):
     """The largest prime of that size with transforms up to length n."""
     return next(reference.primes_below(2**bits, n))

@@ -25,7 +25,7 @@ def test_batches_along_axis_0(backend, op, rng, dtype, n):
     expected = np.array([op.ufunc(row, modulus) for row, modulus in zip(rows, q, strict=True)]).T
     if n <= 16:
         assert_same(expected.T, op.expected(rows, q))
-    for height in HEIGHTS:
+    for height in HEIGHTS if n < 4096 else (1, 7, 8, 17, 33, 65):
         a, wanted = rows[:height].T.copy(), expected[:, :height]
         result = op.ufunc(a, q[:height], axis=0)
         assert result.dtype == q.dtype

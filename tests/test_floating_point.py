@@ -4,12 +4,13 @@ import ctypes
 import ctypes.util
 import platform
 from contextlib import contextmanager
+from functools import cache
 
 import numpy as np
 import pytest
 import reference
 import samples
-from operators import OPERATORS, assert_same, each
+from operators import OPERATORS, each
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -38,28 +39,36 @@ def rounding(mode):
         libm.fesetround(before)
 
 
+@cache
+def known_calls(op, q):
+    """Arguments and their results, worked out once for all the back ends."""
+    rng = np.random.default_rng(q)
+    rows = [samples.patterns(rng, q, 256) for _ in op.values]
+    calls = [
+        op.arguments([row[name] for row in rows], q)
+        for name in ("q - 1", "reduced", "below 8q", "any int64")
+    ]
+    if not op.signature:
+        calls += [op.replace(calls[1], **{name: np.uint64(q - 2)}) for name in op.values[1:]]
+    if op.name == "polymul":  # a modulus without a transform takes another way
+        calls.append(op.replace(calls[1], q=q + 1))
+    return calls, [op.expected(*arguments).astype(op.dtype(arguments)) for arguments in calls]
+
+
 @each(OPERATORS)
 @pytest.mark.parametrize("mode", [1, 2, 3])
 def test_rounding_mode_changes_nothing_and_is_kept(backend, op, rng, mode):
     for bits in (30, 49, 50, 60):
         # A prime for this mode alone, so that its plan is built under the mode too.
         q = next(reference.primes_below(2**bits - mode * 2**20, 256))
-        rows = [samples.patterns(rng, q, 256) for _ in op.values]
-        calls = [
-            op.arguments([row[name] for row in rows], q)
-            for name in ("q - 1", "reduced", "below 8q", "any int64")
-        ]
-        if not op.signature:
-            calls += [op.replace(calls[1], **{name: np.uint64(q - 2)}) for name in op.values[1:]]
-        if op.name == "polymul":  # a modulus without a transform takes another way
-            calls.append(op.replace(calls[1], q=q + 1))
+        calls, known = known_calls(op, q)
         with rounding(mode):
             before = observed_rounding()
             results = [op.ufunc(*arguments) for arguments in calls]
             assert observed_rounding() == before
-        for arguments, result in zip(calls, results, strict=True):
-            assert_same(result, op.expected(*arguments), f"{q=}")
-            assert_same(op.ufunc(*arguments), result, f"{q=}, back in the default mode")
+        for arguments, result, expected in zip(calls, results, known, strict=True):
+            assert np.array_equal(result, expected), q
+            assert np.array_equal(op.ufunc(*arguments), expected), f"{q=}, back in the default mode"
 
 
 @each(OPERATORS)

@@ -7,7 +7,7 @@ import time
 import numpy as np
 import pytest
 import samples
-from operators import OPERATORS, each
+from operators import OPERATORS, SUMS, each
 
 
 def others_run_during(call):
@@ -47,5 +47,12 @@ def test_the_watcher_sees_nothing_of_a_call_that_keeps_the_gil():
 def test_a_large_call_releases_the_gil(op, rng, shape):
     q = np.full(shape[:-1], samples.prime(50, shape[-1]), np.uint64)
     arguments = op.sample(rng, shape, op.per_row(q))
-    out = op.ufunc(*arguments)
+    out = np.asarray(op.ufunc(*arguments))
     assert others_run_during(lambda: op.ufunc(*arguments, out=out))
+
+
+@each(SUMS)
+def test_a_long_sum_raises_without_the_gil(op, rng):
+    arguments = op.sample(rng, (2, 2**12), 17)
+    with pytest.raises(ValueError, match="-5"):
+        op.ufunc(*op.replace(arguments, q=np.array([17, -5])))

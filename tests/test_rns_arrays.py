@@ -33,6 +33,7 @@ WITH_OUT = {
     "rescale t": lambda a, **out: hx.rns.rescale(a, Q, t=257, **out),
     "mod_down": lambda a, **out: hx.rns.mod_down(a, Q[:4], Q[4:], **out),
     "mod_down ntt t": lambda a, **out: hx.rns.mod_down(a, Q[:3], Q[3:], True, 257, **out),
+    "mod_down ntt most": lambda a, **out: hx.rns.mod_down(a, Q[:2], Q[2:], True, **out),
     "scale_round": lambda a, **out: hx.rns.scale_round(a, Q, 2**40 + 1, **out),
 }
 CALLS = WITH_OUT | {
@@ -154,6 +155,13 @@ def test_batches(rng, call):
     assert call(a[:0]).shape == (0, *call(a).shape[1:])
 
 
+@pytest.mark.parametrize("batch", [(), (2,), (7,), (2, 11), (5, 1, 3)])
+def test_dropping_most_limbs_of_a_transformed_batch(backend, rng, batch):
+    a, kept, p = random_limbs(rng, batch, 16), Q[:2].tolist(), Q[2:].tolist()
+    result = hx.rns.mod_down(hx.ntt_forward(a, Q), kept, p, ntt=True)
+    assert_same(hx.ntt_inverse(result, kept), rns_reference.mod_down(a, kept, p))
+
+
 @each(WITH_OUT)
 def test_out(rng, call):
     a = random_limbs(rng, (2,), 64)
@@ -260,10 +268,7 @@ print((peak() - before) / result.nbytes)
         "hx.rns.rescale(a, q, ntt=True)",
         "hx.rns.mod_down(a, q[:2], q[2:])",
         "hx.rns.mod_down(a, q[:4], q[4:], ntt=True)",
-        pytest.param(
-            "hx.rns.mod_down(a, q[:2], q[2:], ntt=True)",
-            marks=pytest.mark.xfail(reason="it holds the coefficients of all the dropped limbs"),
-        ),
+        "hx.rns.mod_down(a, q[:2], q[2:], ntt=True)",
     ],
 )
 def test_resident_memory_stays_within_twice_the_result(run_python, call):

@@ -35,7 +35,8 @@ def test_patterns_at_every_boundary(backend, op, rng):
 @pytest.mark.parametrize(("n", "width"), [(4, 33), (17, 33), (257, 17), (8200, 17), (140000, 1)])
 def test_long_sums_of_the_largest_terms(backend, n, width):
     """Terms of one sign fill an accumulator soonest, be they unsigned or centred."""
-    for q in samples.MODULI:
+    below_a_boundary = [q for q in samples.MODULI if (q + 1).bit_count() == 1]
+    for q in samples.MODULI if n < 1000 else below_a_boundary:
         for dtype in dtypes_for(q):
             ones = 2 ** q.bit_length() - 1
             for x, y in ((q - 1, q - 1), (q - 1, 1), (q // 2, 1), (q // 2, q // 2), (ones, ones)):

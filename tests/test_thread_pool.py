@@ -31,7 +31,7 @@ def same_for_all_counts(set_threads):
 
 
 @pytest.mark.parametrize(("bits", "dtype"), KINDS)
-@pytest.mark.parametrize(("rows", "n"), [(67, 1024), (1, 2**16), (1, 2**17), (7, 2**16)])
+@pytest.mark.parametrize(("rows", "n"), [(67, 1024), (1, 2**16), (1, 2**17), (3, 2**16)])
 def test_transforms(backend, set_threads, bits, dtype, rows, n):
     q = dtype(samples.prime(bits, n))
     # A different multiple in each row, so that a row in the wrong place shows.

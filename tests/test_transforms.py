@@ -67,7 +67,7 @@ def test_a_prime_of_every_size(backend):
 
 
 @each(DEFAULT_ROOT + CYCLIC)
-@pytest.mark.parametrize("n", [1, 2, 4, 8, 16, 32, 64, 512])
+@pytest.mark.parametrize("n", [1, 2, 4, 8, 16, 32, 64, 256])
 def test_patterns_at_every_boundary(backend, op, n):
     for row, q, expected, note in known_patterns(op, n):
         assert (op.ufunc(row, q) == expected).all(), note

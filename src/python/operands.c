@@ -220,3 +220,18 @@ int hx_close_operands(hx_operands *operands, bool ok, const hx_error *error) {
     free_converted(operands);
     return ok ? 0 : hx_raise(error);
 }
+
+hx_gil hx_release_gil(size_t terms) {
+    if (terms < WORTH_RELEASING_GIL || !PyGILState_Check())
+        return (hx_gil){.released = NULL};
+    // The check always says yes in a process that has made a subinterpreter.
+    const PyGILState_STATE state = PyGILState_Ensure();
+    return (hx_gil){state, PyEval_SaveThread()};
+}
+
+void hx_restore_gil(hx_gil gil) {
+    if (gil.released == NULL)
+        return;
+    PyEval_RestoreThread(gil.released);
+    PyGILState_Release(gil.state);
+}

@@ -30,6 +30,16 @@ int hx_open_polynomials(hx_operands *operands, PyArrayMethod_Context *context, c
 // Raises `error` unless `ok`. Gives what a loop returns.
 int hx_close_operands(hx_operands *operands, bool ok, const hx_error *error);
 
+// numpy keeps the GIL when a result is small, however many terms each of its values sums.
+// These give it up meanwhile, if it is held and the terms are many.
+typedef struct {
+    PyGILState_STATE state;
+    PyThreadState *released;
+} hx_gil;
+
+hx_gil hx_release_gil(size_t terms);
+void hx_restore_gil(hx_gil gil);
+
 // An int32, which is only ever moved, passes as a uint32.
 static inline hx_type hx_type_of(PyArray_Descr *descr) {
     if (PyDataType_ISSIGNED(descr) && PyDataType_ELSIZE(descr) == 8)

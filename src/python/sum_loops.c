@@ -23,7 +23,10 @@ int hx_sum_loop(PyArrayMethod_Context *context, char *const data[], const npy_in
         .b = operands.value_count > 1 ? operands.values[1] : (hx_rows){hx_constant(&one), 0},
     };
     hx_error error;
-    return hx_close_operands(&operands, hx_compute_inner_products(&call, &error), &error);
+    const hx_gil gil = hx_release_gil(rows * length);
+    const bool ok = hx_compute_inner_products(&call, &error);
+    hx_restore_gil(gil);
+    return hx_close_operands(&operands, ok, &error);
 }
 
 // ---- matmulmod, whose operands have two core dimensions ----
@@ -79,12 +82,8 @@ static int multiply_objects(hx_matrix_product call, PyArray_Descr *const descrs[
     return status;
 }
 
-int hx_matrix_loop(PyArrayMethod_Context *context, char *const data[], const npy_intp dimensions[],
-                   const npy_intp strides[], NpyAuxData *unused) {
-    (void)unused;
-    PyArray_Descr *const *descrs = context->descriptors;
-    const bool has_objects = PyDataType_ISOBJECT(descrs[A]) || PyDataType_ISOBJECT(descrs[B]) ||
-                             PyDataType_ISOBJECT(descrs[Q]);
+static int multiply_batch(PyArray_Descr *const descrs[], bool has_objects, char *const data[],
+                          const npy_intp dimensions[], const npy_intp strides[]) {
     const npy_intp *core = strides + OPERANDS;
     for (npy_intp i = 0; i < dimensions[0]; i++) {
         hx_strip at[OPERANDS];
@@ -106,4 +105,18 @@ int hx_matrix_loop(PyArrayMethod_Context *context, char *const data[], const npy
             return -1;
     }
     return 0;
+}
+
+int hx_matrix_loop(PyArrayMethod_Context *context, char *const data[], const npy_intp dimensions[],
+                   const npy_intp strides[], NpyAuxData *unused) {
+    (void)unused;
+    PyArray_Descr *const *descrs = context->descriptors;
+    if (PyDataType_ISOBJECT(descrs[A]) || PyDataType_ISOBJECT(descrs[B]) ||
+        PyDataType_ISOBJECT(descrs[Q]))
+        return multiply_batch(descrs, true, data, dimensions, strides);
+    const hx_gil gil = hx_release_gil((size_t)dimensions[0] * (size_t)dimensions[1] *
+                                      (size_t)dimensions[2] * (size_t)dimensions[3]);
+    const int status = multiply_batch(descrs, false, data, dimensions, strides);
+    hx_restore_gil(gil);
+    return status;
 }
