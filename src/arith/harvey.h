@@ -33,6 +33,7 @@ HX_INLINE lane_factor encode_factor(uint64_t w, const hx_modulus *modulus) {
 HX_INLINE arith arith_of(const hx_modulus *modulus) {
     uint64_t q = modulus->value;
     uint64_t barrett = hx_barrett_factor(WIDTH, modulus);
+    // NOLINTBEGIN(misc-redundant-expression): some engines make a difference of macros zero
     return (arith){
         .q = vec_splat((lane)q),
         .twice_q = vec_splat((lane)(2 * q)),
@@ -44,6 +45,7 @@ HX_INLINE arith arith_of(const hx_modulus *modulus) {
             (lane_factor){1 - FACTOR_VALUE_BIAS, (lane)(barrett >> (modulus->bits - 1))}),
         .bits = modulus->bits,
     };
+    // NOLINTEND(misc-redundant-expression)
 }
 
 HX_INLINE vec shrink(vec x, const arith *m) { return vec_fold(x, m->short_bound); }

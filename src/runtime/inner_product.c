@@ -33,14 +33,17 @@ static void add_rows(hx_strip out, hx_rows a, hx_rows b, size_t terms, size_t co
     const bool swap = a.first.stride == 0; // constants go second
     hx_terms group;
     group.addend = hx_constant(&zero);
-    for (size_t first = 0; first < terms; first += HX_DOT_TERMS, group.addend = out) {
+    size_t first = 0;
+    do {
         group.count = (unsigned)hx_min(terms - first, HX_DOT_TERMS);
         for (unsigned i = 0; i < group.count; i++) {
             group.a[i] = hx_row_of(swap ? b : a, first + i);
             group.b[i] = hx_row_of(swap ? a : b, first + i);
         }
         hx_dot(out, &group, count, q);
-    }
+        group.addend = out;
+        first += HX_DOT_TERMS;
+    } while (first < terms);
 }
 
 // In three words, with one reduction.

@@ -23,8 +23,8 @@ enum { MAX_COUNT = 7 * 16 };
 
 // The kernel must compute from `least` to `most` elements, rightly, and leave the rest alone.
 static void run_trial(trial *t, hx_strip out, size_t least, size_t most) {
-    uint64_t before[MAX_COUNT];
-    uint64_t wanted[MAX_COUNT];
+    uint64_t before[MAX_COUNT] = {0};
+    uint64_t wanted[MAX_COUNT] = {0};
     for (size_t i = 0; i < t->count; i++) {
         before[i] = hx_get(out, i);
         wanted[i] = i < most ? expected(t, i) : before[i];
@@ -69,7 +69,7 @@ static void check_terms(trial *t, bool has_factors) {
         run_trial(t, random_word() & 1 ? t->out : some_input(t), whole, whole);
     }
     const unsigned bits = hx_bit_length(t->q);
-    if (bits == 64)
+    if (bits == 64 || whole == 0)
         return;
     const size_t place = random_word() % whole;
     hx_put(some_input(t), place, random_word() & 1 ? UINT64_C(1) << bits : UINT64_MAX);

@@ -23,6 +23,8 @@ static void check_backend(const hx_backend *backend) {
     if (!expect(hx_set_backend(backend->name, &error), "%s was refused", backend->name))
         return;
     check_dispatch();
+    if (quick && backend != hx_usable_backend(0))
+        return; // an emulator is there for the best one
     check_rows();
     check_powers();
     check_inner_products();

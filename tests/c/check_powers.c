@@ -77,7 +77,7 @@ static void check_invmod(const trial *t) {
     for (size_t i = 0; right && i < t->count; i++)
         right = is_result(t, i, reference_residue(t->a, i, t->q), true);
     conclude(t, right, "invmod");
-    hx_put(t->a, random_word() % t->count, 0);
+    hx_put(t->a, t->count / 2, 0);
     conclude(t, run(t, hx_invmod_run, none, 0) == (t->q == 1), "invmod of zero");
 }
 
