@@ -6,6 +6,9 @@
 >>> c = hx.ntt_inverse(hx.mulmod(A, B, q[:, None]), q)  # one q per element
 """
 
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
 from hexlufunc import rns
 from hexlufunc._core import (
     __version__,
@@ -51,6 +54,21 @@ from hexlufunc._settings import (
     show_config,
 )
 
+_LAZY_MODULES = ("he",)  # imported at first use, which keeps `import hexlufunc` quick
+
+if _TYPE_CHECKING:
+    from hexlufunc import he
+else:
+
+    def __getattr__(name: str) -> object:
+        if name not in _LAZY_MODULES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return _import_module(f"{__name__}.{name}")
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *_LAZY_MODULES})
+
+
 __all__ = [
     "Ring",
     "__version__",
@@ -68,6 +86,7 @@ __all__ = [
     "fmamod",
     "gadget_decompose",
     "get_num_threads",
+    "he",
     "invmod",
     "is_prime",
     "matmulmod",

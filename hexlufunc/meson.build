@@ -14,3 +14,4 @@ py.install_sources(
   'rns.py',
   subdir: 'hexlufunc',
 )
+subdir('he')

@@ -1,0 +1,41 @@
+"""BFV, BGV and CKKS in plain Python on the public operators, with Microsoft SEAL's conventions.
+
+These are unaudited prototypes. Never share a CKKS decryption: it can reveal the secret key.
+
+>>> ckks = hx.he.CKKS(n=8192, bits=[60, 40, 40, 60], scale=2**40)
+>>> sk = ckks.secret_key()
+>>> ct = ckks.encrypt(ckks.encode([1.5, -2.0]), ckks.public_key(sk))
+>>> ct = ckks.rescale(ckks.relinearize(ckks.multiply(ct, ct), ckks.relin_key(sk)))
+>>> ckks.decode(ckks.decrypt(ct, sk))[:2].real.round(3)
+array([2.25, 4.  ])
+"""
+
+from hexlufunc.he._bfv import BFV
+from hexlufunc.he._bgv import BGV
+from hexlufunc.he._ckks import CKKS
+from hexlufunc.he._objects import (
+    Ciphertext,
+    Plaintext,
+    PublicKey,
+    RelinKey,
+    RotationKeys,
+    SecretKey,
+    stack,
+)
+from hexlufunc.he._parameters import Parameters
+from hexlufunc.he._scheme import Scheme
+
+__all__ = [
+    "BFV",
+    "BGV",
+    "CKKS",
+    "Ciphertext",
+    "Parameters",
+    "Plaintext",
+    "PublicKey",
+    "RelinKey",
+    "RotationKeys",
+    "Scheme",
+    "SecretKey",
+    "stack",
+]

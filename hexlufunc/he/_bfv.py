@@ -1,0 +1,74 @@
+"""BFV: exact arithmetic, with the message in the top bits of the phase."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+
+import numpy as np
+
+import hexlufunc as hx
+from hexlufunc.he._blocks import in_blocks
+from hexlufunc.he._exact import ExactScheme
+from hexlufunc.he._objects import Array, Ciphertext, Plaintext
+from hexlufunc.he._rlwe import tensor
+
+_AUXILIARY_BITS = 50  # the largest primes of the fastest kernels
+
+
+@lru_cache(maxsize=64)
+def _wide_ring(ring: hx.Ring, t: int, terms: int) -> hx.Ring:
+    """Auxiliary primes, then the ring's own. The former hold t / Q times any product, signed."""
+    bound, own = t * terms * ring.n * ring.modulus, ring.moduli.tolist()
+    enough = bound.bit_length() // (_AUXILIARY_BITS - 1) + 1 + len(own)
+    candidates = hx.ntt_primes(ring.n, [_AUXILIARY_BITS] * enough).tolist()
+    primes: list[int] = []
+    while bound:
+        if (prime := candidates.pop()) not in own:
+            primes.append(prime)
+            bound //= prime
+    return hx.Ring(ring.n, np.array(primes + own, np.uint64))
+
+
+class BFV(ExactScheme):
+    """Exact arithmetic modulo `plain_modulus` on two rows of `n // 2` slots.
+
+    `bits` has the size of each prime; `moduli=` names the primes instead. The last is for key
+    switching. Parameters below 128-bit security are refused unless `insecure=True`.
+    """
+
+    __module__ = "hexlufunc.he"
+    _NAME = "BFV"
+
+    def _message(self, ring: hx.Ring, plain: Array, correction_factor: int) -> Array:
+        """round(Q m / t), which is (Q m - r) / t for the centred remainder r: -r / t modulo Q."""
+        t, q = self.plain_modulus, ring.moduli[:, None]
+        remainder = hx.centermod(hx.mulmod(plain, np.uint64(ring.modulus % t), self._t), self._t)
+        factors = np.array([[pow(-t, -1, prime)] for prime in ring.moduli.tolist()], np.uint64)
+        message: Array = hx.mulmod(remainder[..., None, :], factors, q)
+        return message
+
+    def _plaintext(self, secret: Array, ct: Ciphertext) -> Plaintext:
+        q = self._rlwe.ring_of(ct.data).moduli
+
+        def step(block: Array, out: Array) -> None:
+            hx.rns.scale_round(self._rlwe.phase(secret, block), q, self._t, out=out)
+
+        return Plaintext(in_blocks(step, (self.n,), (ct.data, 3)), self._parameters)
+
+    def _noise(self, ring: hx.Ring, phase: Array) -> Array:
+        return ring.mul(phase, self._t)
+
+    def _tensor(self, a: Array, b: Array, out: Array) -> None:
+        """round(t / Q times the product over the integers), exactly."""
+        ring = self._rlwe.ring_of(a)
+        wide = _wide_ring(ring, self.plain_modulus, min(a.shape[-3], b.shape[-3]))
+        p, q = wide.moduli[: -len(ring)], ring.moduli
+
+        def lift(data: Array) -> Array:
+            lifted = hx.rns.convert(data, q, wide.moduli, centered=True)
+            return wide.ntt_forward(lifted, out=lifted)
+
+        product, first = np.empty(out.shape[:-2] + wide.shape, np.uint64), lift(a)
+        tensor(wide, first, first if a is b else lift(b), product)
+        wide.ntt_inverse(wide.mul(product, self._t, out=product), out=product)
+        hx.rns.convert(hx.rns.mod_down(product, p, q), p, q, centered=True, out=out)

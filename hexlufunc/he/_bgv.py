@@ -1,0 +1,68 @@
+"""BGV: exact arithmetic, with the message in the phase modulo t."""
+
+from __future__ import annotations
+
+from math import gcd
+
+import numpy as np
+
+import hexlufunc as hx
+from hexlufunc.he._blocks import in_blocks
+from hexlufunc.he._exact import ExactScheme
+from hexlufunc.he._objects import Array, Batch, Ciphertext, Plaintext
+
+
+def _small_fraction(ratio: int, t: int) -> tuple[int, int]:
+    """Invertible x and y with x = ratio * y modulo t, as small as Euclid's algorithm finds."""
+    candidates, previous, current = [], (t, 0), (ratio, 1)
+    while current[0]:
+        if gcd(current[0], t) == 1:
+            candidates.append(current)
+        quotient = previous[0] // current[0]
+        following = previous[0] - quotient * current[0], previous[1] - quotient * current[1]
+        previous, current = current, following
+    return min(candidates, key=lambda pair: pair[0] + abs(pair[1]))
+
+
+class BGV(ExactScheme):
+    """Exact arithmetic modulo `plain_modulus` on two rows of `n // 2` slots.
+
+    The arguments are those of `BFV`. A product squares the noise, so follow it with `relinearize`
+    and `mod_switch`.
+    """
+
+    __module__ = "hexlufunc.he"
+    _NAME = "BGV"
+
+    def _message(self, ring: hx.Ring, plain: Array, correction_factor: int) -> Array:
+        return self._factor(ring, hx.mulmod(plain, correction_factor, self._t))
+
+    def _plaintext(self, secret: Array, ct: Ciphertext) -> Plaintext:
+        ring, inverse = self._rlwe.ring_of(ct.data), pow(ct.correction_factor, -1, int(self._t))
+
+        def step(block: Array, out: Array) -> None:
+            phase = self._rlwe.phase(secret, block)
+            ring.ntt_inverse(phase, out=phase)
+            hx.rns.convert(phase, ring.moduli, [self._t], centered=True, out=out[..., None, :])
+            hx.mulmod(out, np.uint64(inverse), self._t, out=out)
+
+        return Plaintext(in_blocks(step, (self.n,), (ct.data, 3)), self._parameters)
+
+    def _noise(self, ring: hx.Ring, phase: Array) -> Array:
+        return ring.ntt_inverse(phase)
+
+    def _summands(self, a: Ciphertext, b: Ciphertext) -> tuple[Ciphertext, Ciphertext]:
+        """Multiply both by small numbers, which adds little noise, until their factors agree."""
+        if a.correction_factor == b.correction_factor:
+            return a, b
+        t, ring = self.plain_modulus, self._rlwe.ring_of(a.data)
+        x, y = _small_fraction(b.correction_factor * pow(a.correction_factor, -1, t) % t, t)
+        factor = a.correction_factor * x % t
+        return (
+            Ciphertext(ring.mul(a.data, x), self._parameters, a.scale, factor),
+            Ciphertext(ring.mul(b.data, y), self._parameters, b.scale, factor),
+        )
+
+    def _product_factors(self, a: Ciphertext, b: Batch) -> tuple[float, int]:
+        other = b.correction_factor if isinstance(b, Ciphertext) else 1
+        return 1.0, a.correction_factor * other % self.plain_modulus

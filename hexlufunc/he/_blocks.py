@@ -1,0 +1,52 @@
+"""Running a step of many passes over a batch, in blocks that stay in the cache."""
+
+from collections.abc import Callable
+from math import prod
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+import hexlufunc as hx
+from hexlufunc.he._objects import Array, Shape
+
+# Words of operands and result in a thread's block. A step's temporaries are a few times as large.
+BLOCK_WORDS = 1 << 15
+
+
+def batch_shape(*shapes: Shape) -> Shape:
+    if not any(shapes):
+        return ()
+    try:
+        return np.broadcast_shapes(*shapes)
+    except ValueError:
+        listed = " and ".join(map(str, shapes))
+        raise ValueError(f"Batches of shapes {listed} do not broadcast together.") from None
+
+
+def in_blocks(
+    step: Callable[..., object],
+    core: Shape,
+    *operands: tuple[Array, int],
+    dtype: DTypeLike = np.uint64,
+) -> Array:
+    """Fill a new array of shape (*batch, *core) by calls of `step(*blocks, out)`.
+
+    Each operand comes with the count of its last axes that are not the batch's.
+    """
+    batch = batch_shape(*(array.shape[:-axes] for array, axes in operands))
+    result = np.empty(batch + core, dtype)
+    if not batch:
+        step(*(array for array, _ in operands), result)
+        return result
+    if result.size == 0:
+        return result
+    arrays = [np.broadcast_to(array, batch + array.shape[-axes:]) for array, axes in operands]
+    arrays.append(result)
+    room = max(1, BLOCK_WORDS * hx.get_num_threads() * prod(batch) // sum(a.size for a in arrays))
+    axis = next(axis for axis in range(len(batch)) if prod(batch[axis + 1 :]) <= room)
+    length = room // prod(batch[axis + 1 :])
+    with hx.memory_pool():  # each block reuses the temporaries of the one before
+        for outer in np.ndindex(batch[:axis]):
+            for start in range(0, batch[axis], length):
+                step(*(array[(*outer, slice(start, start + length))] for array in arrays))
+    return result

@@ -1,0 +1,204 @@
+"""CKKS: approximate arithmetic on vectors of complex numbers."""
+
+from __future__ import annotations
+
+from functools import partial
+from math import inf, log2
+from operator import index
+from typing import Any, SupportsFloat, SupportsIndex, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+import hexlufunc as hx
+from hexlufunc.he._blocks import in_blocks
+from hexlufunc.he._objects import Array, Batch, Ciphertext, Plaintext, RotationKeys, same_scale
+from hexlufunc.he._parameters import Integers, Parameters, choose_moduli
+from hexlufunc.he._scheme import Scheme
+from hexlufunc.he._slots import ComplexSlots, fill_slots
+
+Leveled = TypeVar("Leveled", Ciphertext, Plaintext)
+
+
+def _checked_scale(scale: SupportsFloat) -> float:
+    if not 0 < (value := float(scale)) < inf:
+        raise ValueError(f"scale={scale} must be positive and finite, such as 2**40.")
+    return value
+
+
+def _split_floats(ring: hx.Ring, whole: Array, largest: float) -> Array:
+    """The limbs of whole numbers that are held as floats; they need not be reduced."""
+    if largest < 2**63:
+        return whole.astype(np.int64)[..., None, :]
+    q, shifts = ring.moduli[:, None], np.maximum(np.frexp(whole)[1] - 53, 0)
+    powers = hx.powmod(2, np.arange(shifts.max() + 1), q)[:, shifts]
+    mantissas = np.ldexp(whole, -shifts).astype(np.int64)[..., None, :]
+    limbs: Array = hx.mulmod(mantissas, np.moveaxis(powers, 0, -2), q)
+    return limbs
+
+
+class CKKS(Scheme):
+    """Approximate arithmetic on `n // 2` complex slots.
+
+    `bits` has the size of each prime; `moduli=` names the primes instead. The first bounds the
+    results, each middle one is used up by a `rescale` and should be near `scale`, and the last is
+    for key switching. Parameters below 128-bit security are refused unless `insecure=True`.
+
+    A decryption holds the noise too. Never share one: it can reveal the secret key.
+    """
+
+    __module__ = "hexlufunc.he"
+
+    def __init__(
+        self,
+        n: SupportsIndex,
+        bits: Integers | None = None,
+        scale: SupportsFloat | None = None,
+        *,
+        moduli: Integers | None = None,
+        insecure: bool = False,
+    ) -> None:
+        length = index(n)
+        super().__init__(Parameters("CKKS", length, choose_moduli(length, bits, moduli)), insecure)
+        self._scale = None if scale is None else _checked_scale(scale)
+        if self._scale is not None:
+            self._check_room(self._scale, self.max_level)
+        self._slots = ComplexSlots(length)
+
+    @property
+    def scale(self) -> float | None:
+        """What `encode` multiplies by, unless it is told otherwise."""
+        return self._scale
+
+    @property
+    def slots(self) -> int:
+        """The number of values in a plaintext."""
+        return self.n // 2
+
+    def _arguments(self) -> dict[str, Any]:
+        return {**super()._arguments(), "scale": self._scale}
+
+    def _check_room(self, scale: float, level: int) -> None:
+        bits = self._rlwe.rings[level].modulus.bit_length()
+        if not log2(scale) < bits - 1:
+            raise ValueError(
+                f"A scale of 2**{log2(scale):.4g} leaves no room under the {bits}-bit modulus of "
+                f"level {level}. Call rescale() after each product, use a smaller scale, or add "
+                "entries to bits=."
+            )
+
+    def encode(
+        self,
+        values: ArrayLike,
+        scale: SupportsFloat | None = None,
+        level: SupportsIndex | None = None,
+    ) -> Plaintext:
+        """Encode real or complex `(..., slots)`. Zeros fill a shorter row; a number fills all."""
+        if scale is None and (scale := self._scale) is None:
+            raise ValueError("This scheme has no scale. Pass scale= to CKKS() or to encode().")
+        factor = _checked_scale(scale)
+        top = self.max_level if level is None else index(level)
+        if not 0 <= top <= self.max_level:
+            raise ValueError(f"level={top} must be from 0 to {self.max_level}.")
+        self._check_room(factor, top)
+        ring, numbers = self._rlwe.rings[top], np.asarray(values)
+        if numbers.dtype.kind not in "buifcO":
+            raise TypeError(f"CKKS encodes real or complex numbers, not {numbers.dtype}.")
+
+        def step(block: Array, out: Array) -> None:
+            with np.errstate(all="ignore"):  # reported below
+                whole = np.rint(self._slots.to_coefficients(block, factor))
+                largest = float(np.abs(whole).max())
+            if not 2 * largest < ring.modulus:
+                raise ValueError(
+                    f"A value is not finite, or too large for the scale 2**{log2(factor):.4g}: at "
+                    f"level {top}, values times the scale must stay below "
+                    f"2**{log2(ring.modulus) - 1:.4g}. Use a smaller scale, or more bits."
+                )
+            hx.ntt_forward(_split_floats(ring, whole, largest), ring.moduli, out=out)
+
+        data = in_blocks(step, ring.shape, (fill_slots(numbers, self.slots), 1))
+        return Plaintext(data, self._parameters, factor)
+
+    def decode(self, plaintext: Plaintext) -> Array:
+        """Return the complex values, `(..., slots)`."""
+        self._accept(plaintext, Plaintext)
+        ring = self._rlwe.ring_of(plaintext.data)
+
+        def step(block: Array, out: Array) -> None:
+            coefficients = hx.rns.to_float(ring.ntt_inverse(block), ring.moduli)
+            self._slots.from_coefficients(coefficients, plaintext.scale, out)
+
+        return in_blocks(step, (self.slots,), (plaintext.data, 2), dtype=np.complex128)
+
+    def rescale(self, ct: Ciphertext) -> Ciphertext:
+        """Divide the ciphertext, and its scale, by its last prime. This uses up a level."""
+        self._accept(ct, Ciphertext)
+        self._lower_level(ct, None)
+        scale = ct.scale / self._parameters.moduli[ct.level]
+        return Ciphertext(self._divide_by_last_prime(ct.data), self._parameters, scale)
+
+    def mod_switch(self, item: Leveled, level: SupportsIndex | None = None) -> Leveled:
+        """Drop limbs of a ciphertext or plaintext, down to `level` or by one. The scale stays."""
+        self._accept(item, Ciphertext, Plaintext)
+        target = self._lower_level(item, level)
+        self._check_room(item.scale, target)
+        return type(item)(item.data[..., : target + 1, :].copy(), self._parameters, item.scale)
+
+    def match(self, ct: Ciphertext, other: Ciphertext) -> Ciphertext:
+        """Bring `ct` down to the level and scale of `other`, so that the two can be added."""
+        self._accept(ct, Ciphertext)
+        self._accept(other, Ciphertext)
+        if ct.level <= other.level:
+            raise ValueError(
+                f"match() uses up a level, but ct is at level {ct.level} and other at level "
+                f"{other.level}. Swap them, or lower other with mod_switch()."
+            )
+        data = ct.data[..., : other.level + 2, :]
+        factor = round(other.scale / ct.scale * self._parameters.moduli[other.level + 1])
+        if factor < 2**16:  # its rounding is an error relative to the values
+            raise ValueError(
+                f"The scale {ct.scale:.6g} is too far above {other.scale:.6g} to match it "
+                "precisely. Call rescale() first."
+            )
+        scaled = self._rlwe.ring_of(data).mul(data, factor)
+        return self._like(other, self._divide_by_last_prime(scaled))
+
+    def conjugate(self, ct: Ciphertext, keys: RotationKeys) -> Ciphertext:
+        """Return the complex conjugate of each slot."""
+        return self._permute(ct, keys, None)
+
+    def _message(self, ring: hx.Ring, plain: Array, correction_factor: int) -> Array:
+        return plain
+
+    def _factor(self, ring: hx.Ring, plain: Array) -> Array:
+        return plain
+
+    def _plaintext(self, secret: Array, ct: Ciphertext) -> Plaintext:
+        data = in_blocks(partial(self._rlwe.phase, secret), ct.data.shape[-2:], (ct.data, 3))
+        return Plaintext(data, self._parameters, ct.scale)
+
+    def _summands(self, a: Ciphertext, b: Ciphertext) -> tuple[Ciphertext, Ciphertext]:
+        if not same_scale(a.scale, b.scale):
+            raise ValueError(
+                f"The ciphertexts have the scales {a.scale} and {b.scale}. Put both through the "
+                "same products and rescale() calls, or use match() on one from a higher level."
+            )
+        return a, b
+
+    def _check_plain(self, ct: Ciphertext, pt: Plaintext, adding: bool) -> None:
+        super()._check_plain(ct, pt, adding)
+        if ct.level != pt.level:
+            raise ValueError(
+                f"The ciphertext is at level {ct.level} and the plaintext at level {pt.level}. "
+                "Use encode(values, level=ct.level), or mod_switch()."
+            )
+        if adding and not same_scale(ct.scale, pt.scale):
+            raise ValueError(
+                f"The ciphertext has the scale {ct.scale} and the plaintext {pt.scale}. "
+                "Use encode(values, scale=ct.scale, level=ct.level)."
+            )
+
+    def _product_factors(self, a: Ciphertext, b: Batch) -> tuple[float, int]:
+        self._check_room(a.scale * b.scale, a.level)
+        return a.scale * b.scale, 1

@@ -1,0 +1,119 @@
+"""What BFV and BGV share: plaintexts modulo t, and the noise budget."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from functools import cached_property
+from operator import index
+from typing import Any, ClassVar, Literal, SupportsIndex
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+import hexlufunc as hx
+from hexlufunc.he._blocks import in_blocks
+from hexlufunc.he._objects import Array, Ciphertext, Plaintext, RotationKeys, SecretKey
+from hexlufunc.he._parameters import Integers, Parameters, check_plain_modulus, choose_moduli
+from hexlufunc.he._scheme import Scheme
+from hexlufunc.he._slots import IntegerSlots, fill_slots
+
+
+class ExactScheme(Scheme):
+    _NAME: ClassVar[Literal["BFV", "BGV"]]
+
+    def __init__(
+        self,
+        n: SupportsIndex,
+        bits: Integers | None = None,
+        plain_modulus: SupportsIndex = 0,
+        *,
+        moduli: Integers | None = None,
+        insecure: bool = False,
+    ) -> None:
+        primes = choose_moduli(index(n), bits, moduli)
+        parameters = Parameters(self._NAME, index(n), primes, index(plain_modulus))
+        check_plain_modulus(parameters)
+        super().__init__(parameters, insecure)
+        self._t = np.uint64(parameters.plain_modulus)
+
+    @property
+    def plain_modulus(self) -> int:
+        """All arithmetic on the values is modulo this."""
+        return self._parameters.plain_modulus
+
+    @property
+    def slots(self) -> int:
+        """The number of values in a plaintext: two rows of `n // 2`."""
+        return self.n
+
+    def _arguments(self) -> dict[str, Any]:
+        return {**super()._arguments(), "plain_modulus": self.plain_modulus}
+
+    @cached_property
+    def _slots(self) -> IntegerSlots:
+        return IntegerSlots(self.n, self.plain_modulus)
+
+    @abstractmethod
+    def _noise(self, ring: hx.Ring, phase: Array) -> Array:
+        """The coefficients that must stay below half the modulus."""
+
+    def _residues(self, values: ArrayLike) -> Array:
+        # numpy would make floats of a list such as [-1, 2**63].
+        numbers = np.array(values, object) if isinstance(values, list | tuple) else values
+        try:
+            return np.asarray(hx.reducemod(numbers, self._t))
+        except TypeError as error:
+            raise TypeError(f"{self._NAME} encodes integers; CKKS takes other numbers.") from error
+
+    def plaintext(self, coefficients: ArrayLike) -> Plaintext:
+        """Make a plaintext of `(..., n)` coefficients, with no slots; `data` holds them."""
+        residues = fill_slots(np.atleast_1d(self._residues(coefficients)), self.n)
+        return Plaintext(residues, self._parameters)
+
+    def encode(self, values: ArrayLike) -> Plaintext:
+        """Encode `(..., slots)` integers, reduced. Zeros fill a shorter row; a number fills all."""
+        slots = fill_slots(self._residues(values), self.n)
+        data = in_blocks(self._slots.to_coefficients, (self.n,), (slots, 1))
+        return Plaintext(data, self._parameters)
+
+    def decode(self, plaintext: Plaintext, centered: bool = False) -> Array:
+        """Return `(..., slots)` values: uint64 below `plain_modulus`, or int64 centred on 0."""
+        self._accept(plaintext, Plaintext)
+        values = in_blocks(self._slots.from_coefficients, (self.n,), (plaintext.data, 1))
+        return np.asarray(hx.centermod(values, self._t)) if centered else values
+
+    def swap_rows(self, ct: Ciphertext, keys: RotationKeys) -> Ciphertext:
+        """Exchange the two rows of slots."""
+        return self._permute(ct, keys, None)
+
+    def mod_switch(self, ct: Ciphertext, level: SupportsIndex | None = None) -> Ciphertext:
+        """Divide by the last primes, down to `level` or by one. The values stay."""
+        self._accept(ct, Ciphertext)
+        target = self._lower_level(ct, level)
+        data, factor = ct.data.copy() if target == ct.level else ct.data, ct.correction_factor
+        for q in reversed(self._parameters.moduli[target + 1 : ct.level + 1]):
+            data = self._divide_by_last_prime(data)
+            if t := self._rlwe.t:
+                factor = factor * pow(q, -1, t) % t
+        return Ciphertext(data, self._parameters, ct.scale, factor)
+
+    def noise_budget(self, ct: Ciphertext, secret_key: SecretKey) -> Any:
+        """The bits of noise that `ct` can still take, as SEAL counts them: at 0 it may be lost.
+
+        It is an int, or an array of them for a batch.
+        """
+        self._accept(ct, Ciphertext)
+        self._accept(secret_key, SecretKey)
+        ring = self._rlwe.ring_of(ct.data)
+        bit_lengths = np.frompyfunc(int.bit_length, 1, 1)
+
+        def step(block: Array, out: Array) -> None:
+            noise = self._noise(ring, self._rlwe.phase(secret_key.data, block))
+            largest = np.abs(ring.to_ints(noise, centered=True)).max(axis=-1, keepdims=True)
+            out[...] = np.maximum(ring.modulus.bit_length() - 1 - bit_lengths(largest), 0)
+
+        budgets = in_blocks(step, (1,), (ct.data, 3), dtype=np.int64)[..., 0]
+        return budgets if ct.shape else int(budgets)
+
+    def _factor(self, ring: hx.Ring, plain: Array) -> Array:
+        return ring.from_ints(hx.centermod(plain, self._t), ntt=True)

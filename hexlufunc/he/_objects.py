@@ -1,0 +1,208 @@
+"""Plaintexts, ciphertexts and keys: each is an ordinary uint64 array and its parameters.
+
+In the shapes, K counts all the moduli, D those of a fresh ciphertext, and L those at its level.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from math import inf, isclose
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hexlufunc.he._parameters import Parameters
+
+Array: TypeAlias = NDArray[Any]
+Shape: TypeAlias = tuple[int, ...]
+BatchT = TypeVar("BatchT", bound="Batch")
+
+
+def same_scale(a: float, b: float) -> bool:
+    """Equal but for the roundings of a few products and quotients, taken in another order."""
+    return isclose(a, b, rel_tol=2**-48)
+
+
+@dataclass(eq=False, repr=False)
+class Stored:
+    data: Array
+    parameters: Parameters
+
+    def _layout(self) -> tuple[Shape, bool]:
+        """The last axes that `data` must have, and whether others may come before them."""
+        raise NotImplementedError
+
+    def _details(self) -> str:
+        return ""
+
+    def validate(self) -> None:
+        """Raise unless `data` has the dtype and shape that the parameters call for."""
+        name = type(self).__name__
+        if not isinstance(self.data, np.ndarray) or self.data.dtype != np.uint64:
+            raise TypeError(f"The data of a {name} must be a numpy array of uint64.")
+        core, batched = self._layout()
+        if (self.data.shape[-len(core) :] if batched else self.data.shape) != core:
+            wanted = ", ".join(["..."] * batched + [str(length) for length in core])
+            raise ValueError(
+                f"This {name}'s data has shape {self.data.shape}, but its parameters call for a "
+                f"shape such as ({wanted})."
+            )
+
+    def __repr__(self) -> str:
+        """It shows no value, so no secret."""
+        name, shape = type(self).__name__, np.shape(self.data)
+        return f"<{self.parameters.scheme} {name}: data of shape {shape}{self._details()}>"
+
+
+@dataclass(eq=False, repr=False)
+class Batch(Stored):
+    """The leading axes of `data` are a batch, and indexing selects from it."""
+
+    scale: float = 1.0
+
+    @property
+    def shape(self) -> Shape:
+        """The shape of the batch."""
+        return self.data.shape[: -len(self._layout()[0])]
+
+    @property
+    def level(self) -> int:
+        """How many more limbs can be dropped: L - 1."""
+        return int(self.data.shape[-2]) - 1
+
+    def _limbs(self) -> int:
+        """The count nearest to that of `data` which the parameters allow."""
+        return min(max((1, 1, *self.data.shape)[-2], 1), self.parameters.max_level + 1)
+
+    def _details(self) -> str:
+        return f", scale {self.scale:.6g}" if self.parameters.scheme == "CKKS" else ""
+
+    def validate(self) -> None:
+        super().validate()
+        if not 0 < self.scale < inf:
+            raise ValueError(f"scale={self.scale} must be positive and finite.")
+
+    def __getitem__(self: BatchT, key: Any) -> BatchT:
+        key = key if isinstance(key, tuple) else (key,)
+        np.broadcast_to(0, self.shape)[key]  # raises if the key reaches beyond the batch's axes
+        return replace(self, data=self.data[key + (slice(None),) * len(self._layout()[0])])
+
+    def __iter__(self: BatchT) -> Iterator[BatchT]:
+        if not self.shape:
+            raise TypeError(f"This {type(self).__name__} is a single one, not a batch.")
+        return (self[i] for i in range(self.shape[0]))
+
+
+@dataclass(eq=False, repr=False)
+class Plaintext(Batch):
+    """For CKKS `data` is (..., L, n), transformed; for BFV and BGV, (..., n) coefficients."""
+
+    __module__ = "hexlufunc.he"
+
+    @property
+    def level(self) -> int:
+        """L - 1. A BFV or BGV plaintext suits every level, and gives the highest."""
+        return super().level if self.parameters.scheme == "CKKS" else self.parameters.max_level
+
+    def _layout(self) -> tuple[Shape, bool]:
+        limbs = (self._limbs(),) if self.parameters.scheme == "CKKS" else ()
+        return (*limbs, self.parameters.n), True
+
+
+@dataclass(eq=False, repr=False)
+class Ciphertext(Batch):
+    """`data` is (..., size, L, n): coefficients for BFV, transformed for BGV and CKKS.
+
+    A CKKS ciphertext holds its values times `scale`; a BGV one, times `correction_factor`.
+    `seed` is what the second polynomial was expanded from, if it was made with `compact=True`.
+    """
+
+    __module__ = "hexlufunc.he"
+
+    correction_factor: int = 1
+    seed: bytes | None = None
+
+    @property
+    def size(self) -> int:
+        """The number of polynomials: 2, or more after `multiply`."""
+        return int(self.data.shape[-3])
+
+    def _layout(self) -> tuple[Shape, bool]:
+        return (max((2, 2, 2, *self.data.shape)[-3], 2), self._limbs(), self.parameters.n), True
+
+
+@dataclass(eq=False, repr=False)
+class SecretKey(Stored):
+    """`data` is the ternary secret s: (K, n), transformed."""
+
+    __module__ = "hexlufunc.he"
+
+    def _layout(self) -> tuple[Shape, bool]:
+        return (len(self.parameters.moduli), self.parameters.n), False
+
+
+@dataclass(eq=False, repr=False)
+class EncryptedKey(Stored):
+    """Pairs (b, a), transformed. With `compact=True`, `seeds` has what each `a` came from."""
+
+    seeds: tuple[bytes, ...] = ()
+
+    def _count(self) -> Shape:
+        return ()
+
+    def _layout(self) -> tuple[Shape, bool]:
+        return (*self._count(), 2, len(self.parameters.moduli), self.parameters.n), False
+
+
+@dataclass(eq=False, repr=False)
+class PublicKey(EncryptedKey):
+    """`data` is an encryption of zero: (2, K, n), transformed."""
+
+    __module__ = "hexlufunc.he"
+
+
+@dataclass(eq=False, repr=False)
+class RelinKey(EncryptedKey):
+    """`data` switches from s**2 to s: (D, 2, K, n), transformed."""
+
+    __module__ = "hexlufunc.he"
+
+    def _count(self) -> Shape:
+        return (self.parameters.max_level + 1,)
+
+
+@dataclass(eq=False, repr=False)
+class RotationKeys(EncryptedKey):
+    """`data[i]` switches from s(X**elements[i]) to s: (len(elements), D, 2, K, n), transformed."""
+
+    __module__ = "hexlufunc.he"
+
+    elements: tuple[int, ...] = ()
+
+    def _count(self) -> Shape:
+        return len(self.elements), self.parameters.max_level + 1
+
+
+def stack(items: Iterable[BatchT]) -> BatchT:
+    """Join plaintexts or ciphertexts into a batch, along a new first axis.
+
+    They must have the same parameters, shape, scale and correction factor.
+    """
+    items = list(items)
+    if not items or not all(isinstance(item, Batch) for item in items):
+        raise TypeError("stack() takes one or more plaintexts, or one or more ciphertexts.")
+    first = items[0]
+    for item in items:
+        if not (
+            (type(item), item.parameters) == (type(first), first.parameters)
+            and item.data.shape == first.data.shape
+            and same_scale(item.scale, first.scale)
+            and getattr(item, "correction_factor", 1) == getattr(first, "correction_factor", 1)
+        ):
+            raise ValueError(
+                f"{first} and {item} cannot be stacked. Put them through the same steps, so that "
+                "their parameters, levels, scales and correction factors are equal."
+            )
+    return replace(first, data=np.stack([item.data for item in items]))

@@ -1,0 +1,62 @@
+"""Rotations of slots as automorphisms X -> X**g, in SEAL's order."""
+
+from collections.abc import Collection
+from operator import index
+from typing import SupportsIndex
+
+import numpy as np
+
+import hexlufunc as hx
+from hexlufunc.he._objects import Array
+
+GENERATOR = 3
+
+
+def slot_exponents(n: int) -> Array:
+    """Slot j holds the plaintext's value at this power of the root; a second row, at minus it."""
+    exponents: Array = hx.powmod(GENERATOR, np.arange(n // 2), 2 * n).astype(np.intp)
+    return exponents
+
+
+def rotation_element(n: int, step: SupportsIndex) -> int:
+    return pow(GENERATOR, index(step) % (n // 2), 2 * n)
+
+
+def conjugation_element(n: int) -> int:
+    return 2 * n - 1
+
+
+def power_of_two_steps(n: int) -> list[int]:
+    return [sign << bit for bit in range(n.bit_length() - 2) for sign in (1, -1)]
+
+
+def _signed_bits(step: int) -> list[int]:
+    """The fewest signed powers of two with this sum: its non-adjacent form."""
+    terms: list[int] = []
+    while step:
+        lowest = step & -step
+        terms.append(-lowest if step & (lowest << 1) else lowest)
+        step -= terms[-1]
+    return terms
+
+
+def rotation_path(n: int, step: int | None, available: Collection[int]) -> list[int]:
+    """The elements that rotate by `step`: its own, or else those of powers of two, as in SEAL.
+
+    None stands for conjugation.
+    """
+    if step is None:
+        if conjugation_element(n) in available:
+            return [conjugation_element(n)]
+        raise ValueError(
+            "These rotation keys have none to conjugate or to swap rows. Make them with "
+            "rotation_keys(secret_key, steps, conjugation=True)."
+        )
+    for steps in ([step], _signed_bits(step % (n // 2))):
+        elements = [g for term in steps if (g := rotation_element(n, term)) != 1]
+        if all(g in available for g in elements):
+            return elements
+    raise ValueError(
+        f"These rotation keys have none for the step {step}. Make them with "
+        f"rotation_keys(secret_key, steps=[{step}, ...]), or with no steps to serve every one."
+    )

@@ -1,0 +1,61 @@
+"""Seeds for the samplers, and SEAL's expansion of a public seed into a uniform polynomial."""
+
+import hashlib
+import os
+from collections.abc import Callable, Iterator
+from itertools import count
+from operator import index
+from typing import SupportsIndex, TypeAlias
+
+import numpy as np
+
+import hexlufunc as hx
+from hexlufunc.he._objects import Array
+
+Seed: TypeAlias = SupportsIndex | bytes | None
+# From a seed, a first block and a count of blocks to their bytes.
+Stream: TypeAlias = Callable[[bytes, int, int], bytes]
+
+SEED_BYTES = 64
+BLOCK_BYTES = 4096
+
+
+def draw_seeds(seed: Seed, purpose: str) -> Iterator[bytes]:
+    """Independent seeds, none of which reveals another. One `seed` differs for each purpose."""
+    if seed is None:
+        root = os.urandom(32)
+    else:
+        root = b"bytes:" + seed if isinstance(seed, bytes) else b"int:%x" % index(seed)
+    return (hashlib.sha512(b"%s:%d:%s" % (purpose.encode(), i, root)).digest() for i in count())
+
+
+def shake256(seed: bytes, first: int, blocks: int) -> bytes:
+    inputs = (seed + block.to_bytes(8, "little") for block in range(first, first + blocks))
+    return b"".join(hashlib.shake_256(text).digest(BLOCK_BYTES) for text in inputs)
+
+
+def _words(stream: Stream, seed: bytes, first: int, length: int) -> Array:
+    block, skipped = divmod(8 * first, BLOCK_BYTES)
+    raw = stream(seed, block, -(-(skipped + 8 * length) // BLOCK_BYTES))
+    return np.frombuffer(raw, "<u8", length, skipped).astype(np.uint64)
+
+
+def expand_seed(seed: bytes, ring: hx.Ring, stream: Stream = shake256) -> Array:
+    """The (L, n) polynomial that SEAL derives from a seed.
+
+    Each coefficient takes one word of the stream. Then, in order, each that would be biased takes
+    the next unused word that is not.
+    """
+    used = len(ring) * ring.n
+    words = _words(stream, seed, 0, used).reshape(ring.shape)
+    for limb, q in zip(words, map(int, ring.moduli), strict=True):
+        bound = (2**64 - 1) // q * q - 1
+        waiting = np.flatnonzero(limb >= bound)
+        while waiting.size:
+            spare = _words(stream, seed, used, waiting.size)
+            used += waiting.size
+            spare = spare[spare < bound]
+            limb[waiting[: spare.size]] = spare
+            waiting = waiting[spare.size :]
+    residues: Array = hx.reducemod(words, ring.moduli[:, None], out=words)
+    return residues

@@ -1,0 +1,76 @@
+"""From a vector of slots to a polynomial's coefficients, and back."""
+
+import numpy as np
+
+import hexlufunc as hx
+from hexlufunc.he._objects import Array
+from hexlufunc.he._rotations import slot_exponents
+
+
+def fill_slots(values: Array, slots: int) -> Array:
+    """A number stands in every slot, and a short row is followed by zeros."""
+    if values.ndim == 0:
+        return np.broadcast_to(values, slots)
+    if values.shape[-1] > slots:
+        raise ValueError(
+            f"There are {values.shape[-1]} values in a row, but only {slots} slots. Reshape them "
+            f"into a batch (..., {slots}), or use a larger n."
+        )
+    if values.shape[-1] == slots:
+        return values
+    filled = np.zeros((*values.shape[:-1], slots), values.dtype)
+    filled[..., : values.shape[-1]] = values
+    return filled
+
+
+class ComplexSlots:
+    """The canonical embedding, by a Fourier transform of half the length.
+
+    At a root z**e with e = 1 modulo 4, X**(n/2) is i. So the upper half of the coefficients are
+    the imaginary parts of the lower half. The odd slots have e = 3 modulo 4: they are the
+    conjugates of the values at -e.
+    """
+
+    def __init__(self, n: int) -> None:
+        exponents = slot_exponents(n)
+        exponents[1::2] = 2 * n - exponents[1::2]
+        self._frequencies = exponents // 4
+        self._slots = np.argsort(self._frequencies)
+        self._twist = np.exp(1j * np.pi / n * np.arange(n // 2))
+        self._untwist = self._twist.conj()
+
+    def to_coefficients(self, values: Array, scale: float) -> Array:
+        slots = values.astype(np.complex128)
+        slots.imag[..., 1::2] *= -1
+        folded = np.fft.fft(slots.take(self._slots, axis=-1), norm="forward")
+        folded *= self._untwist
+        coefficients: Array = np.concatenate([folded.real, folded.imag], axis=-1) * scale
+        return coefficients
+
+    def from_coefficients(self, coefficients: Array, scale: float, out: Array) -> None:
+        folded = np.empty_like(out)
+        folded.real, folded.imag = np.split(coefficients / scale, 2, axis=-1)
+        folded *= self._twist
+        out[...] = np.fft.ifft(folded, norm="forward").take(self._frequencies, axis=-1)
+        out.imag[..., 1::2] *= -1
+
+
+class IntegerSlots:
+    """Two rows of values modulo a transform prime t: the polynomial's transform, reordered."""
+
+    def __init__(self, n: int, t: int) -> None:
+        if not hx.is_prime(t) or t % (2 * n) != 1:
+            raise ValueError(
+                f"plain_modulus={t} gives no slots: it must be a prime that is 1 modulo {2 * n}, "
+                f"such as hx.ntt_primes({n}, 20)[0]. plaintext() takes coefficients under any."
+            )
+        exponents = slot_exponents(n)
+        self._t = np.uint64(t)
+        self._places = hx.bit_reverse(np.arange(n))[np.append(exponents, 2 * n - exponents) // 2]
+        self._slots = np.argsort(self._places)
+
+    def to_coefficients(self, values: Array, out: Array) -> None:
+        hx.ntt_inverse(values.take(self._slots, axis=-1), self._t, out=out)
+
+    def from_coefficients(self, coefficients: Array, out: Array) -> None:
+        out[...] = hx.ntt_forward(coefficients, self._t).take(self._places, axis=-1)

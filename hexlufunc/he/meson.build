@@ -1,0 +1,17 @@
+py.install_sources(
+  '__init__.py',
+  '_bfv.py',
+  '_bgv.py',
+  '_blocks.py',
+  '_ckks.py',
+  '_exact.py',
+  '_keys.py',
+  '_objects.py',
+  '_parameters.py',
+  '_rlwe.py',
+  '_rotations.py',
+  '_scheme.py',
+  '_seeds.py',
+  '_slots.py',
+  subdir: 'hexlufunc/he',
+)
