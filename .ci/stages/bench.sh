@@ -11,9 +11,17 @@ asv machine --yes >/dev/null
 # asv starts a process per case, so take every operator on one modulus, and one on all.
 asv run --python=same --quick --show-stderr \
     --bench "'50-bit', 1024, 8" --bench "'ntt_forward', .*, 1024, 1" \
-    --bench "RingOperators.*'scalar', '50-bit', 4096" | grep -v ' n/a *$'
-python -m compare --peers baseline numpy ntl seal --bits 30 50 60 -n 1024 --rounds 1 \
+    --bench "RingOperators.*'scalar', '50-bit', 4096" \
+    --bench "Schemes.time.*'BGV', 'scalar', '50.*', 1\)" \
+    --bench "Schemes.*'rotate', 'BGV', 'SEAL', '50.*', 1\)" \
+    --bench "Schemes.peakmem.*'rescale', 'CKKS', 'scalar', '60.*', 100" | grep -v ' n/a *$'
+
+# Away from the checkout's root, whose hexlufunc/ would hide the wheel.
+cd "$SCRATCH/bench"
+ln -s "$CHECKOUT/asv_bench" .
+python -m asv_bench.compare --peers baseline numpy ntl seal --bits 30 50 60 -n 1024 --rounds 1 \
     --workloads forward inverse mulmod fmamod --plot "$SCRATCH/peers.svg"
 grep -q '</svg>' "$SCRATCH/peers.svg"
-python -m compare --peers seal python-flint --bits 50 -n 1024 --rounds 1 --workloads polymul rescale
-python -m compare --peers --bits 50 -n 1024 --rounds 1
+python -m asv_bench.compare --peers seal python-flint --bits 50 -n 1024 --rounds 1 --workloads polymul rescale
+python -m asv_bench.compare --peers --bits 50 -n 1024 --rounds 1 --batch 2
+python -m asv_bench.compare --peers seal --rounds 1 --workloads schemes --batch 2

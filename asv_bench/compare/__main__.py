@@ -5,14 +5,15 @@ import importlib.util
 import itertools
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 
 import numpy as np
 
 import hexlufunc as hx
 
-from . import ours
+from ..benchmarks.scheme_cases import BATCH
+from . import ours, schemes
 from .contestant import Peer, Settings, Unavailable
 from .measure import Disagreement, best_seconds, check
 from .peers import PEERS
@@ -23,6 +24,7 @@ from .workloads import OPERATORS, Workload
 
 def parse_options() -> argparse.Namespace:
     workloads = {**OPERATORS, **{name: ratio.meaning for name, ratio in RATIOS.items()}}
+    workloads["schemes"] = schemes.MEANING
     parser = argparse.ArgumentParser(
         prog="python dev.py compare",
         description=__doc__,
@@ -35,6 +37,7 @@ def parse_options() -> argparse.Namespace:
     add("--bits", nargs="+", type=int, default=[30, 50, 60], help="default: %(default)s")
     add("-n", nargs="+", type=int, default=[4096, 16384], help="default: %(default)s")
     add("--limbs", type=int, default=8, help="default: %(default)s")
+    add("--batch", type=int, default=BATCH, help="for `schemes`; default: %(default)s")
     add("--rounds", type=int, default=25, help="samples of each contestant; default: %(default)s")
     add(
         "--backend",
@@ -69,15 +72,17 @@ def parse_options() -> argparse.Namespace:
             parser.error("--plot needs matplotlib; it is in the extra `bench`")
     if min(options.limbs, options.rounds) < 1:
         parser.error(f"--limbs {options.limbs} and --rounds {options.rounds} must be at least 1")
+    if options.batch < 2:
+        parser.error(f"--batch {options.batch} must be at least 2")
     return options
 
 
-def load_peers(options: argparse.Namespace) -> dict[str, Peer]:
+def load_peers(options: argparse.Namespace, among: Collection[str] = PEERS) -> dict[str, Peer]:
     """A missing peer is an error only if it was asked for by name."""
     listed = [Path(p) for p in os.environ.get("CMAKE_PREFIX_PATH", "").split(os.pathsep) if p]
     settings = Settings(options.backend, [*options.prefix, *listed])
     peers = {}
-    for name in PEERS if options.peers is None else options.peers:
+    for name in among if options.peers is None else [p for p in options.peers if p in among]:
         try:
             peers[name] = PEERS[name](settings)
         except Unavailable as reason:
@@ -169,6 +174,10 @@ def compare(options: argparse.Namespace) -> None:
         compare_peers(operators, options)
     if names := [name for name in options.workloads if name in RATIOS]:
         compare_ratios(names, options)
+    if "schemes" in options.workloads:
+        print()
+        with_seal = "seal" in load_peers(options, among=["seal"])
+        schemes.compare(with_seal, options.batch, options.rounds)
 
 
 if __name__ == "__main__":

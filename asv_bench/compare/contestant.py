@@ -28,6 +28,7 @@ class Call:
     copies: float = 1  # how many times one run does the workload
     context: Callable[[], AbstractContextManager[object]] = nullcontext  # entered around runs
     max_runs: int | None = None  # for a call that uses something up
+    restore: Callable[[], object] | None = None  # called before each run, and not timed
 
 
 class Peer(Protocol):

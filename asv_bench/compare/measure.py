@@ -13,16 +13,22 @@ _SLOW_SECONDS = 0.04  # a run this long needs no warming up, and sits out rounds
 
 
 class Disagreement(Exception):
-    """Two contestants gave different bits, so their times mean nothing."""
+    """A contestant gave a wrong result, so its time means nothing."""
 
 
 def check(call: Call, expected: Array, who: str) -> None:
     with call.context():
-        call.run()
+        _seconds(call)
         result = call.result()
     if not np.array_equal(result, expected):
         index = tuple(np.argwhere(result != expected)[0].tolist())
         raise Disagreement(f"{who} disagree at {index}: {result[index]} and {expected[index]}")
+
+
+def _seconds(call: Call, runs: int = 1) -> float:
+    if call.restore:
+        return sum(timeit.repeat(call.run, call.restore, repeat=runs, number=1))
+    return timeit.timeit(call.run, number=runs)
 
 
 def _schedule(call: Call, rounds: int) -> tuple[int, int, bool]:
@@ -30,10 +36,10 @@ def _schedule(call: Call, rounds: int) -> tuple[int, int, bool]:
     if call.max_runs:
         return min(rounds, call.max_runs), 1, False
     with call.context():
-        seconds = timeit.timeit(call.run, number=1)
+        seconds = _seconds(call)
         if seconds > _SLOW_SECONDS:
             return math.ceil(rounds * _SLOW_SECONDS / seconds), 1, False
-        seconds = min(timeit.repeat(call.run, number=1, repeat=2))
+        seconds = min(_seconds(call), _seconds(call))
     return rounds, math.ceil(_SAMPLE_SECONDS / seconds), True
 
 
@@ -51,7 +57,7 @@ def best_seconds(calls: dict[str, Call], rounds: int) -> dict[str, float]:
                 continue
             with call.context():
                 if warm_up:
-                    call.run()  # brings back the data that the others have pushed out of the cache
-                seconds = timeit.timeit(call.run, number=runs)
+                    _seconds(call)  # brings back the data that the others pushed out of the cache
+                seconds = _seconds(call, runs)
             best[name] = min(best[name], seconds / runs / call.copies)
     return best
