@@ -10,6 +10,7 @@ These are unaudited prototypes. Never share a CKKS decryption: it can reveal the
 array([2.25, 4.  ])
 """
 
+from hexlufunc.he import seal
 from hexlufunc.he._bfv import BFV
 from hexlufunc.he._bgv import BGV
 from hexlufunc.he._ckks import CKKS
@@ -37,5 +38,6 @@ __all__ = [
     "RotationKeys",
     "Scheme",
     "SecretKey",
+    "seal",
     "stack",
 ]

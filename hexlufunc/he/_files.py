@@ -1,0 +1,92 @@
+"""Where stored objects come from and go to: paths, bytes and binary files."""
+
+import io
+import os
+import stat
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, TypeAlias
+
+Piece: TypeAlias = bytes | memoryview
+Target: TypeAlias = str | os.PathLike[str] | IO[bytes]
+Source: TypeAlias = Target | bytes | bytearray | memoryview
+
+
+def _check_binary(file: object) -> None:
+    if isinstance(file, io.TextIOBase):
+        raise TypeError("The file is open in text mode. Open it with 'rb' or 'wb'.")
+
+
+def _open(source: Source) -> IO[bytes]:
+    if isinstance(source, str | os.PathLike):
+        return Path(source).open("rb")
+    try:
+        memoryview(source).release()  # type: ignore[arg-type]
+    except TypeError:
+        raise TypeError(
+            f"The source must be a path, bytes or a binary file, not {type(source).__name__}."
+        ) from None
+    return io.BytesIO(source if isinstance(source, bytes) else bytes(source))  # type: ignore[arg-type]
+
+
+@contextmanager
+def reading(source: Source) -> Iterator[IO[bytes]]:
+    """A path or bytes must be read to the end. A caller's own file may hold more objects."""
+    if hasattr(source, "read"):
+        _check_binary(source)
+        yield source  # type: ignore[misc]
+        return
+    with _open(source) as file:
+        yield file
+        if file.read(1):
+            raise ValueError(
+                "The file is oversized: it has trailing bytes after the object. To read several "
+                "objects in turn, pass an open binary file."
+            )
+
+
+def _write_all(file: IO[bytes], pieces: Iterable[Piece]) -> None:
+    for piece in pieces:
+        rest = memoryview(piece)
+        while rest:  # an unbuffered file may take only a part
+            written = file.write(rest)
+            if written is None and isinstance(file, io.RawIOBase):
+                raise BlockingIOError("The file cannot take more now. Pass a blocking one.")
+            rest = rest[len(rest) if written is None else written :]
+
+
+def _replace(path: Path, pieces: Iterable[Piece], private: bool) -> None:
+    """Whatever fails, the path holds either all of its old contents or all of the new."""
+    kept = stat.S_IMODE(path.stat().st_mode) if path.exists() and not private else None
+    mode = 0o600 if private or kept is not None else 0o666
+    draft = path.with_name(f".{os.urandom(8).hex()}.tmp")
+    try:
+        with open(draft, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
+            _write_all(file, pieces)
+            file.flush()
+            os.fsync(file.fileno())
+        if kept is not None:
+            draft.chmod(kept)
+        draft.replace(path)
+    except OSError as error:
+        error.filename = str(path)  # the caller knows nothing of the draft
+        raise
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write(target: Target, pieces: Iterable[Piece], private: bool) -> None:
+    """`private` makes a new file readable by its owner alone."""
+    if not isinstance(target, str | os.PathLike):
+        if not hasattr(target, "write"):
+            raise TypeError(
+                f"The target must be a path or a binary file, not {type(target).__name__}."
+            )
+        _check_binary(target)
+        _write_all(target, pieces)
+    elif (path := Path(target)).exists() and not path.is_file():
+        with path.open("wb") as file:  # a pipe or a device must stay what it is
+            _write_all(file, pieces)
+    else:
+        _replace(path.resolve(), pieces, private)

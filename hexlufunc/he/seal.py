@@ -1,0 +1,165 @@
+"""Read and write the files of Microsoft SEAL 4. This is also how objects of `hx.he` are stored.
+
+>>> bfv = hx.he.BFV(n=4096, bits=[36, 36, 37], plain_modulus=65537)
+>>> sk = bfv.secret_key()
+>>> raw = hx.he.seal.dumps(bfv.encrypt(bfv.encode([1, 2, 3]), sk))
+>>> bfv.decode(bfv.decrypt(hx.he.seal.load_ciphertext(raw, bfv), sk))[:3]
+array([1, 2, 3], dtype=uint64)
+
+A `source` is a path, bytes, or a binary file, which is left just after the object. A truncated,
+oversized, corrupt or mismatched one raises `ValueError`.
+"""
+
+from collections.abc import Callable
+from typing import SupportsFloat, TypeVar
+
+from hexlufunc.he._bfv import BFV
+from hexlufunc.he._bgv import BGV
+from hexlufunc.he._ckks import CKKS
+from hexlufunc.he._files import Piece, Source, Target, reading, write
+from hexlufunc.he._objects import (
+    Ciphertext,
+    Plaintext,
+    PublicKey,
+    RelinKey,
+    RotationKeys,
+    SecretKey,
+    Stored,
+)
+from hexlufunc.he._scheme import Scheme
+from hexlufunc.he._seal_container import MAJOR_VERSION, Compression, Reader, Version, pack
+from hexlufunc.he._seal_read import Loader, read_parameters
+from hexlufunc.he._seal_write import Writer
+
+__all__ = [
+    "dump",
+    "dumps",
+    "load_ciphertext",
+    "load_parameters",
+    "load_plaintext",
+    "load_public_key",
+    "load_relin_key",
+    "load_rotation_keys",
+    "load_secret_key",
+]
+
+_T = TypeVar("_T")
+
+# SEAL 4.0 to 4.3 load only their own minor version, and later ones every earlier one too.
+_VERSION = (4, 3)
+
+
+def _read(source: Source, parse: Callable[[Reader], _T]) -> _T:
+    with reading(source) as file:
+        reader = Reader(file)
+        result = parse(reader)
+        reader.finish()
+    return result
+
+
+def _check_scheme(scheme: Scheme) -> None:
+    if not isinstance(scheme, Scheme):
+        raise TypeError(f"scheme must be a BFV, BGV or CKKS object, not {type(scheme).__name__}.")
+
+
+def _load(source: Source, scheme: Scheme, kind: Callable[[Loader], _T]) -> _T:
+    _check_scheme(scheme)
+    return _read(source, lambda reader: kind(Loader(reader, scheme)))
+
+
+def load_parameters(
+    source: Source, *, scale: SupportsFloat | None = None, insecure: bool = False
+) -> BFV | BGV | CKKS:
+    """Make the scheme that SEAL's `EncryptionParameters` describe. They hold no CKKS `scale`.
+
+    Parameters below 128-bit security are refused unless `insecure=True`.
+    """
+    name, n, moduli, t = _read(source, read_parameters)
+    if name == "CKKS":
+        return CKKS(n, scale=scale, moduli=moduli, insecure=insecure)
+    if scale is not None:
+        raise ValueError(f"The file has parameters for {name}, which has no scale. Pass none.")
+    return (BFV if name == "BFV" else BGV)(n, plain_modulus=t, moduli=moduli, insecure=insecure)
+
+
+def load_plaintext(source: Source, scheme: Scheme) -> Plaintext:
+    """Read a `Plaintext`. One for BFV or BGV comes as `n` coefficients, even from the NTT form."""
+    return _load(source, scheme, Loader.plaintext)
+
+
+def load_ciphertext(source: Source, scheme: Scheme) -> Ciphertext:
+    """Read a `Ciphertext` of any level and size, and bring it to the scheme's own domain."""
+    return _load(source, scheme, Loader.ciphertext)
+
+
+def load_secret_key(source: Source, scheme: Scheme) -> SecretKey:
+    """Read a `SecretKey`."""
+    return _load(source, scheme, Loader.secret_key)
+
+
+def load_public_key(source: Source, scheme: Scheme) -> PublicKey:
+    """Read a `PublicKey`."""
+    return _load(source, scheme, Loader.public_key)
+
+
+def load_relin_key(source: Source, scheme: Scheme) -> RelinKey:
+    """Read SEAL's `RelinKeys`."""
+    return _load(source, scheme, Loader.relin_key)
+
+
+def load_rotation_keys(source: Source, scheme: Scheme) -> RotationKeys:
+    """Read SEAL's `GaloisKeys`."""
+    return _load(source, scheme, Loader.rotation_keys)
+
+
+def _pieces(
+    obj: Stored | Scheme, scheme: Scheme | None, compression: Compression, version: Version
+) -> list[Piece]:
+    if not isinstance(obj, Stored | Scheme):
+        raise TypeError(
+            f"This writes a scheme, plaintext, ciphertext or key, not {type(obj).__name__}."
+        )
+    if scheme is not None:
+        _check_scheme(scheme)
+        if obj.parameters != scheme.parameters:
+            raise ValueError(
+                f"This {type(obj).__name__} has other parameters than the scheme: "
+                f"{obj.parameters}. Pass the scheme that made it, or none."
+            )
+    if version not in [(MAJOR_VERSION, minor) for minor in range(1, 256)]:
+        raise ValueError(f"version={version!r} must be (4, 1) or a later one of SEAL 4.")
+    writer = Writer(obj.parameters, version)
+    body = writer.parameters() if isinstance(obj, Scheme) else writer.stored(obj)
+    return pack(body, version, compression)
+
+
+def dumps(
+    obj: Stored | Scheme,
+    scheme: Scheme | None = None,
+    compression: Compression = "none",
+    *,
+    version: Version = _VERSION,
+) -> bytes:
+    """Return the file of a key, of one plaintext or ciphertext, or of a scheme's parameters.
+
+    If `scheme` is given, `obj` must belong to it. `compression` is "none", "zlib" or "zstd". What
+    was made with `compact=True` and is unchanged takes half the room. SEAL 4.3 and later load the
+    default `version`; SEAL 4.1 needs `(4, 1)`, and 4.2 `(4, 2)`.
+    """
+    return b"".join(_pieces(obj, scheme, compression, version))
+
+
+def dump(
+    obj: Stored | Scheme,
+    path_or_file: Target,
+    scheme: Scheme | None = None,
+    compression: Compression = "none",
+    *,
+    version: Version = _VERSION,
+) -> None:
+    """Write what `dumps` returns to a binary file, or replace a path with it atomically.
+
+    The path of a secret key is readable by its owner alone.
+    """
+    pieces = _pieces(obj, scheme, compression, version)
+    write(path_or_file, pieces, private=isinstance(obj, SecretKey))
