@@ -28,10 +28,12 @@ def in_blocks(
     core: Shape,
     *operands: tuple[Array, int],
     dtype: DTypeLike = np.uint64,
+    threads: int | None = None,
 ) -> Array:
     """Fill a new array of shape (*batch, *core) by calls of `step(*blocks, out)`.
 
-    Each operand comes with the count of its last axes that are not the batch's.
+    Each operand comes with the count of its last axes that are not the batch's. Blocks grow with
+    `threads`, which is the number in use unless it is given.
     """
     batch = batch_shape(*(array.shape[:-axes] for array, axes in operands))
     result = np.empty(batch + core, dtype)
@@ -42,7 +44,8 @@ def in_blocks(
         return result
     arrays = [np.broadcast_to(array, batch + array.shape[-axes:]) for array, axes in operands]
     arrays.append(result)
-    room = max(1, BLOCK_WORDS * hx.get_num_threads() * prod(batch) // sum(a.size for a in arrays))
+    words = BLOCK_WORDS * (threads or hx.get_num_threads())
+    room = max(1, words * prod(batch) // sum(a.size for a in arrays))
     axis = next(axis for axis in range(len(batch)) if prod(batch[axis + 1 :]) <= room)
     length = room // prod(batch[axis + 1 :])
     with hx.memory_pool():  # each block reuses the temporaries of the one before

@@ -136,6 +136,12 @@ class CKKS(Scheme):
         self._accept(ct, Ciphertext)
         self._lower_level(ct, None)
         scale = ct.scale / self._parameters.moduli[ct.level]
+        if scale < 2:
+            raise ValueError(
+                f"rescale() would take the scale from 2**{log2(ct.scale):.4g} to {scale:.3g}, and "
+                "round the values away. Call it once after each product; mod_switch() lowers the "
+                "level and keeps the scale."
+            )
         return Ciphertext(self._divide_by_last_prime(ct.data), self._parameters, scale)
 
     def mod_switch(self, item: Leveled, level: SupportsIndex | None = None) -> Leveled:

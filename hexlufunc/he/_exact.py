@@ -90,6 +90,11 @@ class ExactScheme(Scheme):
         """Divide by the last primes, down to `level` or by one. The values stay."""
         self._accept(ct, Ciphertext)
         target = self._lower_level(ct, level)
+        if self._rlwe.rings[target].modulus <= self.plain_modulus:
+            raise ValueError(
+                f"The modulus of level {target} is below plain_modulus={self.plain_modulus}, so "
+                "the values would be lost. Stay at a higher level, or make bits[0] larger."
+            )
         data, factor = ct.data.copy() if target == ct.level else ct.data, ct.correction_factor
         for q in reversed(self._parameters.moduli[target + 1 : ct.level + 1]):
             data = self._divide_by_last_prime(data)

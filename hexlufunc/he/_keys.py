@@ -12,6 +12,8 @@ import numpy as np
 import hexlufunc as hx
 from hexlufunc.he._objects import (
     Array,
+    Ciphertext,
+    Plaintext,
     PublicKey,
     RelinKey,
     RotationKeys,
@@ -89,7 +91,12 @@ class KeyMaker:
     def _accept(self, item: Stored, *kinds: type[Stored]) -> None:
         if not isinstance(item, kinds):
             wanted = " or ".join(f"a {k.__name__} from {_MAKERS[k.__name__]}" for k in kinds)
-            raise TypeError(f"This takes {wanted}, not a value of type {type(item).__name__}.")
+            hint = ""
+            if isinstance(item, Plaintext) and kinds == (Ciphertext,):
+                hint = " add_plain(), sub_plain() and multiply_plain() take a plaintext second."
+            raise TypeError(
+                f"This takes {wanted}, not a value of type {type(item).__name__}.{hint}"
+            )
         theirs, ours = item.parameters, self._parameters
         if theirs is not ours and theirs != ours:
             name = next(f.name for f in fields(ours) if vars(theirs)[f.name] != vars(ours)[f.name])
@@ -98,6 +105,9 @@ class KeyMaker:
                 f"where this scheme has {vars(ours)[name]}. Use the scheme that made it."
             )
         item.validate()
+
+    def _seeds(self, seed: Seed, purpose: str, *inputs: Stored) -> Iterator[bytes]:
+        return draw_seeds(seed, f"{self._parameters} {purpose}", *(item.data for item in inputs))
 
     def _encrypt_zeros(
         self, secret: Array, pairs: Array, ntt: bool, seeds: Iterator[bytes], compact: bool
@@ -129,7 +139,7 @@ class KeyMaker:
 
     def secret_key(self, *, seed: Seed = None) -> SecretKey:
         """Draw a ternary secret."""
-        s = self.ring.ternary(seed=next(draw_seeds(seed, "secret key")), signed=True)
+        s = self.ring.ternary(seed=next(self._seeds(seed, "secret key")), signed=True)
         return SecretKey(self.ring.from_ints(s, ntt=True), self._parameters)
 
     def public_key(
@@ -137,7 +147,8 @@ class KeyMaker:
     ) -> PublicKey:
         """Make the key with which anyone can encrypt."""
         self._accept(secret_key, SecretKey)
-        pair, seeds = np.empty((2, *self.ring.shape), np.uint64), draw_seeds(seed, "public key")
+        pair = np.empty((2, *self.ring.shape), np.uint64)
+        seeds = self._seeds(seed, f"public key {compact}", secret_key)
         public = self._encrypt_zeros(secret_key.data, pair, True, seeds, compact)
         return PublicKey(pair, self._parameters, public)
 
@@ -146,7 +157,7 @@ class KeyMaker:
     ) -> RelinKey:
         """Make the key that `relinearize` needs."""
         self._accept(secret_key, SecretKey)
-        s, seeds = secret_key.data, draw_seeds(seed, "relinearization key")
+        s, seeds = secret_key.data, self._seeds(seed, f"relin key {compact}", secret_key)
         data, public = self._switching_keys(s, self.ring.mul(s, s), seeds, compact)
         return RelinKey(data, self._parameters, public)
 
@@ -168,7 +179,8 @@ class KeyMaker:
         listed = steps if isinstance(steps, Iterable) else [steps]
         wanted = {rotation_element(self.n, step) for step in listed} - {1}
         elements = tuple(sorted(wanted)) + (conjugation_element(self.n),) * bool(conjugation)
-        s, seeds = secret_key.data, draw_seeds(seed, f"rotation keys {elements}")
+        s = secret_key.data
+        seeds = self._seeds(seed, f"rotation keys {elements} {compact}", secret_key)
         others = hx.automorphism_ntt(s, np.array(elements, np.int64)[:, None])
         data, public = self._switching_keys(s, others, seeds, compact)
         return RotationKeys(data, self._parameters, public, elements)

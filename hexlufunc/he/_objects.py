@@ -89,10 +89,16 @@ class Batch(Stored):
         np.broadcast_to(0, self.shape)[key]  # raises if the key reaches beyond the batch's axes
         return replace(self, data=self.data[key + (slice(None),) * len(self._layout()[0])])
 
-    def __iter__(self: BatchT) -> Iterator[BatchT]:
+    def __len__(self) -> int:
         if not self.shape:
             raise TypeError(f"This {type(self).__name__} is a single one, not a batch.")
-        return (self[i] for i in range(self.shape[0]))
+        return self.shape[0]
+
+    def __bool__(self) -> bool:
+        return True  # or Python would ask for the length, which a single one lacks
+
+    def __iter__(self: BatchT) -> Iterator[BatchT]:
+        return (self[i] for i in range(len(self)))
 
 
 @dataclass(eq=False, repr=False)
@@ -205,4 +211,7 @@ def stack(items: Iterable[BatchT]) -> BatchT:
                 f"{first} and {item} cannot be stacked. Put them through the same steps, so that "
                 "their parameters, levels, scales and correction factors are equal."
             )
-    return replace(first, data=np.stack([item.data for item in items]))
+    batch = replace(first, data=np.stack([item.data for item in items]))
+    if isinstance(batch, Ciphertext):
+        batch.seed = None  # it was that of the first alone
+    return batch

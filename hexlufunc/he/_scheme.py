@@ -24,7 +24,7 @@ from hexlufunc.he._objects import (
 )
 from hexlufunc.he._rlwe import tensor
 from hexlufunc.he._rotations import rotation_path
-from hexlufunc.he._seeds import Seed, draw_seeds
+from hexlufunc.he._seeds import Seed
 
 
 def _padded(data: Array, size: int) -> Array:
@@ -110,13 +110,13 @@ class Scheme(KeyMaker, ABC):
     ) -> Ciphertext:
         """Encrypt under either key. `compact=True` takes a secret key and a single plaintext.
 
-        A `seed` is for tests: two ciphertexts with the same seed reveal their difference.
+        A `seed` is for tests: whoever knows it and the key can confirm a guess of the plaintext.
         """
         self._accept(plaintext, Plaintext)
         self._accept(key, PublicKey, SecretKey)
         if compact and (isinstance(key, PublicKey) or plaintext.shape):
             raise ValueError("compact=True takes the secret key, and one plaintext at a time.")
-        rlwe, seeds = self._rlwe, draw_seeds(seed, "encryption")
+        rlwe, seeds = self._rlwe, self._seeds(seed, f"encryption {compact}", key, plaintext)
         public: list[bytes] = []
 
         def step(plain: Array, out: Array) -> None:
@@ -128,7 +128,8 @@ class Scheme(KeyMaker, ABC):
             ring.add(first, self._message(ring, plain, 1), out=first)
 
         plain = plaintext.data, plaintext.data.ndim - len(plaintext.shape)
-        data = in_blocks(step, (2, plaintext.level + 1, self.n), plain)
+        threads = None if seed is None else 1  # each block draws seeds: keep the blocks the same
+        data = in_blocks(step, (2, plaintext.level + 1, self.n), plain, threads=threads)
         return Ciphertext(data, self._parameters, plaintext.scale, 1, *public)
 
     def decrypt(self, ciphertext: Ciphertext, secret_key: SecretKey) -> Plaintext:
@@ -153,6 +154,17 @@ class Scheme(KeyMaker, ABC):
     def sub(self, a: Ciphertext, b: Ciphertext) -> Ciphertext:
         """Return `a - b`, under the rules of `add`."""
         return self._sum(hx.submod, a, b)
+
+    def sum(self, ct: Ciphertext, axis: SupportsIndex = 0) -> Ciphertext:
+        """Add up a batch along one of its axes. `sum_slots` adds within a ciphertext."""
+        self._accept(ct, Ciphertext)
+        axes, q = len(ct.shape), self._rlwe.ring_of(ct.data).moduli[:, None]
+        if not -axes <= index(axis) < axes:
+            raise ValueError(
+                f"A batch of shape {ct.shape} has no axis {axis}. stack() makes a batch, and "
+                "sum_slots() adds the slots of a ciphertext."
+            )
+        return self._like(ct, hx.summod(ct.data, q, axis=index(axis) % axes))
 
     def negate(self, ct: Ciphertext) -> Ciphertext:
         """Return `-ct`."""
@@ -245,3 +257,12 @@ class Scheme(KeyMaker, ABC):
     def rotate(self, ct: Ciphertext, step: SupportsIndex, keys: RotationKeys) -> Ciphertext:
         """Move the slots left by `step`, as `np.roll(x, -step)` does, within rows of `n // 2`."""
         return self._permute(ct, keys, index(step))
+
+    def sum_slots(self, ct: Ciphertext, keys: RotationKeys) -> Ciphertext:
+        """Put the sum of all slots in each. It takes the keys of `rotation_keys(secret_key)`."""
+        steps: list[int | None] = [1 << bit for bit in range(self.n.bit_length() - 2)]
+        if self._parameters.scheme != "CKKS":
+            steps.append(None)  # the other row
+        for step in steps:
+            ct = self.add(ct, self._permute(ct, keys, step))
+        return ct

@@ -4,6 +4,7 @@ import hashlib
 import os
 from collections.abc import Callable, Iterator
 from itertools import count
+from numbers import Integral
 from operator import index
 from typing import SupportsIndex, TypeAlias
 
@@ -12,7 +13,7 @@ import numpy as np
 import hexlufunc as hx
 from hexlufunc.he._objects import Array
 
-Seed: TypeAlias = SupportsIndex | bytes | None
+Seed: TypeAlias = SupportsIndex | bytes | bytearray | None
 # From a seed, a first block and a count of blocks to their bytes.
 Stream: TypeAlias = Callable[[bytes, int, int], bytes]
 
@@ -20,13 +21,26 @@ SEED_BYTES = 64
 BLOCK_BYTES = 4096
 
 
-def draw_seeds(seed: Seed, purpose: str) -> Iterator[bytes]:
-    """Independent seeds, none of which reveals another. One `seed` differs for each purpose."""
+def draw_seeds(seed: Seed, purpose: str, *inputs: Array) -> Iterator[bytes]:
+    """Independent seeds, none of which reveals another.
+
+    A given `seed` is hashed with the purpose and the inputs. Two different results that shared a
+    mask or a noise would reveal a plaintext or the secret key.
+    """
     if seed is None:
         root = os.urandom(32)
+    elif isinstance(seed, bytes | bytearray | Integral):
+        given = bytes(seed) if isinstance(seed, bytes | bytearray) else index(seed)
+        digest = hashlib.sha512(repr((given, purpose, [a.shape for a in inputs])).encode())
+        for array in inputs:
+            digest.update(np.ascontiguousarray(array, "<u8").ravel().data)
+        root = digest.digest()
     else:
-        root = b"bytes:" + seed if isinstance(seed, bytes) else b"int:%x" % index(seed)
-    return (hashlib.sha512(b"%s:%d:%s" % (purpose.encode(), i, root)).digest() for i in count())
+        raise TypeError(
+            f"A seed of type {type(seed).__name__} cannot be used. Pass bytes or an int, or leave "
+            "it out to have the system seed the generator."
+        )
+    return (hashlib.sha512(b"%d:%s" % (i, root)).digest() for i in count())
 
 
 def shake256(seed: bytes, first: int, blocks: int) -> bytes:

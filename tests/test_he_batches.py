@@ -1,0 +1,146 @@
+"""Leading axes are a batch: they broadcast, and give the bits of one call for each item."""
+
+import pickle
+import tracemalloc
+
+import numpy as np
+import pytest
+from he_samples import NAMES, operations, party
+
+import hexlufunc as hx
+
+pytestmark = pytest.mark.parametrize("name", NAMES)
+
+
+@pytest.mark.parametrize(
+    ("left", "right"),
+    [((2, 1, 3), (2, 1)), ((), (3,)), ((3,), ()), ((0,), ()), ((2, 0), (1,)), ((1,), (0, 2))],
+)
+def test_broadcasting(name, left, right, rng):
+    p = party(name)
+    x, y = p.values(rng, left), p.values(rng, right)
+    a, b = p.encrypt(x), p.encrypt(y)
+    assert (a.shape, b.shape) == (left, right)
+    for encrypted, plain in operations(p).values():
+        p.check(encrypted(a, b, p.encode(y, a)), plain(x, y))
+
+
+@pytest.mark.parametrize("shape", [(11,), (5, 2), (2, 7)])
+def test_blocks_give_the_bits_of_single_calls(name, shape, rng):
+    p = party(name, 256, scale=2**28)  # a few ciphertexts fill a block
+    he, x, y = p.he, p.values(rng, shape), p.values(rng, shape[-1:])
+    a, b = p.encrypt(x), p.encrypt(y)
+    m = p.encode(y, a)
+    p.check(a, x)
+    steps = [encrypted for label, (encrypted, _) in operations(p).items() if label != "sum_slots"]
+    steps += [lambda a, b, m: p.lower(he.multiply(a, b)), lambda a, b, m: he.decrypt(a, p.sk)]
+    for step in steps:
+        whole = step(a, b, m)
+        for i in np.ndindex(shape):
+            assert np.array_equal(whole[i].data, step(a[i], b[i[-1]], m[i[-1]]).data)
+    if p.exact:
+        budgets = [he.noise_budget(a[i], p.sk) for i in np.ndindex(shape)]
+        assert np.array_equal(he.noise_budget(a, p.sk), np.reshape(budgets, shape))
+
+
+def test_sum_along_an_axis(name, rng):
+    p = party(name)
+    x = p.values(rng, (2, 3))
+    ct = p.encrypt(x, 2)
+    p.check(p.he.sum(ct), x.sum(0))
+    p.check(p.he.sum(p.he.multiply(ct, ct), axis=-1), (x * x).sum(1))
+    p.check(p.he.sum(ct[:0]), 0 * x[0])
+
+
+def test_indexing_and_stack(name, rng):
+    p = party(name)
+    x = p.values(rng, (3, 2))
+    ct, pt = p.encrypt(x, 2), p.he.encode(x)
+    for key in [1, -1, (2, 0), np.s_[::-2], np.s_[:, 1], None, [2, 0], np.eye(3, 2, dtype=bool)]:
+        p.check(ct[key], x[key])
+        p.check(p.he.encrypt(pt[key], p.sk, seed=1), x[key])
+    p.check(ct[..., 1], x[:, 1])
+    p.check(hx.he.stack([ct[2], ct[0]]), x[[2, 0]])
+    assert np.array_equal(hx.he.stack(iter(pt)).data, pt.data)
+    assert (len(ct), len(pt[0]), bool(ct[0, 0])) == (3, 2, True)
+    with pytest.raises(IndexError):
+        ct[0, 0, 0]
+    with pytest.raises(TypeError, match="not a batch"):
+        list(ct[0, 0])
+
+
+def test_stack_drops_the_seed_of_its_first_item(name):
+    p = party(name)
+    items = [p.he.encrypt(p.he.encode(v), p.sk, seed=1, compact=True) for v in (1, 2)]
+    assert items[0].seed != items[1].seed
+    assert hx.he.stack(items)[1].seed is None
+
+
+def test_pickling(name, rng):
+    p = party(name)
+    x = p.values(rng, (2,))
+    items = p.he, p.encrypt(x, 2), p.he.encode(x), p.sk, p.pk, p.rk, p.gk
+    raw = pickle.dumps(items)
+    assert b"hexlufunc.he._" not in raw
+    he, ct, pt, sk, pk, rk, gk = pickle.loads(raw)
+    assert repr(he) == repr(p.he)
+    ct = he.multiply(ct, he.mod_switch(he.encrypt(pt, pk, seed=1), 2))
+    p.check(he.rotate(he.relinearize(ct, rk), 1, gk), p.rotated(x * x, 1))
+    assert np.array_equal(sk.data, p.sk.data)
+
+
+def seeded_run(name):
+    """Keys and results, at a size that threads share and that takes several blocks."""
+    he = getattr(hx.he, name)(
+        1024, [60, 30, 45, 50], 2**40 if name == "CKKS" else 65537, insecure=True
+    )
+    sk = he.secret_key(seed=1)
+    pk, rk = he.public_key(sk, seed=1), he.relin_key(sk, seed=1)
+    gk, pt = he.rotation_keys(sk, [1], seed=1), he.encode(np.arange(2400).reshape(24, 100))
+    a, b = he.encrypt(pt, pk, seed=1), he.encrypt(pt, sk, seed=1)
+    ct = he.rotate(he.relinearize(he.multiply(a, b), rk), 1, gk)
+    ct = he.rescale(ct) if name == "CKKS" else he.mod_switch(ct)
+    result = he.decrypt(ct, sk)
+    return [item.data for item in (sk, pk, rk, gk, pt, a, b, ct, result)] + [he.decode(result)]
+
+
+def test_back_ends_and_threads_give_the_same_bits(name, set_threads):
+    before, expected = hx.backend(), seeded_run(name)
+    try:
+        for backend, threads in [*((b, 1) for b in hx.backends()), (before, 2), (before, 7)]:
+            hx.set_backend(backend)
+            set_threads(threads)
+            assert all(map(np.array_equal, seeded_run(name), expected)), (backend, threads)
+    finally:
+        hx.set_backend(before)
+
+
+def test_peak_memory_is_within_three_times_input_and_output(name, rng):
+    p = party(name, 1024, (50, 40, 40, 50))
+    he, x = p.he, rng.integers(0, 2, (100, p.he.slots))
+    pt, ct = he.encode(x), p.encrypt(x)
+    product = he.multiply(ct, ct)
+    calls = {
+        "encode": (he.encode, x),
+        "decode": (he.decode, pt),
+        "encrypt": (lambda pt: he.encrypt(pt, p.pk), pt),
+        "encrypt symmetric": (lambda pt: he.encrypt(pt, p.sk), pt),
+        "decrypt": (lambda ct: he.decrypt(ct, p.sk), ct),
+        "add": (he.add, ct, ct[::-1]),
+        "add_plain": (he.add_plain, ct, pt),
+        "multiply": (he.multiply, ct, ct[::-1]),
+        "multiply_plain": (he.multiply_plain, ct, pt),
+        "relinearize": (lambda ct: he.relinearize(ct, p.rk), product),
+        "lower": (p.lower, product),
+        "rotate": (lambda ct: he.rotate(ct, 3, p.gk), ct),
+    }
+    for label, (call, *inputs) in calls.items():
+        tracemalloc.start()
+        try:
+            result = call(*inputs)
+            peak = tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+        given = sum(item.data.nbytes for item in inputs)
+        assert result.data.nbytes <= peak, "the result must show, or the measurement is blind"
+        assert given + peak <= 3 * (given + result.data.nbytes), label
