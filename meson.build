@@ -24,6 +24,7 @@ if get_option('python')
   subdir('src/python')
   subdir('hexlufunc')
 endif
+subdir('src/capi')
 if get_option('harness')
   subdir('tests/c')
 endif

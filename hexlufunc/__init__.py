@@ -42,6 +42,7 @@ from hexlufunc._core import (
     summod,
 )
 from hexlufunc._gadget import gadget_decompose
+from hexlufunc._locations import get_cmake_dir, get_include, get_library_dir, get_pkgconfig_dir
 from hexlufunc._memory import memory_pool
 from hexlufunc._primes import is_prime, ntt_primes, root_of_unity
 from hexlufunc._ring import Ring
@@ -85,7 +86,11 @@ __all__ = [
     "dotmod",
     "fmamod",
     "gadget_decompose",
+    "get_cmake_dir",
+    "get_include",
+    "get_library_dir",
     "get_num_threads",
+    "get_pkgconfig_dir",
     "he",
     "invmod",
     "is_prime",

@@ -12,6 +12,13 @@ import hexlufunc as hx
 
 _Residues = NDArray[np.uint64]
 
+_BUILD_QUERIES: dict[str, tuple[Callable[[], str], str]] = {
+    "--include-dir": (hx.get_include, "the folder of hexlufunc.h and hexl/hexl.hpp"),
+    "--library-dir": (hx.get_library_dir, "the folder of libhexlufunc"),
+    "--cmake-dir": (hx.get_cmake_dir, "the value for -DHEXL_DIR="),
+    "--pkgconfig-dir": (hx.get_pkgconfig_dir, "the value for PKG_CONFIG_PATH"),
+}
+
 
 def _integer_product(a: list[int], b: list[int], q: int) -> list[int]:
     """Return a * b mod (X**n + 1, q) by Kronecker substitution: one product of huge integers."""
@@ -81,7 +88,20 @@ def _main(argv: Sequence[str] | None = None) -> int:
     parser.add_argument("--limbs", type=_positive, default=4, help="number of primes")
     parser.add_argument("--batch", type=_positive, default=2, help="number of products")
     parser.add_argument("--backend", choices=hx.backends(), default=hx.backend(), help="kernels")
+    queries = parser.add_argument_group("for C and C++ builds", "These print and do nothing else.")
+    for flag, (query, meaning) in _BUILD_QUERIES.items():
+        queries.add_argument(
+            flag,
+            action="append_const",
+            const=query,
+            dest="queries",
+            default=argparse.SUPPRESS,
+            help=meaning,
+        )
     options = parser.parse_args(argv)
+    if "queries" in options:
+        print(*(query() for query in options.queries), sep="\n")
+        return 0
 
     hx.set_backend(options.backend)
     try:

@@ -4,6 +4,7 @@ py.install_sources(
   '_arrays.py',
   '_core.pyi',
   '_gadget.py',
+  '_locations.py',
   '_memory.py',
   '_primes.py',
   '_programs.py',

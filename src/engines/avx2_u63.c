@@ -4,6 +4,7 @@
 #define MAX_MODULUS_BITS 63
 #include "vec/avx2.h"
 
+#include "kernels/compare.h"
 #include "kernels/digits.h"
 #include "kernels/layout.h"
 #include "kernels/noise.h"
@@ -16,6 +17,7 @@ const hx_engine hx_avx2_u63 = {
     ENGINE_SHAPE,
     .sums = sum_kernels,
     .digits = digit_kernel,
+    .compare = compare_kernel,
     .layout = &layout_kernels,
     .random = &random_kernels,
 };

@@ -4,6 +4,7 @@
 
 #include "arith/u64.h"
 
+#include "kernels/compare.h"
 #include "kernels/digits.h"
 #include "kernels/layout.h"
 #include "kernels/noise.h"
@@ -19,6 +20,7 @@ const hx_engine hx_scalar_u64 = {
     ENGINE_SHAPE,
     .sums = sum_kernels,
     .digits = digit_kernel,
+    .compare = compare_kernel,
     .products = product_kernels,
     .dot = dot_kernel,
     .transform = &transform_kernels,

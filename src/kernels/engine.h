@@ -62,6 +62,18 @@ typedef struct {
 // Gives the count of leading columns that it computed: all but a last partial vector.
 typedef size_t hx_digit_kernel(const hx_digit_args *args, size_t count);
 
+// ---- Comparisons ----
+
+// out = (in & keep) + (in - low <= span ? inside : outside), modulo 2^64. `out` may be `in`.
+typedef struct {
+    uint64_t *out;
+    const uint64_t *in;
+    uint64_t keep, low, span, inside, outside;
+} hx_compare_args;
+
+// Gives the count of leading elements that it computed: all but a last partial vector.
+typedef size_t hx_compare_kernel(const hx_compare_args *args, size_t count);
+
 // ---- Transforms ----
 
 // Entry 2^s + i is the twiddle of block i of forward stage s, or its inverse. For the inverse,
@@ -117,6 +129,7 @@ typedef struct {
     hx_map_kernel *const *products; // by hx_product_kernel; they take [0, 2^bits)
     hx_dot_kernel *dot;             // comes with the products, and takes what they do
     hx_digit_kernel *digits;        // comes with the sums of 8-byte words
+    hx_compare_kernel *compare;     // likewise
     const hx_transform_kernels *transform;
     const hx_layout_kernels *layout;
     const hx_random_kernels *random;

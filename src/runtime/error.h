@@ -6,7 +6,7 @@
 
 #include "core/compiler.h"
 
-typedef enum { HX_BAD_VALUE, HX_NO_MEMORY } hx_failure;
+typedef enum { HX_BAD_VALUE, HX_NO_MEMORY, HX_BAD_SETTING } hx_failure;
 
 typedef struct {
     hx_failure kind;

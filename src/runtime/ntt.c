@@ -15,7 +15,7 @@ static bool run_phase_part(const void *context, size_t part, size_t parts, hx_er
     return true;
 }
 
-static void run_phases(const hx_plan *plan, const hx_transform_args *args, size_t threads) {
+void hx_run_plan(const hx_plan *plan, const hx_transform_args *args, size_t threads) {
     const hx_transform_kernels *kernels = plan->engine->transform;
     for (size_t i = 0; i < HX_COUNT(kernels->forward); i++) {
         shared_phase shared = {plan->spec.inverse ? kernels->inverse[i] : kernels->forward[i],
@@ -49,7 +49,7 @@ bool hx_transform(hx_strip out, hx_strip in, const hx_transform_spec *spec, hx_w
         args.in = args.out = work + length;
         hx_copy(hx_words(args.in), in, length);
     }
-    run_phases(plan, &args, space->threads);
+    hx_run_plan(plan, &args, space->threads);
     if (widen)
         hx_copy(out, hx_words(args.out), length);
     return true;

@@ -23,13 +23,16 @@ static bool apply(const char *variable, bool (*set)(const char *, hx_error *), h
     return hx_refuse(error, "%s: %.280s", variable, reason.message);
 }
 
+static void set_up(void) {
+    hx_dispatch_init();
+    hx_guard_forks(hx_forget_threads);
+}
+
+bool hx_start_kernels(hx_error *error) {
+    hx_once(set_up);
+    return apply("HEXLUFUNC_BACKEND", hx_set_backend, error);
+}
+
 bool hx_start(hx_error *error) {
-    static bool started;
-    if (!started) {
-        hx_dispatch_init();
-        hx_guard_forks(hx_forget_threads);
-        started = true;
-    }
-    return apply("HEXLUFUNC_BACKEND", hx_set_backend, error) &&
-           apply("HEXLUFUNC_NUM_THREADS", set_thread_count_from, error);
+    return hx_start_kernels(error) && apply("HEXLUFUNC_NUM_THREADS", set_thread_count_from, error);
 }

@@ -3,8 +3,9 @@
 
 #include "runtime/error.h"
 
-// Sets the run time up, and applies the environment's settings. Not for two threads at once.
-// If a setting is refused, its default stays in force.
+// Both set the run time up, and apply the environment's settings: the first only that of the back
+// end. If a setting is refused, its default stays in force.
+bool hx_start_kernels(hx_error *error);
 bool hx_start(hx_error *error);
 
 #endif

@@ -14,6 +14,9 @@ void hx_unlock(hx_lock_name lock);
 void hx_wait(void);
 void hx_wake_all(void);
 
+// Runs `body` in the first call, and holds later ones until it is done. For one caller only.
+void hx_once(void (*body)(void));
+
 // Starts a detached thread that receives no signals.
 bool hx_start_thread(void (*body)(void));
 

@@ -14,6 +14,11 @@ void hx_unlock(hx_lock_name lock) { pthread_mutex_unlock(&locks[lock]); }
 void hx_wait(void) { pthread_cond_wait(&condition, &locks[HX_THREADS_LOCK]); }
 void hx_wake_all(void) { pthread_cond_broadcast(&condition); }
 
+void hx_once(void (*body)(void)) {
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
+    pthread_once(&once, body);
+}
+
 static void *run_thread(void *body) {
     ((void (*)(void))body)();
     return NULL;

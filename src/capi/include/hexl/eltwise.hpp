@@ -1,0 +1,74 @@
+// HEXL's element-wise functions. hexlufunc.h describes each, under its C name.
+#ifndef HEXLUFUNC_HEXL_ELTWISE_HPP
+#define HEXLUFUNC_HEXL_ELTWISE_HPP
+
+#include "hexl/errors.hpp"
+
+// Some systems' headers define these, and HEXL's interface has them as names.
+#undef TRUE
+#undef FALSE
+
+namespace intel::hexl {
+
+enum class CMPINT {
+    EQ = HEXLUFUNC_EQUAL,
+    LT = HEXLUFUNC_LESS,
+    LE = HEXLUFUNC_LESS_OR_EQUAL,
+    FALSE = HEXLUFUNC_NEVER,
+    NE = HEXLUFUNC_NOT_EQUAL,
+    NLT = HEXLUFUNC_GREATER_OR_EQUAL,
+    NLE = HEXLUFUNC_GREATER,
+    TRUE = HEXLUFUNC_ALWAYS
+};
+
+// Opposites are numbered four apart.
+inline CMPINT Not(CMPINT cmp) { return static_cast<CMPINT>(static_cast<int>(cmp) ^ 4); }
+
+inline void EltwiseAddMod(uint64_t *out, const uint64_t *a, const uint64_t *b, uint64_t n,
+                          uint64_t q) {
+    detail::check(hexlufunc_addmod(out, a, b, n, detail::checked_modulus(q)));
+}
+
+inline void EltwiseAddMod(uint64_t *out, const uint64_t *a, uint64_t b, uint64_t n, uint64_t q) {
+    detail::check(hexlufunc_addmod_scalar(out, a, b, n, detail::checked_modulus(q)));
+}
+
+inline void EltwiseSubMod(uint64_t *out, const uint64_t *a, const uint64_t *b, uint64_t n,
+                          uint64_t q) {
+    detail::check(hexlufunc_submod(out, a, b, n, detail::checked_modulus(q)));
+}
+
+inline void EltwiseSubMod(uint64_t *out, const uint64_t *a, uint64_t b, uint64_t n, uint64_t q) {
+    detail::check(hexlufunc_submod_scalar(out, a, b, n, detail::checked_modulus(q)));
+}
+
+inline void EltwiseMultMod(uint64_t *out, const uint64_t *a, const uint64_t *b, uint64_t n,
+                           uint64_t q, uint64_t input_factor) {
+    detail::check(hexlufunc_mulmod(out, a, b, n, detail::checked_modulus(q), input_factor));
+}
+
+inline void EltwiseFMAMod(uint64_t *out, const uint64_t *a, uint64_t b, const uint64_t *c,
+                          uint64_t n, uint64_t q, uint64_t input_factor) {
+    detail::check(hexlufunc_fmamod(out, a, b, c, n, detail::checked_modulus(q), input_factor));
+}
+
+inline void EltwiseReduceMod(uint64_t *out, const uint64_t *a, uint64_t n, uint64_t q,
+                             uint64_t input_factor, uint64_t output_factor) {
+    detail::check(
+        hexlufunc_reducemod(out, a, n, detail::checked_modulus(q), input_factor, output_factor));
+}
+
+inline void EltwiseCmpAdd(uint64_t *out, const uint64_t *a, uint64_t n, CMPINT cmp, uint64_t bound,
+                          uint64_t difference) {
+    detail::check(hexlufunc_add_where(out, a, n, static_cast<int>(cmp), bound, difference));
+}
+
+inline void EltwiseCmpSubMod(uint64_t *out, const uint64_t *a, uint64_t n, uint64_t q, CMPINT cmp,
+                             uint64_t bound, uint64_t difference) {
+    detail::check(hexlufunc_submod_where(out, a, n, detail::checked_modulus(q),
+                                         static_cast<int>(cmp), bound, difference));
+}
+
+} // namespace intel::hexl
+
+#endif

@@ -1,0 +1,73 @@
+// From status codes to exceptions, and the macros that HEXL's users may rely on.
+#ifndef HEXLUFUNC_HEXL_ERRORS_HPP
+#define HEXLUFUNC_HEXL_ERRORS_HPP
+
+#include <cstddef>
+#include <cstdint>
+#include <new>
+#include <sstream>
+#include <stdexcept>
+
+#include "hexlufunc.h"
+
+namespace intel::hexl {
+
+// A std::runtime_error, as HEXL's debug builds throw. A lack of memory is std::bad_alloc.
+struct Error : std::runtime_error {
+    using std::runtime_error::runtime_error;
+};
+
+namespace detail {
+
+inline void check(hexlufunc_status status) {
+    if (status == HEXLUFUNC_NO_MEMORY)
+        throw std::bad_alloc();
+    if (status != HEXLUFUNC_OK)
+        throw Error(hexlufunc_last_error());
+}
+
+template <class... Parts>
+[[noreturn]] __attribute__((noinline)) void refuse(const Parts &...parts) {
+    std::ostringstream message;
+    (message << ... << parts);
+    throw Error(message.str());
+}
+
+inline uint64_t checked_modulus(uint64_t modulus) {
+    if (modulus < 2)
+        refuse("The modulus is ", modulus, ": it must be at least 2.");
+    return modulus;
+}
+
+} // namespace detail
+} // namespace intel::hexl
+
+// NOLINTBEGIN(bugprone-macro-parentheses): a message is a chain of <<
+#ifdef HEXL_DEBUG
+#define HEXL_CHECK(condition, message)                                                             \
+    if (!(condition)) {                                                                            \
+        std::ostringstream hexl_message;                                                           \
+        hexl_message << message;                                                                   \
+        throw ::intel::hexl::Error(hexl_message.str());                                            \
+    }
+#define HEXL_CHECK_BOUNDS(values, count, bound, message)                                           \
+    for (size_t hexl_at = 0; hexl_at < (count); hexl_at++) {                                       \
+        HEXL_CHECK((values)[hexl_at] < (bound), message)                                           \
+    }
+#else
+#define HEXL_CHECK(...)                                                                            \
+    {                                                                                              \
+    }
+#define HEXL_CHECK_BOUNDS(...)                                                                     \
+    {                                                                                              \
+    }
+#endif
+// NOLINTEND(bugprone-macro-parentheses)
+#define HEXL_VLOG(...)                                                                             \
+    {                                                                                              \
+    }
+#define HEXL_UNUSED(name) static_cast<void>(name)
+#define HEXL_LOOP_UNROLL_4 _Pragma("GCC unroll 4")
+#define HEXL_LOOP_UNROLL_8 _Pragma("GCC unroll 8")
+
+#endif

@@ -1,0 +1,3 @@
+foreach header : ['allocator', 'eltwise', 'errors', 'hexl', 'ntt', 'number_theory']
+  fs.copyfile(header + '.hpp', install: true, install_dir: include_dir / 'hexl')
+endforeach

@@ -1,0 +1,131 @@
+// Plans and transforms. Results are always below q, which every lazy range allows.
+#include "capi/calls.h"
+
+#include "core/primes.h"
+#include "runtime/blocks.h"
+#include "runtime/dispatch.h"
+#include "runtime/ntt.h"
+#include "runtime/threads.h"
+
+struct hexlufunc_plan {
+    const hx_plan *directions[2]; // forward, inverse
+};
+
+int hexlufunc_is_prime(uint64_t q) { return hx_is_prime(q); }
+
+static bool find_root(uint64_t *root, uint64_t order, uint64_t q, hx_error *error) {
+    if (root == NULL)
+        return hx_refuse(error, "The pointer for the root is NULL.");
+    if (!hx_is_prime(q) || !hx_is_power_of_two(order) || (q - 1) % order != 0)
+        return hx_refuse(error,
+                         "q=%" PRIu64 " has no root of unity of order %" PRIu64
+                         ": q must be prime, and the order a power of two that divides q - 1.",
+                         q, order);
+    const hx_modulus modulus = hx_modulus_of(q);
+    const uint64_t smallest = hx_smallest_primitive_root(order, &modulus);
+    if (smallest == 0)
+        return hx_refuse(error,
+                         "The order %" PRIu64 " has too many roots to find the smallest. "
+                         "Orders up to 2^32 always work.",
+                         order);
+    *root = smallest;
+    return true;
+}
+
+hexlufunc_status hexlufunc_root_of_unity(uint64_t *root, uint64_t order, uint64_t q) {
+    return hx_status(find_root(root, order, q, hx_thread_error()));
+}
+
+static bool fill_plan(hexlufunc_plan *plan, size_t n, uint64_t q, uint64_t root, hx_error *error) {
+    if (!hx_check_length(n, error))
+        return false;
+    hx_transform_spec spec = {.q = q, .root = HX_SMALLEST_ROOT, .log_length = hx_log2(n)};
+    if (!hx_check_transform(&spec, error))
+        return false;
+    const hx_modulus modulus = hx_modulus_of(q);
+    spec.root = root != 0 ? root % q : hx_smallest_primitive_root(2 * n, &modulus);
+    const hx_engine *engine = hx_engine_for_length(HX_TRANSFORMS, 8, modulus.bits, spec.log_length);
+    for (size_t direction = 0; direction < HX_COUNT(plan->directions); direction++) {
+        spec.inverse = direction;
+        plan->directions[direction] = hx_acquire_plan(&spec, engine, error);
+        if (plan->directions[direction] == NULL)
+            return false;
+    }
+    return true;
+}
+
+hexlufunc_status hexlufunc_plan_create(hexlufunc_plan **plan, size_t n, uint64_t q, uint64_t root) {
+    hx_error *error = hx_thread_error();
+    if (plan == NULL)
+        return hx_status(hx_refuse(error, "The pointer for the plan is NULL."));
+    *plan = NULL;
+    if (!hx_ready())
+        return hx_status(false);
+    hexlufunc_plan *made = hx_allocate(sizeof *made);
+    if (made == NULL)
+        return hx_status(hx_out_of_memory(error, sizeof *made));
+    *made = (hexlufunc_plan){0};
+    if (fill_plan(made, n, q, root, error))
+        *plan = made;
+    else
+        hexlufunc_plan_destroy(made);
+    return hx_status(*plan != NULL);
+}
+
+void hexlufunc_plan_destroy(hexlufunc_plan *plan) {
+    for (size_t direction = 0; plan != NULL && direction < HX_COUNT(plan->directions); direction++)
+        hx_release_plan(plan->directions[direction]);
+    hx_free(plan);
+}
+
+size_t hexlufunc_plan_length(const hexlufunc_plan *plan) {
+    return plan != NULL ? (size_t)1 << plan->directions[0]->spec.log_length : 0;
+}
+
+uint64_t hexlufunc_plan_modulus(const hexlufunc_plan *plan) {
+    return plan != NULL ? plan->directions[0]->spec.q : 0;
+}
+
+uint64_t hexlufunc_plan_root(const hexlufunc_plan *plan) {
+    return plan != NULL ? plan->directions[0]->spec.root : 0;
+}
+
+typedef struct {
+    const hx_plan *plan;
+    uint64_t *out;
+    const uint64_t *in;
+} transform_call;
+
+static bool run_transform(const void *context, size_t part, size_t parts, hx_error *error) {
+    (void)part, (void)parts;
+    const transform_call *call = context;
+    const hx_plan *plan = call->plan;
+    void *work = hx_take_scratch(plan->engine->word_size << plan->spec.log_length, error);
+    if (work == NULL)
+        return false;
+    hx_run_plan(plan, &(hx_transform_args){&plan->twiddles, call->out, call->in, work, false}, 1);
+    hx_return_scratch(work);
+    return true;
+}
+
+static bool transform(const hexlufunc_plan *plan, bool inverse, uint64_t *out, const uint64_t *a) {
+    if (plan == NULL)
+        return hx_refuse(hx_thread_error(), "The plan is NULL. Make one of a length and modulus.");
+    return hx_check_arrays(out, a, hexlufunc_plan_length(plan)) &&
+           hx_run(run_transform, &(transform_call){plan->directions[inverse], out, a}, 1,
+                  hx_thread_error());
+}
+
+hexlufunc_status hexlufunc_ntt_forward(const hexlufunc_plan *plan, uint64_t *out, const uint64_t *a,
+                                       uint64_t input_factor, uint64_t output_factor) {
+    return hx_status(hx_check_factor("input", input_factor, 1 + 2 + 4) &&
+                     hx_check_factor("output", output_factor, 1 + 4) &&
+                     transform(plan, false, out, a));
+}
+
+hexlufunc_status hexlufunc_ntt_inverse(const hexlufunc_plan *plan, uint64_t *out, const uint64_t *a,
+                                       uint64_t input_factor, uint64_t output_factor) {
+    return hx_status(hx_check_factor("input", input_factor, 1 + 2) &&
+                     hx_check_factor("output", output_factor, 1 + 2) &&
+                     transform(plan, true, out, a));
+}
