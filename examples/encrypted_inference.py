@@ -14,7 +14,7 @@ from sklearn.preprocessing import StandardScaler
 
 import hexlufunc as hx
 
-# Both sides know the parameters. One middle prime pays for the one product.
+# The two sides share the parameters, and exchange only bytes. The middle prime pays for the product.
 ckks = hx.he.CKKS(n=8192, bits=[60, 50, 60], scale=2**50)
 
 
@@ -24,13 +24,15 @@ class Client:
     def __init__(self, records: NDArray[np.float64]) -> None:
         self.records, self.secret_key = records, ckks.secret_key()
 
-    def request(self) -> hx.he.Ciphertext:
+    def request(self) -> list[bytes]:
         """A ciphertext for each feature and a slot for each patient: no rotation is needed."""
-        return ckks.encrypt(ckks.encode(self.records.T), self.secret_key)
+        features = ckks.encrypt(ckks.encode(self.records.T), self.secret_key)
+        return [hx.he.seal.dumps(feature) for feature in features]
 
-    def probabilities(self, reply: hx.he.Ciphertext) -> NDArray[np.float64]:
+    def probabilities(self, reply: bytes) -> NDArray[np.float64]:
         """These stay with the client: a CKKS decryption can reveal the key."""
-        scores = ckks.decode(ckks.decrypt(reply, self.secret_key)).real[: len(self.records)]
+        plaintext = ckks.decrypt(hx.he.seal.load_ciphertext(reply, ckks), self.secret_key)
+        scores = ckks.decode(plaintext).real[: len(self.records)]
         return np.asarray(1 / (1 + np.exp(-scores)))
 
 
@@ -41,9 +43,11 @@ class Server:
         self.weights = hx.he.stack(ckks.encode(weight) for weight in weights)  # each in all slots
         self.bias = bias
 
-    def reply(self, request: hx.he.Ciphertext) -> hx.he.Ciphertext:
-        scores = ckks.rescale(ckks.sum(ckks.multiply_plain(request, self.weights)))
-        return ckks.add_plain(scores, ckks.encode(self.bias, scores.scale, scores.level))
+    def reply(self, request: list[bytes]) -> bytes:
+        features = hx.he.stack(hx.he.seal.load_ciphertext(raw, ckks) for raw in request)
+        scores = ckks.rescale(ckks.sum(ckks.multiply_plain(features, self.weights)))
+        bias = ckks.encode(self.bias, scores.scale, scores.level)
+        return hx.he.seal.dumps(ckks.add_plain(scores, bias))
 
 
 train, test, train_labels, test_labels = train_test_split(
