@@ -14,7 +14,7 @@ from sklearn.preprocessing import StandardScaler
 
 import hexlufunc as hx
 
-# The two sides share the parameters, and exchange only bytes. The middle prime pays for the product.
+# The two sides share the parameters and exchange bytes. The middle prime pays for the product.
 ckks = hx.he.CKKS(n=8192, bits=[60, 50, 60], scale=2**50)
 
 
