@@ -43,7 +43,7 @@ from hexlufunc._core import (
 )
 from hexlufunc._gadget import gadget_decompose
 from hexlufunc._locations import get_cmake_dir, get_include, get_library_dir, get_pkgconfig_dir
-from hexlufunc._memory import memory_pool
+from hexlufunc._memory import MemoryPool, memory_pool
 from hexlufunc._primes import is_prime, ntt_primes, root_of_unity
 from hexlufunc._ring import Ring
 from hexlufunc._settings import (
@@ -71,6 +71,7 @@ else:
 
 
 __all__ = [
+    "MemoryPool",
     "Ring",
     "__version__",
     "addmod",

@@ -31,6 +31,18 @@ def test_a_freed_block_is_reused_and_zeros_clears_it(n):
         assert not zeros.any()
 
 
+def test_a_kept_pool_reuses_a_block_from_an_earlier_use():
+    pool = hx.MemoryPool()
+    with pool.use():
+        address = np.full(2**17, 7).ctypes.data
+    assert get_handler_name() != POOL
+    meanwhile = np.full(2**17 + 9, 7)  # would take that memory, had it been freed
+    with pool.use():
+        assert get_handler_name() == POOL
+        assert np.empty(2**17, int).ctypes.data == address
+    assert (meanwhile == 7).all()
+
+
 def test_live_arrays_never_share_memory(rng):
     live = {}
     with hx.memory_pool(max_bytes=2**20):
@@ -130,3 +142,25 @@ def test_freed_memory_is_bounded_and_released_on_exit(run_python, bound, kept):
     done = run_python(KEPT_MEBIBYTES.format(bound=bound), MALLOC_MMAP_THRESHOLD_="65536")
     figures = [float(word) for word in done.stdout.split()]
     assert figures == pytest.approx([kept, 0], abs=3), done.stderr
+
+
+RELEASED_MEBIBYTES = (
+    KEPT_MEBIBYTES.partition("before =")[0]
+    + """
+before, pool = resident(), hx.MemoryPool()
+for _ in range(2):
+    with pool.use():
+        arrays = [np.ones(2**20) for _ in range(4)]
+    del arrays
+    print(resident() - before)
+    pool.release()
+    print(resident() - before)
+"""
+)
+
+
+@pytest.mark.skipif(not Path("/proc/self/statm").exists(), reason="needs Linux's memory figures")
+def test_a_kept_pool_holds_its_blocks_until_it_is_released(run_python):
+    done = run_python(RELEASED_MEBIBYTES, MALLOC_MMAP_THRESHOLD_="65536")
+    figures = [float(word) for word in done.stdout.split()]
+    assert figures == pytest.approx([32, 0, 32, 0], abs=3), done.stderr

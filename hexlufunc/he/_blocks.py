@@ -12,6 +12,9 @@ from hexlufunc.he._objects import Array, Shape
 # Words of operands and result in a thread's block. A step's temporaries are a few times as large.
 BLOCK_WORDS = 1 << 15
 
+# Left to malloc, the temporaries of a key switch cost as much in page faults as in arithmetic.
+_POOL = hx.MemoryPool(64 << 20)
+
 
 def batch_shape(*shapes: Shape) -> Shape:
     if not any(shapes):
@@ -36,10 +39,12 @@ def in_blocks(
     `threads`, which is the number in use unless it is given.
     """
     batch = batch_shape(*(array.shape[:-axes] for array, axes in operands))
-    result = np.empty(batch + core, dtype)
     if not batch:
-        step(*(array for array, _ in operands), result)
+        with _POOL.use():
+            result = np.empty(core, dtype)
+            step(*(array for array, _ in operands), result)
         return result
+    result = np.empty(batch + core, dtype)  # numpy's own allocator asks for huge pages
     if result.size == 0:
         return result
     arrays = [np.broadcast_to(array, batch + array.shape[-axes:]) for array, axes in operands]
@@ -48,7 +53,7 @@ def in_blocks(
     room = max(1, words * prod(batch) // sum(a.size for a in arrays))
     axis = next(axis for axis in range(len(batch)) if prod(batch[axis + 1 :]) <= room)
     length = room // prod(batch[axis + 1 :])
-    with hx.memory_pool():  # each block reuses the temporaries of the one before
+    with _POOL.use():
         for outer in np.ndindex(batch[:axis]):
             for start in range(0, batch[axis], length):
                 step(*(array[(*outer, slice(start, start + length))] for array in arrays))

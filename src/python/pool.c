@@ -39,8 +39,7 @@ static void destroy_pool(PyObject *capsule) {
     PyMem_RawFree(closed);
 }
 
-// Gives the new pool and the allocator that it replaces.
-static PyObject *open_pool(PyObject *module, PyObject *argument) {
+static PyObject *new_pool(PyObject *module, PyObject *argument) {
     (void)module;
     size_t limit = PyLong_AsSize_t(argument);
     if (PyErr_Occurred())
@@ -53,29 +52,35 @@ static PyObject *open_pool(PyObject *module, PyObject *argument) {
                       {&opened->shelf, pool_malloc, pool_calloc, pool_realloc, pool_free}},
                      {.limit = limit}};
     PyObject *capsule = PyCapsule_New(opened, capsule_name, destroy_pool);
-    if (capsule == NULL) {
+    if (capsule == NULL)
         PyMem_RawFree(opened);
-        return NULL;
-    }
-    return Py_BuildValue("NN", capsule, PyDataMem_SetHandler(capsule));
+    return capsule;
 }
 
-// Takes what open_pool() gave.
-static PyObject *close_pool(PyObject *module, PyObject *arguments) {
+// Frees what the pool holds, and sets how much it may keep from now on.
+static PyObject *reset_pool(PyObject *module, PyObject *arguments) {
     (void)module;
     PyObject *capsule;
-    PyObject *previous;
-    if (!PyArg_ParseTuple(arguments, "OO", &capsule, &previous))
+    Py_ssize_t limit;
+    if (!PyArg_ParseTuple(arguments, "On", &capsule, &limit))
         return NULL;
-    pool *closed = PyCapsule_GetPointer(capsule, capsule_name);
-    if (closed == NULL)
+    pool *kept = PyCapsule_GetPointer(capsule, capsule_name);
+    if (kept == NULL)
         return NULL;
-    hx_limit_shelf(&closed->shelf, 0);
-    return PyDataMem_SetHandler(previous);
+    hx_limit_shelf(&kept->shelf, 0);
+    hx_limit_shelf(&kept->shelf, (size_t)limit);
+    Py_RETURN_NONE;
+}
+
+// Takes a pool, or what an earlier call gave; gives the allocator that it replaces.
+static PyObject *set_allocator(PyObject *module, PyObject *capsule) {
+    (void)module;
+    return PyDataMem_SetHandler(capsule);
 }
 
 PyMethodDef hx_pool_functions[] = {
-    {"open_pool", open_pool, METH_O, NULL},
-    {"close_pool", close_pool, METH_VARARGS, NULL},
+    {"new_pool", new_pool, METH_O, NULL},
+    {"reset_pool", reset_pool, METH_VARARGS, NULL},
+    {"set_allocator", set_allocator, METH_O, NULL},
     {0},
 };
