@@ -55,10 +55,10 @@ from hexlufunc._settings import (
     show_config,
 )
 
-_LAZY_MODULES = ("he",)  # imported at first use, which keeps `import hexlufunc` quick
+_LAZY_MODULES = ("array_api", "he")  # imported at first use, which keeps `import hexlufunc` quick
 
 if _TYPE_CHECKING:
-    from hexlufunc import he
+    from hexlufunc import array_api, he
 else:
 
     def __getattr__(name: str) -> object:
@@ -75,6 +75,7 @@ __all__ = [
     "Ring",
     "__version__",
     "addmod",
+    "array_api",
     "automorphism",
     "automorphism_ntt",
     "automorphism_wrap",

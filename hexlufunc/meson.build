@@ -16,3 +16,4 @@ py.install_sources(
   subdir: 'hexlufunc',
 )
 subdir('he')
+subdir('array_api')

@@ -1,0 +1,111 @@
+"""Plain functions around the ufuncs."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Hashable, Sequence
+from inspect import Parameter, Signature
+from typing import Any, Protocol
+
+import numpy as np
+
+from hexlufunc import _core
+from hexlufunc.array_api._dispatch import call, given
+from hexlufunc.array_api._kinds import Kind, kind_of
+from hexlufunc.array_api._operator import Operator
+
+AxesList = Sequence[int | tuple[int, ...]]
+
+_NOTE = """
+This form takes arrays of numpy, PyTorch, JAX, dask, xarray or any library of the Array API
+standard, and returns the same kind. numpy arrays and Python ints mix with each. {keywords}
+"""
+_ELEMENTWISE_KEYWORDS = "``out=`` and\n``where=`` are for arrays in memory."
+_ROW_KEYWORDS = """``axis=`` or
+``axes=``, or ``dim=`` for xarray, name the axis; ``out=`` is for arrays in memory."""
+
+
+class Elementwise(Protocol):
+    def __call__(self, *operands: Any, out: Any = None, where: Any = True) -> Any: ...
+
+
+class AlongAxis(Protocol):
+    def __call__(
+        self,
+        *operands: Any,
+        axis: int | None = None,
+        axes: AxesList | None = None,
+        dim: Hashable = None,
+        out: Any = None,
+    ) -> Any: ...
+
+
+def _describe(ufunc: np.ufunc, names: list[str]) -> Operator:
+    shapes = re.findall(r"\((.*?)\)", ufunc.signature or "()" * ufunc.nargs)
+    *cores, result_core = (len(shape.split(",")) if shape else 0 for shape in shapes)
+    return Operator(
+        ufunc.__name__,
+        ufunc,
+        tuple(cores),
+        result_core,
+        values=sum(name in "abcA" for name in names),
+        modulus=next((names.index(name) for name in "pq" if name in names), None),
+        signed=ufunc is _core.centermod,
+    )
+
+
+def _check_count(operator: Operator, operands: Sequence[Any]) -> None:
+    if len(operands) != len(operator.cores):
+        raise TypeError(
+            f"{operator.name}() takes {len(operator.cores)} operands, not {len(operands)}."
+        )
+
+
+def _publish(function: Any, ufunc: np.ufunc, names: list[str], keywords: str) -> None:
+    """Give it the name, signature and text that help() and pickle look for."""
+    text = (ufunc.__doc__ or "").partition("\n\n")[2]  # after numpy's own line
+    summary, heading, examples = text.partition("\nExamples\n")
+    options = list(Signature.from_callable(function).parameters.values())[1:]
+    function.__signature__ = Signature(
+        [Parameter(name, Parameter.POSITIONAL_ONLY) for name in names]
+        + [option.replace(annotation=Parameter.empty) for option in options]
+    )
+    function.__doc__ = summary + _NOTE.format(keywords=keywords) + heading
+    function.__doc__ += examples.replace(f"hx.{ufunc.__name__}(", f"hx.array_api.{ufunc.__name__}(")
+    function.__name__ = function.__qualname__ = ufunc.__name__
+    function.__module__ = "hexlufunc.array_api"
+
+
+def elementwise(ufunc: np.ufunc, operand_names: str) -> Elementwise:
+    operator = _describe(ufunc, operand_names.split())
+
+    def function(*operands: Any, out: Any = None, where: Any = True) -> Any:
+        _check_count(operator, operands)
+        return call(operator, operands, given(out=out, where=None if where is True else where))
+
+    _publish(function, ufunc, operand_names.split(), _ELEMENTWISE_KEYWORDS)
+    return function
+
+
+def along_axis(ufunc: np.ufunc, operand_names: str) -> AlongAxis:
+    operator = _describe(ufunc, operand_names.split())
+    # By name, a matrix product is an inner product whose other dimensions broadcast.
+    is_matrix = ufunc is _core.matmulmod
+    by_name = _describe(_core.dotmod, operand_names.split()) if is_matrix else operator
+
+    def function(
+        *operands: Any,
+        axis: int | None = None,
+        axes: AxesList | None = None,
+        dim: Hashable = None,
+        out: Any = None,
+    ) -> Any:
+        _check_count(operator, operands)
+        options = given(axis=axis, axes=axes, dim=dim, out=out)
+        if is_matrix and axis is not None:
+            raise TypeError("matmulmod() takes axes= or dim=, not axis=.")
+        labelled = is_matrix and Kind.LABELLED in map(kind_of, operands)
+        return call(by_name if labelled else operator, operands, options)
+
+    _publish(function, ufunc, operand_names.split(), _ROW_KEYWORDS)
+    return function

@@ -1,0 +1,14 @@
+py.install_sources(
+  '__init__.py',
+  '_dispatch.py',
+  '_eager.py',
+  '_exchange.py',
+  '_gadget.py',
+  '_kinds.py',
+  '_labelled.py',
+  '_lazy.py',
+  '_operator.py',
+  '_ufuncs.py',
+  'rns.py',
+  subdir: 'hexlufunc/array_api',
+)
