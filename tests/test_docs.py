@@ -1,0 +1,139 @@
+"""The README and the manual: every example runs, and every link leads somewhere.
+
+A page runs top to bottom in one namespace, in an empty folder. A block with `>>>` is a doctest. A
+`text` block directly below a `python` block is what that block prints.
+"""
+
+import doctest
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import hexlufunc as hx
+
+ROOT = Path(__file__).parents[1]
+README = ROOT / "README.md"
+MANUAL = sorted((ROOT / "docs").glob("*.md"))
+SELF_CONTAINED = {"README.md", "tutorial.md"}  # the others may take `np` and `hx` for granted
+OPTIONAL = {
+    *("array_api_compat", "array_api_strict", "dask", "distributed", "jax", "torch", "xarray"),
+    *("zarr", "zstandard", "tenseal", "seal", "kyber_py", "dilithium_py", "sklearn"),
+}
+
+FENCE = re.compile(r"^```(?P<language>\w*)\n(?P<code>.*?)^```$", re.DOTALL | re.MULTILINE)
+OUTPUT = re.compile(r"\s*```text\n(.*?)^```$", re.DOTALL | re.MULTILINE)
+
+
+def examples(page):
+    """(lines above it, code, what it prints) for each Python block."""
+    text = page.read_text(encoding="utf-8")
+    for block in FENCE.finditer(text):
+        if block["language"] in ("python", "pycon", "py"):
+            output = OUTPUT.match(text, block.end())
+            yield text.count("\n", 0, block.start("code")), block["code"], output and output[1]
+
+
+def run_session(code, names, page, line):
+    test = doctest.DocTestParser().get_doctest(code, {}, page.name, str(page), line)
+    test.globs = names
+    try:
+        doctest.DebugRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(test, clear_globs=False)
+    except doctest.UnexpectedException as failure:
+        raise failure.exc_info[1] from None
+    except doctest.DocTestFailure as failure:
+        example = failure.example
+        pytest.fail(f"{page.name}: {example.source}shows\n{example.want}but gives\n{failure.got}")
+
+
+def run_page(page, capsys):
+    names = {"__name__": "__main__"}
+    if page.name not in SELF_CONTAINED:
+        names |= {"np": np, "hx": hx}
+    for line, code, output in examples(page):
+        if code.startswith(">>>"):
+            run_session(code, names, page, line)
+            continue
+        capsys.readouterr()
+        exec(compile("\n" * line + code, str(page), "exec"), names)
+        if output is not None:
+            assert capsys.readouterr().out == output, f"{page.name}, line {line + 1}"
+
+
+def prose(page):
+    return FENCE.sub("", page.read_text(encoding="utf-8"))
+
+
+def links(page):
+    text = re.sub(r"`[^`\n]*`", "code", prose(page))
+    targets = re.findall(r"\]\(([^)\s]+)\)", text)
+    return [target for target in targets if not re.match(r"\w+:", target)]
+
+
+def anchors(page):
+    """The names that GitHub gives to the headings."""
+    headings = re.findall(r"^#+ (.*)", prose(page), re.MULTILINE)
+    return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def broken_links(page):
+    broken = []
+    for link in links(page):
+        path, _, anchor = link.partition("#")
+        target = page.parent / path if path else page
+        if not target.exists() or (anchor and anchor not in anchors(target)):
+            broken.append(link)
+    return broken
+
+
+def each(pages):
+    return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
+
+
+@each([README, *(page for page in MANUAL if any(examples(page)))])
+def test_examples_run(page, tmp_path, monkeypatch, capsys, set_threads):
+    monkeypatch.chdir(tmp_path)
+    backend = hx.backend()
+    try:
+        run_page(page, capsys)
+    except ImportError as error:
+        missing = error.name or getattr(error.__cause__, "name", None) or ""
+        if missing.partition(".")[0] not in OPTIONAL:
+            raise
+        pytest.skip(f"{page.name} needs {missing}")
+    finally:
+        hx.set_backend(backend)
+
+
+@each([README, *MANUAL])
+def test_links_resolve(page):
+    assert broken_links(page) == []
+
+
+def test_the_readme_lists_every_page():
+    listed = re.findall(r"^\| \[[^]]+\]\(docs/([^)#]+)\)", prose(README), re.MULTILINE)
+    assert sorted(listed) == [page.name for page in MANUAL]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "```python\nx = 1\n```\n\n```python\nassert x == 2\n```\n",
+        "```pycon\n>>> x = 1\n```\n\n```pycon\n>>> x\n2\n```\n",
+        "```python\nprint(1)\n```\n\n```text\n2\n```\n",
+    ],
+)
+def test_a_wrong_example_fails(text, tmp_path, capsys):
+    page = tmp_path / "page.md"
+    page.write_text(text.replace("2", "1"))
+    run_page(page, capsys)
+    page.write_text(text)
+    with pytest.raises((AssertionError, pytest.fail.Exception)):
+        run_page(page, capsys)
+
+
+def test_a_broken_link_is_found(tmp_path):
+    page = tmp_path / "page.md"
+    page.write_text("# The `q`, too\n[a](#the-q-too) [b](page.md#q) [`c`](gone.md) `f[0](x)`")
+    assert broken_links(page) == ["page.md#q", "gone.md"]
