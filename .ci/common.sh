@@ -30,7 +30,7 @@ print(*tomllib.load(sys.stdin.buffer)["project"]["optional-dependencies"][sys.ar
 install_python_tools() {
     [[ -x $TOOLS/bin/pip ]] || python3 -m venv "$TOOLS"
     requirements_of lint >"$SCRATCH/lint.txt"
-    "$TOOLS/bin/pip" install --quiet build meson ninja numpy -r "$SCRATCH/lint.txt"
+    "$TOOLS/bin/pip" install --quiet build cmake meson ninja numpy -r "$SCRATCH/lint.txt"
 }
 
 # Puts the linters and build tools on PATH. Stages that act as a user would do not call it.
@@ -46,10 +46,13 @@ once() {
     ) 9>"$mark.lock"
 }
 
-# build_c COMPILER: builds all the C code in $SCRATCH/COMPILER, with warnings as errors.
+# build_c COMPILER: builds all the C code in $SCRATCH/COMPILER, with warnings as errors. On the
+# way it installs the library, as it is without Python, into $SCRATCH/COMPILER-prefix.
 build_c() {
     use_tools
-    CC=$1 meson setup "$SCRATCH/$1" -Dwerror=true -Dharness=true
+    CC=$1 meson setup "$SCRATCH/$1" -Dwerror=true -Dpython=false --prefix "$SCRATCH/$1-prefix"
+    ninja -C "$SCRATCH/$1" --quiet install
+    meson configure "$SCRATCH/$1" -Dpython=true -Dharness=true
     ninja -C "$SCRATCH/$1" --quiet
 }
 

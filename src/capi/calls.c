@@ -12,16 +12,21 @@ static atomic_bool ready;
 
 hx_error *hx_thread_error(void) { return &thread_error; }
 
-bool hx_ready(void) {
+static bool start(hx_error *error) {
     if (ready)
         return true;
-    if (!hx_start_kernels(&thread_error)) {
-        thread_error.kind = HX_BAD_SETTING;
+    if (!hx_start_kernels(error)) {
+        error->kind = HX_BAD_SETTING;
         return false;
     }
     ready = true;
     return true;
 }
+
+bool hx_ready(void) { return start(&thread_error); }
+
+// For the calls that succeed whatever the environment says. The best back end then stays.
+static void start_quietly(void) { (void)start(&(hx_error){0}); }
 
 bool hx_check_factor(const char *name, uint64_t factor, unsigned allowed) {
     if (hx_is_power_of_two(factor) && (factor & allowed))
@@ -69,14 +74,14 @@ const char *hexlufunc_version(void) { return HX_VERSION; }
 const char *hexlufunc_last_error(void) { return thread_error.message; }
 
 const char *hexlufunc_backend(void) {
-    (void)hx_ready(); // if the environment's choice is refused, the best back end stays
+    start_quietly();
     return hx_current_backend()->name;
 }
 
 hexlufunc_status hexlufunc_set_backend(const char *name) {
     if (name == NULL)
         return hx_status(hx_refuse(&thread_error, "The name of the back end is NULL."));
-    (void)hx_ready(); // this choice replaces the environment's
+    start_quietly();
     if (!hx_set_backend(name, &thread_error))
         return hx_status(false);
     ready = true;

@@ -36,13 +36,30 @@ hexlufunc_status hexlufunc_root_of_unity(uint64_t *root, uint64_t order, uint64_
     return hx_status(find_root(root, order, q, hx_thread_error()));
 }
 
+// The run time checks the same, but its messages point to Python's functions.
+static bool check_plan(uint64_t n, uint64_t q, uint64_t root, hx_error *error) {
+    if (!hx_is_power_of_two(n) || n > UINT64_C(1) << HX_MAX_LOG_LENGTH)
+        return hx_refuse(error, "The length %" PRIu64 " must be a power of two up to 2^%d.", n,
+                         HX_MAX_LOG_LENGTH);
+    if (!hx_is_prime(q) || (q - 1) % (2 * n) != 0)
+        return hx_refuse(error,
+                         "q=%" PRIu64 " has no transform of length %" PRIu64
+                         ": it must be a prime that is 1 modulo %" PRIu64 ".",
+                         q, n, 2 * n);
+    const hx_modulus modulus = hx_modulus_of(q);
+    if (root != 0 && !hx_is_primitive_root(root % q, 2 * n, &modulus))
+        return hx_refuse(error,
+                         "root=%" PRIu64 " is not a primitive root of unity of order %" PRIu64
+                         " modulo q=%" PRIu64 ". The smallest is %" PRIu64 ".",
+                         root, 2 * n, q, hx_smallest_primitive_root(2 * n, &modulus));
+    return true;
+}
+
 static bool fill_plan(hexlufunc_plan *plan, size_t n, uint64_t q, uint64_t root, hx_error *error) {
-    if (!hx_check_length(n, error))
-        return false;
-    hx_transform_spec spec = {.q = q, .root = HX_SMALLEST_ROOT, .log_length = hx_log2(n)};
-    if (!hx_check_transform(&spec, error))
+    if (!check_plan(n, q, root, error))
         return false;
     const hx_modulus modulus = hx_modulus_of(q);
+    hx_transform_spec spec = {.q = q, .log_length = hx_log2(n)};
     spec.root = root != 0 ? root % q : hx_smallest_primitive_root(2 * n, &modulus);
     const hx_engine *engine = hx_engine_for_length(HX_TRANSFORMS, 8, modulus.bits, spec.log_length);
     for (size_t direction = 0; direction < HX_COUNT(plan->directions); direction++) {

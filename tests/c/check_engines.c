@@ -14,6 +14,7 @@ static void check_backend(const hx_backend *backend) {
         check_maps(*engine);
         check_dot(*engine);
         check_digits(*engine);
+        check_compare(*engine);
         check_transforms(*engine);
         check_layout(*engine);
         check_random(*engine);

@@ -45,6 +45,7 @@ void check_layout(const hx_engine *engine);
 void check_random(const hx_engine *engine);
 void check_dot(const hx_engine *engine);
 void check_digits(const hx_engine *engine);
+void check_compare(const hx_engine *engine);
 
 // These go through the run time, on the current back end.
 void check_dispatch(void);

@@ -3,6 +3,7 @@ harness_link_args = get_option('b_sanitize') == 'none' ? ['-static'] : []
 
 executable(
   'check_engines',
+  'check_compare.c',
   'check_digits.c',
   'check_dispatch.c',
   'check_dot.c',

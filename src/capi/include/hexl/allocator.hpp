@@ -21,6 +21,7 @@ struct AllocatorBase {
 };
 
 // Makes one of a class with allocate_impl() and, if it frees anything, deallocate_impl().
+// NOLINTNEXTLINE(bugprone-crtp-constructor-accessibility): so it is in HEXL
 template <class Source> struct AllocatorInterface : AllocatorBase {
     void *allocate(size_t bytes) override { return source().allocate_impl(bytes); }
     void deallocate(void *block, size_t bytes) override { source().deallocate_impl(block, bytes); }
@@ -59,6 +60,7 @@ template <typename T, uint64_t Alignment> class AlignedAllocator {
     AlignedAllocator(const AlignedAllocator &) noexcept = default;
     AlignedAllocator &operator=(const AlignedAllocator &) noexcept = default;
     template <typename U>
+    // NOLINTNEXTLINE(misc-explicit-constructor): containers convert allocators
     AlignedAllocator(const AlignedAllocator<U, Alignment> &other) noexcept
         : source_(other.source_) {}
 
@@ -73,7 +75,7 @@ template <typename T, uint64_t Alignment> class AlignedAllocator {
         char *end = static_cast<char *>(block) + overhead;
         char *aligned = end - reinterpret_cast<uintptr_t>(end) % Alignment;
         std::memcpy(aligned - sizeof block, &block, sizeof block);
-        return static_cast<T *>(static_cast<void *>(aligned));
+        return reinterpret_cast<T *>(aligned);
     }
 
     void deallocate(T *aligned, size_t count) {

@@ -4,11 +4,12 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <initializer_list>
 #include <new>
 #include <sstream>
 #include <stdexcept>
 
-#include "hexlufunc.h"
+#include <hexlufunc.h>
 
 namespace intel::hexl {
 
@@ -39,6 +40,30 @@ inline uint64_t checked_modulus(uint64_t modulus) {
     return modulus;
 }
 
+// HEXL leaves some calls undefined that we compute. With HEXL_DEBUG they throw, as they do there.
+#ifdef HEXL_DEBUG
+constexpr bool debug = true;
+#else
+constexpr bool debug = false;
+#endif
+
+inline void debug_nonzero(const char *name, uint64_t value) {
+    if (debug && value == 0)
+        refuse("The ", name, " is 0, which HEXL_DEBUG forbids.");
+}
+
+inline void debug_inputs(std::initializer_list<const uint64_t *> inputs, uint64_t count, uint64_t q,
+                         uint64_t factor = 1) {
+    if (!debug || q == 0)
+        return;
+    debug_nonzero("length", count);
+    for (const uint64_t *input : inputs)
+        for (uint64_t i = 0; input != nullptr && i < count; i++)
+            if (input[i] / q >= factor)
+                refuse("The input ", input[i], " is not below ", factor, " * ", q,
+                       ", which HEXL_DEBUG demands.");
+}
+
 } // namespace detail
 } // namespace intel::hexl
 
@@ -66,6 +91,7 @@ inline uint64_t checked_modulus(uint64_t modulus) {
 #define HEXL_VLOG(...)                                                                             \
     {                                                                                              \
     }
+#define START_EASYLOGGINGPP(...) HEXL_VLOG()
 #define HEXL_UNUSED(name) static_cast<void>(name)
 #define HEXL_LOOP_UNROLL_4 _Pragma("GCC unroll 4")
 #define HEXL_LOOP_UNROLL_8 _Pragma("GCC unroll 8")

@@ -5,9 +5,9 @@
 #ifndef HEXLUFUNC_HEXL_HPP
 #define HEXLUFUNC_HEXL_HPP
 
-#include "hexl/allocator.hpp"
-#include "hexl/eltwise.hpp"
-#include "hexl/ntt.hpp"
-#include "hexl/number_theory.hpp"
+#include <hexl/allocator.hpp>
+#include <hexl/eltwise.hpp>
+#include <hexl/ntt.hpp>
+#include <hexl/number_theory.hpp>
 
 #endif

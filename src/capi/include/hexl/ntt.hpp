@@ -6,8 +6,8 @@
 #include <mutex>
 #include <type_traits>
 
-#include "hexl/allocator.hpp"
-#include "hexl/number_theory.hpp"
+#include <hexl/allocator.hpp>
+#include <hexl/number_theory.hpp>
 
 namespace intel::hexl {
 
@@ -24,7 +24,7 @@ class NTT {
     template <class Adaptee, class... Args>
     struct AllocatorAdapter : AllocatorInterface<AllocatorAdapter<Adaptee, Args...>> {
         explicit AllocatorAdapter(Adaptee &&adaptee, Args &&...args);
-        AllocatorAdapter(const Adaptee &adaptee, Args &...args);
+        AllocatorAdapter(const Adaptee &adaptee, Args &...args); // NOLINT(misc-explicit-*)
         void *allocate_impl(size_t bytes);
         void deallocate_impl(void *block, size_t bytes);
 
@@ -54,7 +54,7 @@ class NTT {
 
     // Gives true or throws, as HEXL's debug builds do.
     static bool CheckArguments(uint64_t n, uint64_t q) {
-        if (!IsPowerOfTwo(n) || Log2(n) > 24 || q % (2 * n) != 1 || !IsPrime(q))
+        if (!IsPowerOfTwo(n) || Log2(n) > 24 || ((q - 1) & (2 * n - 1)) != 0 || !IsPrime(q))
             detail::refuse("The length ", n, " must be a power of two up to 2^24, and the modulus ",
                            q, " a prime that is 1 modulo twice that.");
         return true;
@@ -62,12 +62,16 @@ class NTT {
 
     void ComputeForward(uint64_t *out, const uint64_t *a, uint64_t input_factor,
                         uint64_t output_factor) const {
-        detail::check(hexlufunc_ntt_forward(plan(), out, a, input_factor, output_factor));
+        detail::debug_inputs({a}, GetDegree(), GetModulus(), input_factor);
+        detail::check(
+            hexlufunc_ntt_forward(state().plan.get(), out, a, input_factor, output_factor));
     }
 
     void ComputeInverse(uint64_t *out, const uint64_t *a, uint64_t input_factor,
                         uint64_t output_factor) const {
-        detail::check(hexlufunc_ntt_inverse(plan(), out, a, input_factor, output_factor));
+        detail::debug_inputs({a}, GetDegree(), GetModulus(), input_factor);
+        detail::check(
+            hexlufunc_ntt_inverse(state().plan.get(), out, a, input_factor, output_factor));
     }
 
     uint64_t GetDegree() const { return hexlufunc_plan_length(plan()); }
@@ -134,6 +138,12 @@ class NTT {
         return state;
     }
 
+    State &state() const {
+        if (!state_)
+            detail::refuse("This NTT is empty. Make one of a length and a modulus.");
+        return *state_;
+    }
+
     const hexlufunc_plan *plan() const { return state_ ? state_->plan.get() : nullptr; }
 
     // The powers of the root, or with a shift their quotients.
@@ -146,21 +156,23 @@ class NTT {
             reversed[ReverseBits(i, Log2(n))] =
                 bit_shift != 0 ? MultiplyFactor(power, bit_shift, q).BarrettFactor() : power;
 
-        Table made(1, reversed[0], state_->allocator);
-        for (uint64_t stage = 1; stage < n; stage *= 2) {
-            const uint64_t first = order == inverse ? n / 2 / stage : stage;
-            const uint64_t copies = order == repeated && first >= n / 8 ? n / 2 / first : 1;
-            for (uint64_t i = first; i < 2 * first; i++)
-                made.insert(made.end(), copies, reversed[i]);
+        Table made(state().allocator);
+        if (order == inverse) { // the last stage comes first
+            made.push_back(reversed[0]);
+            for (uint64_t first = n / 2; first != 0; first /= 2)
+                made.insert(made.end(), reversed.data() + first, reversed.data() + 2 * first);
+            return made;
+        }
+        for (uint64_t i = 0; i < n; i++) {
+            const bool fills_a_vector = order == repeated && n / 8 <= i && i < n / 2;
+            made.insert(made.end(), !fills_a_vector ? 1 : i < n / 4 ? 4 : 2, reversed[i]);
         }
         return made;
     }
 
     const Table &table(Order order, uint64_t bit_shift) const {
-        if (!state_)
-            detail::refuse("This NTT is empty. Make one of a length and a modulus.");
-        const std::lock_guard<std::mutex> lock(state_->tables_lock);
-        Table &kept = state_->tables[{order, bit_shift}];
+        const std::scoped_lock lock(state().tables_lock);
+        Table &kept = state().tables[{order, bit_shift}];
         if (kept.empty())
             kept = make_table(order, bit_shift);
         return kept;

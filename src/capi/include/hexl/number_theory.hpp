@@ -5,7 +5,7 @@
 #include <utility>
 #include <vector>
 
-#include "hexl/errors.hpp"
+#include <hexl/errors.hpp>
 
 __extension__ typedef __int128 int128_t;
 __extension__ typedef unsigned __int128 uint128_t;
@@ -47,9 +47,9 @@ inline uint64_t MaximumValue(uint64_t bits) {
     return static_cast<uint64_t>((uint128_t{1} << detail::checked_width(bits)) - 1);
 }
 
+// Of the lowest `width` bits; the others are dropped.
 inline uint64_t ReverseBits(uint64_t x, uint64_t width) {
-    if (x > MaximumValue(width))
-        detail::refuse(x, " has more than ", width, " bits.");
+    detail::checked_width(width);
     uint64_t reversed = 0;
     for (uint64_t bit = 0; bit < width; bit++)
         reversed = reversed << 1 | (x >> bit & 1);
@@ -58,7 +58,8 @@ inline uint64_t ReverseBits(uint64_t x, uint64_t width) {
 
 // Gives the carry.
 inline unsigned char AddUInt64(uint64_t x, uint64_t y, uint64_t *sum) {
-    return __builtin_add_overflow(x, y, sum);
+    *sum = x + y;
+    return *sum < x;
 }
 
 inline uint128_t MultiplyUInt64(uint64_t x, uint64_t y) { return uint128_t{x} * y; }
