@@ -6,6 +6,7 @@ A body may hold further containers, which are never compressed. Numbers are litt
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib import import_module
 from struct import Struct
 from types import ModuleType
 from typing import IO, Any, Literal, TypeAlias
@@ -37,13 +38,12 @@ def corrupt(cause: str) -> ValueError:
 
 def _zstandard() -> ModuleType:
     try:
-        import zstandard
+        return import_module("zstandard")
     except ImportError as error:
         raise ImportError(
             "zstd, which is SEAL's default compression, needs the zstandard package. Run "
             "pip install 'hexlufunc[zstd]', or save with zlib or with no compression."
         ) from error
-    return zstandard
 
 
 def pack(body: list[Piece], version: Version, compression: Compression = "none") -> list[Piece]:
