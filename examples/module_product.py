@@ -30,8 +30,8 @@ def module_product(matrix: NDArray[Any], vector: NDArray[Any]) -> NDArray[Any]:
 
     even = hx.fmamod(dot(a_odd, s_odd), y, dot(a_even, s_even), Q)
     odd = hx.addmod(dot(a_even, s_odd), dot(a_odd, s_even), Q)
-    halves = hx.ntt_inverse_with_root([even, odd], Q, ROOT)
-    return np.stack(halves, axis=-1).reshape(RANK, N)
+    even, odd = hx.ntt_inverse_with_root([even, odd], Q, ROOT)
+    return np.stack([even, odd], axis=-1).reshape(RANK, N)
 
 
 A = rng.integers(0, Q, (RANK, RANK, N), dtype=np.uint32)

@@ -1,36 +1,187 @@
+# numpy marks ufunc as final. As in numpy's own stubs, subclasses exist for the type checker alone.
+# mypy: disable-error-code="misc, override"
+
+from collections.abc import Sequence
+from typing import Any, Literal, Protocol, SupportsIndex, TypeAlias, TypedDict, type_check_only
+
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
+from typing_extensions import Unpack
+
+# Of any dtype: numpy infers `generic` for too many arrays of integers to ask for more.
+@type_check_only
+class _Array(Protocol):
+    def __array__(self) -> NDArray[Any]: ...
+
+_Ints: TypeAlias = int | _Array | Sequence[_Ints]
+_Out: TypeAlias = NDArray[Any] | tuple[NDArray[Any]] | None
+
+# The dtype depends on those of all the operands. A result with no axes is a numpy scalar.
+_Result: TypeAlias = NDArray[Any]
+
+@type_check_only
+class _Keywords(TypedDict, total=False):
+    casting: Literal["no", "equiv", "safe", "same_kind", "unsafe"]
+    dtype: DTypeLike | None
+    order: Literal["K", "A", "C", "F"]
+    signature: str | tuple[DTypeLike | None, ...]
+    subok: bool
+
+@type_check_only
+class _Elementwise(_Keywords, total=False):
+    where: _Ints
+
+@type_check_only
+class _Generalized(_Keywords, total=False):
+    axes: list[Any]  # for each operand and the result, an axis or a tuple of axes
+
+@type_check_only
+class _AlongAxis(_Generalized, total=False):
+    axis: SupportsIndex
+
+@type_check_only
+class _Unary(np.ufunc):
+    def __call__(
+        self, a: _Ints, q: _Ints, /, out: _Out = None, **options: Unpack[_Elementwise]
+    ) -> _Result: ...
+
+@type_check_only
+class _Binary(np.ufunc):
+    def __call__(
+        self, a: _Ints, b: _Ints, q: _Ints, /, out: _Out = None, **options: Unpack[_Elementwise]
+    ) -> _Result: ...
+
+@type_check_only
+class _Ternary(np.ufunc):
+    def __call__(
+        self,
+        a: _Ints,
+        b: _Ints,
+        c: _Ints,
+        q: _Ints,
+        /,
+        out: _Out = None,
+        **options: Unpack[_Elementwise],
+    ) -> _Result: ...
+
+@type_check_only
+class _Power(np.ufunc):
+    def __call__(
+        self, a: _Ints, e: _Ints, q: _Ints, /, out: _Out = None, **options: Unpack[_Elementwise]
+    ) -> _Result: ...
+
+@type_check_only
+class _Scale(np.ufunc):
+    def __call__(
+        self, a: _Ints, q: _Ints, p: _Ints, /, out: _Out = None, **options: Unpack[_Elementwise]
+    ) -> _Result: ...
+
+@type_check_only
+class _UnaryOnRows(np.ufunc):
+    def __call__(
+        self, a: _Ints, q: _Ints, /, out: _Out = None, **options: Unpack[_AlongAxis]
+    ) -> _Result: ...
+
+@type_check_only
+class _Inverse(np.ufunc):
+    def __call__(
+        self, A: _Ints, q: _Ints, /, out: _Out = None, **options: Unpack[_AlongAxis]
+    ) -> _Result: ...
+
+@type_check_only
+class _ForwardWithRoot(np.ufunc):
+    def __call__(
+        self, a: _Ints, q: _Ints, root: _Ints, /, out: _Out = None, **options: Unpack[_AlongAxis]
+    ) -> _Result: ...
+
+@type_check_only
+class _InverseWithRoot(np.ufunc):
+    def __call__(
+        self, A: _Ints, q: _Ints, root: _Ints, /, out: _Out = None, **options: Unpack[_AlongAxis]
+    ) -> _Result: ...
+
+@type_check_only
+class _BitReverse(np.ufunc):
+    def __call__(self, a: _Ints, /, out: _Out = None, **options: Unpack[_AlongAxis]) -> _Result: ...
+
+@type_check_only
+class _BinaryOnRows(np.ufunc):
+    def __call__(
+        self, a: _Ints, b: _Ints, q: _Ints, /, out: _Out = None, **options: Unpack[_AlongAxis]
+    ) -> _Result: ...
+
+@type_check_only
+class _PolymulWrap(np.ufunc):
+    def __call__(
+        self, a: _Ints, b: _Ints, /, out: _Out = None, **options: Unpack[_AlongAxis]
+    ) -> _Result: ...
+
+@type_check_only
+class _Automorphism(np.ufunc):
+    def __call__(
+        self, a: _Ints, g: _Ints, q: _Ints, /, out: _Out = None, **options: Unpack[_AlongAxis]
+    ) -> _Result: ...
+
+@type_check_only
+class _AutomorphismNtt(np.ufunc):
+    def __call__(
+        self, A: _Ints, g: _Ints, /, out: _Out = None, **options: Unpack[_AlongAxis]
+    ) -> _Result: ...
+
+@type_check_only
+class _AutomorphismWrap(np.ufunc):
+    def __call__(
+        self, a: _Ints, g: _Ints, /, out: _Out = None, **options: Unpack[_AlongAxis]
+    ) -> _Result: ...
+
+@type_check_only
+class _Mulmonomial(np.ufunc):
+    def __call__(
+        self, a: _Ints, k: _Ints, q: _Ints, /, out: _Out = None, **options: Unpack[_AlongAxis]
+    ) -> _Result: ...
+
+@type_check_only
+class _MulmonomialWrap(np.ufunc):
+    def __call__(
+        self, a: _Ints, k: _Ints, /, out: _Out = None, **options: Unpack[_AlongAxis]
+    ) -> _Result: ...
+
+@type_check_only
+class _Matmul(np.ufunc):
+    def __call__(
+        self, a: _Ints, b: _Ints, q: _Ints, /, out: _Out = None, **options: Unpack[_Generalized]
+    ) -> _Result: ...
 
 __version__: str
 
-addmod: np.ufunc
-automorphism: np.ufunc
-automorphism_ntt: np.ufunc
-automorphism_wrap: np.ufunc
-bit_reverse: np.ufunc
-centermod: np.ufunc
-cyclic_ntt_forward: np.ufunc
-cyclic_ntt_inverse: np.ufunc
-dotmod: np.ufunc
-fmamod: np.ufunc
-invmod: np.ufunc
-matmulmod: np.ufunc
-mulmod: np.ufunc
-mulmonomial: np.ufunc
-mulmonomial_wrap: np.ufunc
-negmod: np.ufunc
-ntt_forward: np.ufunc
-ntt_forward_with_root: np.ufunc
-ntt_inverse: np.ufunc
-ntt_inverse_with_root: np.ufunc
-polymul: np.ufunc
-polymul_wrap: np.ufunc
-powmod: np.ufunc
-reducemod: np.ufunc
-scalemod: np.ufunc
-submod: np.ufunc
-submulmod: np.ufunc
-summod: np.ufunc
+addmod: _Binary
+automorphism: _Automorphism
+automorphism_ntt: _AutomorphismNtt
+automorphism_wrap: _AutomorphismWrap
+bit_reverse: _BitReverse
+centermod: _Unary
+cyclic_ntt_forward: _UnaryOnRows
+cyclic_ntt_inverse: _Inverse
+dotmod: _BinaryOnRows
+fmamod: _Ternary
+invmod: _Unary
+matmulmod: _Matmul
+mulmod: _Binary
+mulmonomial: _Mulmonomial
+mulmonomial_wrap: _MulmonomialWrap
+negmod: _Unary
+ntt_forward: _UnaryOnRows
+ntt_forward_with_root: _ForwardWithRoot
+ntt_inverse: _Inverse
+ntt_inverse_with_root: _InverseWithRoot
+polymul: _BinaryOnRows
+polymul_wrap: _PolymulWrap
+powmod: _Power
+reducemod: _Unary
+scalemod: _Scale
+submod: _Binary
+submulmod: _Ternary
+summod: _UnaryOnRows
 
 def is_prime(q: int, /) -> bool: ...
 def smallest_root(order: int, q: int, /) -> int: ...

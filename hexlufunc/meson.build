@@ -12,6 +12,7 @@ py.install_sources(
   '_rns_programs.py',
   '_sampling.py',
   '_settings.py',
+  'py.typed',
   'rns.py',
   subdir: 'hexlufunc',
 )

@@ -277,7 +277,8 @@ def _divide(
     if not ntt:
         return _run(_rns_programs.divide(q, p, plain), limbs, target, out)
 
-    forward, inverse = _core.ntt_forward, _core.ntt_inverse
+    forward: np.ufunc = _core.ntt_forward
+    inverse: np.ufunc = _core.ntt_inverse
     moduli, inverses = _division_constants(basis, kept)
     per_limb = [moduli]
     if roots is not None:

@@ -34,6 +34,14 @@ class BFV(ExactScheme):
 
     `bits` has the size of each prime; `moduli=` names the primes instead. The last is for key
     switching. Parameters below 128-bit security are refused unless `insecure=True`.
+    `encode` needs a prime `plain_modulus` that is 1 modulo `2 * n`.
+
+    >>> bfv = hx.he.BFV(n=4096, bits=[36, 36, 37], plain_modulus=65537)
+    >>> sk = bfv.secret_key()
+    >>> ct = bfv.encrypt(bfv.encode([3, -4]), bfv.public_key(sk))
+    >>> ct = bfv.relinearize(bfv.multiply(ct, ct), bfv.relin_key(sk))
+    >>> bfv.decode(bfv.decrypt(ct, sk))[:3].tolist()
+    [9, 16, 0]
     """
 
     __module__ = "hexlufunc.he"

@@ -29,6 +29,13 @@ class BGV(ExactScheme):
 
     The arguments are those of `BFV`. A product squares the noise, so follow it with `relinearize`
     and `mod_switch`.
+
+    >>> bgv = hx.he.BGV(n=8192, bits=[50] * 4, plain_modulus=65537)
+    >>> sk = bgv.secret_key()
+    >>> ct = bgv.encrypt(bgv.encode([3, -4]), bgv.public_key(sk))
+    >>> ct = bgv.mod_switch(bgv.relinearize(bgv.multiply(ct, ct), bgv.relin_key(sk)))
+    >>> bgv.decode(bgv.decrypt(ct, sk))[:3].tolist()
+    [9, 16, 0]
     """
 
     __module__ = "hexlufunc.he"

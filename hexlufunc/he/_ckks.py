@@ -45,6 +45,13 @@ class CKKS(Scheme):
     for key switching. Parameters below 128-bit security are refused unless `insecure=True`.
 
     A decryption holds the noise too. Never share one: it can reveal the secret key.
+
+    >>> ckks = hx.he.CKKS(n=8192, bits=[60, 40, 40, 60], scale=2**40)
+    >>> sk = ckks.secret_key()
+    >>> ct = ckks.encrypt(ckks.encode([1.5, -2.0]), sk)
+    >>> ct = ckks.rescale(ckks.multiply_plain(ct, ckks.encode(3)))
+    >>> ckks.decode(ckks.decrypt(ct, sk))[:2].real.round(3).tolist()
+    [4.5, -6.0]
     """
 
     __module__ = "hexlufunc.he"

@@ -59,7 +59,7 @@ class ExactScheme(Scheme):
 
     def _residues(self, values: ArrayLike) -> Array:
         # numpy would make floats of a list such as [-1, 2**63].
-        numbers = np.array(values, object) if isinstance(values, list | tuple) else values
+        numbers: Any = np.array(values, object) if isinstance(values, list | tuple) else values
         try:
             return np.asarray(hx.reducemod(numbers, self._t))
         except TypeError as error:

@@ -138,14 +138,20 @@ class KeyMaker:
         return keys, public
 
     def secret_key(self, *, seed: Seed = None) -> SecretKey:
-        """Draw a ternary secret."""
+        """Draw a ternary secret.
+
+        With `seed`, bytes or an int, it is repeatable, and only as secret as the seed.
+        """
         s = self.ring.ternary(seed=next(self._seeds(seed, "secret key")), signed=True)
         return SecretKey(self.ring.from_ints(s, ntt=True), self._parameters)
 
     def public_key(
         self, secret_key: SecretKey, *, seed: Seed = None, compact: bool = False
     ) -> PublicKey:
-        """Make the key with which anyone can encrypt."""
+        """Make the key with which anyone can encrypt.
+
+        `seed` makes it repeatable. `compact=True` halves its file from `seal.dump`.
+        """
         self._accept(secret_key, SecretKey)
         pair = np.empty((2, *self.ring.shape), np.uint64)
         seeds = self._seeds(seed, f"public key {compact}", secret_key)
@@ -155,7 +161,10 @@ class KeyMaker:
     def relin_key(
         self, secret_key: SecretKey, *, seed: Seed = None, compact: bool = False
     ) -> RelinKey:
-        """Make the key that `relinearize` needs."""
+        """Make the key that `relinearize` needs.
+
+        `seed` makes it repeatable. `compact=True` halves its file from `seal.dump`.
+        """
         self._accept(secret_key, SecretKey)
         s, seeds = secret_key.data, self._seeds(seed, f"relin key {compact}", secret_key)
         data, public = self._switching_keys(s, self.ring.mul(s, s), seeds, compact)

@@ -93,22 +93,22 @@ def load_ciphertext(source: Source, scheme: Scheme) -> Ciphertext:
 
 
 def load_secret_key(source: Source, scheme: Scheme) -> SecretKey:
-    """Read a `SecretKey`."""
+    """Read a `SecretKey` for `scheme` from a path, bytes or a binary file."""
     return _load(source, scheme, Loader.secret_key)
 
 
 def load_public_key(source: Source, scheme: Scheme) -> PublicKey:
-    """Read a `PublicKey`."""
+    """Read a `PublicKey` for `scheme` from a path, bytes or a binary file."""
     return _load(source, scheme, Loader.public_key)
 
 
 def load_relin_key(source: Source, scheme: Scheme) -> RelinKey:
-    """Read SEAL's `RelinKeys`."""
+    """Read SEAL's `RelinKeys` for `scheme` from a path, bytes or a binary file."""
     return _load(source, scheme, Loader.relin_key)
 
 
 def load_rotation_keys(source: Source, scheme: Scheme) -> RotationKeys:
-    """Read SEAL's `GaloisKeys`."""
+    """Read SEAL's `GaloisKeys` for `scheme` from a path, bytes or a binary file."""
     return _load(source, scheme, Loader.rotation_keys)
 
 
