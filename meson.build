@@ -11,10 +11,17 @@ if not cc.has_define('__SIZEOF_INT128__')
   error('hexlufunc needs gcc or clang, and a 64-bit CPU.')
 endif
 
+is_windows = host_machine.system() == 'windows'
+if is_windows and (cc.get_id() != 'clang' or not cc.has_define('__MINGW64__'))
+  # gcc spills AVX registers there to a stack that it does not align (its bug 54412), and clang
+  # for MSVC links no 128-bit division.
+  error('On Windows, hexlufunc needs clang for MinGW, such as zig cc. See docs/platforms.md.')
+endif
+
 add_project_arguments(
   # The bounds of the engines that compute in doubles count every rounding.
   '-ffp-contract=off',
-  '-D_POSIX_C_SOURCE=200809L',
+  host_machine.system() == 'darwin' ? '-D_DARWIN_C_SOURCE' : '-D_POSIX_C_SOURCE=200809L',
   '-DHX_VERSION="@0@"'.format(meson.project_version()),
   language: 'c',
 )

@@ -28,7 +28,7 @@ runtime = static_library(
   'runtime/program.c',
   'runtime/startup.c',
   'runtime/strip.c',
-  'runtime/system_posix.c',
+  is_windows ? 'runtime/system_windows.c' : 'runtime/system_posix.c',
   'runtime/threads.c',
   'runtime/tile.c',
   'runtime/tuning.c',
@@ -40,5 +40,5 @@ runtime = static_library(
 runtime_dep = declare_dependency(
   link_with: [runtime, engine_libraries],
   include_directories: source_root,
-  dependencies: dependency('threads'),
+  dependencies: is_windows ? [] : dependency('threads'),
 )

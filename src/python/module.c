@@ -52,5 +52,10 @@ PyMODINIT_FUNC PyInit__core(void) { // NOLINT(misc-use-internal-linkage)
     PyObject *module = PyModule_Create(&definition);
     if (module != NULL && fill_module(module) < 0)
         Py_CLEAR(module);
+#ifdef Py_GIL_DISABLED
+    // This folder writes its statics at import only, and the run time has locks of its own.
+    if (module != NULL && PyUnstable_Module_SetGIL(module, Py_MOD_GIL_NOT_USED) < 0)
+        Py_CLEAR(module);
+#endif
     return module;
 }

@@ -60,6 +60,10 @@ void hx_guard_forks(void (*forget_threads)(void)) {
 
 uint64_t hx_nanoseconds(void) {
     struct timespec now;
+#ifdef __APPLE__
+    clock_gettime(CLOCK_UPTIME_RAW, &now); // its CLOCK_MONOTONIC counts whole microseconds
+#else
     clock_gettime(CLOCK_MONOTONIC, &now);
+#endif
     return (uint64_t)now.tv_sec * 1000000000 + (uint64_t)now.tv_nsec;
 }

@@ -1,11 +1,10 @@
-#define _DEFAULT_SOURCE // NOLINT(bugprone-reserved-identifier): for MAP_ANONYMOUS
 #include "harness.h"
 
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <sys/mman.h>
 
+#include "pages.h"
 #include "runtime/dispatch.h"
 
 bool quick;
@@ -29,9 +28,8 @@ hx_strip new_buffer(size_t count, hx_type type) {
     const size_t bytes = count * hx_size_of(type);
     const size_t usable = hx_round_up(bytes + 1, GUARD);
     const size_t total = usable + (size_t)2 * GUARD;
-    char *start = mmap(NULL, total, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-    if (mapping_count == MAX_BUFFERS || start == MAP_FAILED ||
-        mprotect(start + GUARD, usable, PROT_READ | PROT_WRITE) != 0)
+    char *start = reserve_pages(total);
+    if (mapping_count == MAX_BUFFERS || start == NULL || !open_pages(start + GUARD, usable))
         abort();
     mappings[mapping_count].start = start;
     mappings[mapping_count++].bytes = total;
@@ -40,7 +38,7 @@ hx_strip new_buffer(size_t count, hx_type type) {
 
 void free_buffers(void) {
     for (; mapping_count > 0; mapping_count--)
-        munmap(mappings[mapping_count - 1].start, mappings[mapping_count - 1].bytes);
+        release_pages(mappings[mapping_count - 1].start, mappings[mapping_count - 1].bytes);
 }
 
 static uint64_t value_at(size_t i, pattern kind, uint64_t q) {

@@ -1,5 +1,6 @@
-# Static, so that emulators can run it; a sanitizer's run time cannot be linked that way.
-harness_link_args = get_option('b_sanitize') == 'none' ? ['-static'] : []
+# Static, so that emulators can run it; macOS and the sanitizers cannot be linked that way.
+can_be_static = get_option('b_sanitize') == 'none' and host_machine.system() != 'darwin'
+harness_link_args = can_be_static ? ['-static'] : []
 
 executable(
   'check_engines',
@@ -17,6 +18,7 @@ executable(
   'check_rows.c',
   'check_transforms.c',
   'harness.c',
+  'pages.c',
   'reference.c',
   dependencies: runtime_dep,
   link_args: harness_link_args,
