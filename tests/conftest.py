@@ -8,7 +8,7 @@ from hypothesis import HealthCheck, settings
 
 import hexlufunc as hx
 
-pytest.register_assert_rewrite("operators")
+pytest.register_assert_rewrite("libraries", "operators")
 
 settings.register_profile(
     "seeded",
@@ -29,6 +29,14 @@ def backend(request):
     hx.set_backend(request.param)
     yield request.param
     hx.set_backend(before)
+
+
+@pytest.fixture
+def library(request):
+    """An array library, for tests marked with libraries.each_library()."""
+    import libraries
+
+    return libraries.load(request.param)
 
 
 @pytest.fixture

@@ -7,6 +7,7 @@ import pytest
 
 FOLDER = Path(__file__).parents[1] / "examples"
 SCRIPTS = sorted(FOLDER.glob("*.py"))
+OPTIONAL = {"cluster.py": ["distributed", "zarr"]}  # what the extra `test` does not install
 each_script = pytest.mark.parametrize("script", SCRIPTS, ids=lambda script: script.name)
 
 
@@ -21,6 +22,8 @@ def test_scripts_are_found():
 @each_script
 def test_runs_and_checks_itself(run_python, script):
     assert any(isinstance(node, ast.Assert) for node in nodes(script))
+    for module in OPTIONAL.get(script.name, []):
+        pytest.importorskip(module)
     process = run_python(f"import runpy; runpy.run_path({str(script)!r}, run_name='__main__')")
     assert (process.returncode, process.stderr) == (0, "")
     assert process.stdout

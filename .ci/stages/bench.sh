@@ -11,6 +11,7 @@ asv machine --yes >/dev/null
 # asv starts a process per case, so take every operator on one modulus, and one on all.
 asv run --python=same --quick --show-stderr \
     --bench "'50-bit', 1024, 8" --bench "'ntt_forward', .*, 1024, 1" \
+    --bench "ArrayApi.*'numpy', 1024" \
     --bench "RingOperators.*'scalar', '50-bit', 4096" \
     --bench "Schemes.time.*'BGV', 'scalar', '50.*', 1\)" \
     --bench "Schemes.*'rotate', 'BGV', 'SEAL', '50.*', 1\)" \

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
+from importlib.util import find_spec
 from multiprocessing.connection import Connection
 from pathlib import Path
 
@@ -231,6 +232,20 @@ def _automorphism_ntt(w: Workload) -> Sides:
     return _side(hx.automorphism_ntt, transformed, g, out=out, expected=expected), _forward(w)
 
 
+def _tensors(with_out: bool, w: Workload) -> Sides:
+    import torch
+
+    a, expected = w.place(w.a.astype(np.int64)), hx.ntt_forward(w.a, w.q)
+    out = w.place(np.zeros_like(w.a)) if with_out else None
+    tensor_out = None if out is None else torch.from_numpy(out.view(np.int64))
+    layer = partial(hx.array_api.ntt_forward, torch.from_numpy(a), w.q, out=tensor_out)
+    ufunc = partial(hx.ntt_forward, a, w.q, out=out)
+    return (
+        Side(Call(layer, lambda: layer().numpy().view(np.uint64)), expected),
+        Side(Call(ufunc, ufunc), expected),
+    )
+
+
 def _import(w: Workload) -> Sides:
     def side(modules: str) -> Side:
         # Started away from the checkout's root, whose hexlufunc/ lacks the compiled module.
@@ -269,3 +284,9 @@ RATIOS = {
         has_operands=False,
     ),
 }
+if find_spec("torch") and find_spec("array_api_compat"):
+    RATIOS["torch"] = Ratio(
+        "array_api.ntt_forward of an int64 tensor / the ufunc on its memory",
+        partial(_tensors, False),
+    )
+    RATIOS["torch-out"] = Ratio("the same with out=", partial(_tensors, True))

@@ -1,19 +1,26 @@
-"""Between another library's arrays and numpy's, sharing the memory."""
+"""Between another library's arrays and numpy's, sharing the memory.
+
+A transform leaves the interpreter out of the cache, so each call made here costs about a
+microsecond. The path of a tensor makes as few as it can.
+"""
 
 from __future__ import annotations
 
 import sys
 from collections.abc import Sequence
-from contextlib import AbstractContextManager, nullcontext
-from functools import lru_cache
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from hexlufunc._arrays import Array
 from hexlufunc._memory import MemoryPool
+from hexlufunc.array_api._operator import Operator
+
+INT64, UINT64 = np.dtype(np.int64), np.dtype(np.uint64)
 
 _DLPACK_HOST_MEMORY = (1, 3, 11)  # plain, and pinned for CUDA or ROCm
+_WIDE_UNSIGNED = frozenset(map(np.dtype, (np.uint16, np.uint32, np.uint64)))
 
 
 def _not_on_cpu(array: Any, way_out: str) -> ValueError:
@@ -26,9 +33,9 @@ def _not_on_cpu(array: Any, way_out: str) -> ValueError:
 class Library:
     """Any library of the Array API standard, through DLPack."""
 
-    def __init__(self, namespace: Any) -> None:
+    def __init__(self, namespace: Any, name: str) -> None:
         self.namespace = namespace
-        self.name = namespace.__name__.removeprefix("array_api_compat.").partition(".")[0]
+        self.name = name
 
     def _is_on_cpu(self, array: Any) -> bool:
         return array.__dlpack_device__()[0] in _DLPACK_HOST_MEMORY
@@ -36,18 +43,39 @@ class Library:
     def to_numpy(self, array: Any) -> Array:
         if not self._is_on_cpu(array):
             raise _not_on_cpu(array, "its to_device()")
-        return np.from_dlpack(array)
-
-    def allocation(self) -> AbstractContextManager[None]:
-        """Where to make a result, so that the library can take it without a copy."""
-        return nullcontext()
-
-    def wants_int64(self, values: Sequence[Any]) -> bool:
-        """Whether residues of these should be int64 where that holds them."""
-        return False
+        try:
+            return np.from_dlpack(array)
+        except BufferError:  # DLPack before 1.0 cannot carry a read-only array
+            return np.asarray(array)
 
     def from_numpy(self, result: Array) -> Any:
         return self.namespace.from_dlpack(result)
+
+    def can_write(self, view: Array) -> bool:
+        """Whether to write through the view. DLPack before 1.0 gives only read-only ones."""
+        return view.flags.writeable
+
+    def views(self, operands: Sequence[Any], places: Sequence[int]) -> list[Any]:
+        """The operands, with numpy's view of those at these places, which are this library's."""
+        arrays = [*operands]
+        for place in places:
+            arrays[place] = self.to_numpy(arrays[place])
+        return arrays
+
+    def run(
+        self, operator: Operator, arrays: list[Any], places: Sequence[int], options: dict[str, Any]
+    ) -> Any:
+        """The operator's result for what `views` gave, as an array of this library."""
+        return self.from_numpy(self._as_array(operator, operator.function(*arrays, **options)))
+
+    def _as_array(self, operator: Operator, result: Any) -> Array:
+        array = np.asarray(result)
+        if array.dtype == object:
+            raise TypeError(
+                f"{operator.name}() gives Python ints here, which {self.name} cannot hold. Pass "
+                "numpy arrays."
+            )
+        return array
 
 
 class Strict(Library):
@@ -55,23 +83,52 @@ class Strict(Library):
         """Its other devices are make-believe, so DLPack may report them as the CPU."""
         return bool(array.device == self.namespace.__array_namespace_info__().default_device())
 
+    def from_numpy(self, result: Array) -> Any:
+        """It wraps numpy's arrays, which numpy 2.0 would make read-only on the way by DLPack."""
+        return self.namespace.asarray(result)
+
 
 class Torch(Library):
     """Its own conversions share memory as DLPack does, in a fraction of the time."""
 
+    def __init__(self, namespace: Any, name: str) -> None:
+        super().__init__(namespace, name)
+        self._tensor_of = sys.modules["torch"].from_numpy
+
     def to_numpy(self, array: Any) -> Array:
-        if not array.is_cpu:
-            raise _not_on_cpu(array, ".cpu()")
-        if array.is_floating_point():  # some cannot even be converted
-            raise TypeError(f"Operands must hold integers, not {array.dtype}. Use .round().long().")
-        view: Array = array.numpy()
+        try:
+            view: Array = array.numpy()
+        except (TypeError, RuntimeError):
+            if not array.is_cpu:
+                raise _not_on_cpu(array, ".cpu()") from None
+            if array.is_floating_point():
+                raise TypeError(
+                    f"Operands must hold integers, not {array.dtype}. Use .round().long()."
+                ) from None
+            raise
         return view
 
-    def wants_int64(self, values: Sequence[Any]) -> bool:
-        return all(x.dtype.is_signed or x.dtype.itemsize == 1 for x in values)
-
     def from_numpy(self, result: Array) -> Any:
-        return sys.modules["torch"].from_numpy(result)
+        return self._tensor_of(result)
+
+    def run(
+        self, operator: Operator, arrays: list[Any], places: Sequence[int], options: dict[str, Any]
+    ) -> Any:
+        """PyTorch can do little with uint64, so its ordinary integers give int64 if that fits."""
+        # Tensors of values decide; tensors of moduli only if there are none.
+        deciding = operator.values if places[0] < operator.values else len(arrays)
+        for place in places:
+            if place < deciding and arrays[place].dtype in _WIDE_UNSIGNED:
+                bound = None
+                break
+        else:
+            bound = operator.bound_for(arrays)
+        result = operator.function(*arrays, **options)
+        if type(result) is not np.ndarray or result.dtype is not UINT64:
+            result = self._as_array(operator, result)
+        if bound is not None and bound < 2**63 and result.dtype == UINT64:
+            result = result.view(INT64)
+        return self._tensor_of(result)
 
 
 class Jax(Library):
@@ -87,9 +144,6 @@ class Jax(Library):
             raise _not_on_cpu(array, 'jax.device_put(x, jax.devices("cpu")[0])')
         return np.from_dlpack(array) if len(array.devices()) == 1 else np.asarray(array)
 
-    def allocation(self) -> AbstractContextManager[None]:
-        return self._aligned.use()
-
     def from_numpy(self, result: Array) -> Any:
         if sys.modules["jax"].dtypes.canonicalize_dtype(result.dtype) != result.dtype:
             raise TypeError(
@@ -99,11 +153,23 @@ class Jax(Library):
             )
         return super().from_numpy(result)
 
+    def can_write(self, view: Array) -> bool:
+        raise TypeError("JAX arrays are immutable, so out= cannot be one. Leave it out.")
 
-@lru_cache(maxsize=16)
+    def run(
+        self, operator: Operator, arrays: list[Any], places: Sequence[int], options: dict[str, Any]
+    ) -> Any:
+        if isinstance(operator.function, np.ufunc):
+            options["order"] = "C"  # JAX's own layout; numpy would follow the operands'
+        with self._aligned.use():
+            return super().run(operator, arrays, places, options)
+
+
+@cache
 def _library_for(namespace: Any) -> Library:
+    name = namespace.__name__.removeprefix("array_api_compat.").partition(".")[0]
     special = {"array_api_strict": Strict, "jax": Jax, "torch": Torch}
-    return special.get(Library(namespace).name, Library)(namespace)
+    return special.get(name, Library)(namespace, name)
 
 
 def library_of(array: Any) -> Library:

@@ -1,6 +1,7 @@
 """Telling whose array an operand is, without importing any library."""
 
 import sys
+from collections.abc import Sequence
 from enum import Enum
 from typing import Any
 
@@ -15,7 +16,14 @@ class Kind(Enum):
     LABELLED = "xarray"
 
 
-_by_type: dict[type, Kind | Library] = {}
+# The kind of a call, and the places of its operands of that kind.
+Owner = tuple[Kind | Library, tuple[int, ...]]
+
+_owners: dict[tuple[type, ...], Owner] = {}
+
+
+def name_of(kind: Kind | Library) -> str:
+    return kind.name if isinstance(kind, Library) else kind.value
 
 
 def _is_instance(operand: Any, module: str, *classes: str) -> bool:
@@ -32,13 +40,33 @@ def _classify(operand: Any) -> Kind | Library:
         return Kind.LABELLED
     if _is_instance(operand, "dask.array", "Array"):
         return Kind.LAZY
-    if hasattr(type(operand), "__array_namespace__") or _is_instance(operand, "torch", "Tensor"):
+    if hasattr(operand, "__array_namespace__") or _is_instance(operand, "torch", "Tensor"):
         return library_of(operand)
     return Kind.PLAIN
 
 
+def _find_owner(operands: Sequence[Any]) -> Owner:
+    kinds = [_classify(operand) for operand in operands]
+    rivals = set(kinds) - {Kind.PLAIN}
+    if Kind.LABELLED in rivals:
+        rivals.discard(Kind.LAZY)  # xarray wraps it
+    if len(rivals) > 1:
+        raise TypeError(
+            f"The operands come from {' and '.join(sorted(map(name_of, rivals)))}. Convert them to "
+            "one of these; numpy arrays and Python ints go with any."
+        )
+    owner = rivals.pop() if rivals else Kind.PLAIN
+    return owner, tuple(place for place, kind in enumerate(kinds) if kind is owner)
+
+
+def owner_of(operands: Sequence[Any]) -> Owner:
+    """It depends on the types alone, so all calls but the first cost one look-up."""
+    types = tuple(map(type, operands))
+    owner = _owners.get(types)
+    if owner is None:
+        owner = _owners[types] = _find_owner(operands)
+    return owner
+
+
 def kind_of(operand: Any) -> Kind | Library:
-    kind = _by_type.get(type(operand))
-    if kind is None:
-        kind = _by_type[type(operand)] = _classify(operand)
-    return kind
+    return owner_of((operand,))[0]

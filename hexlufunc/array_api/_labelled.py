@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
+import numpy as np
+
 from hexlufunc.array_api._kinds import Kind, kind_of
 from hexlufunc.array_api._operator import Operator
 
@@ -13,7 +15,7 @@ Dims = tuple[Hashable, ...]
 
 def core_dims(operator: Operator, operands: Sequence[Any], dim: Any, axis: Any) -> Dims:
     """The names of the axes that the operator works along; by default the last ones."""
-    count = max(operator.cores)
+    count = max((operator.by_name or operator).cores)
     labelled = [
         operand
         for operand, core in zip(operands, operator.cores, strict=True)
@@ -36,6 +38,15 @@ def core_dims(operator: Operator, operands: Sequence[Any], dim: Any, axis: Any) 
             raise ValueError(
                 f"{operator.name}() works along {count} of an array's dimensions, and {dims} does "
                 f"not name so many of {array.dims}. Pass them as dim=."
+            )
+    # The last axis of an unlabelled value is taken as `dims`. That is a guess unless all agree.
+    by_position = not operator.by_name and all(x.dims[-count:] == dims for x in labelled)
+    for place, (operand, core) in enumerate(zip(operands, operator.cores, strict=True)):
+        unlabelled = core and kind_of(operand) is not Kind.LABELLED
+        if unlabelled and not by_position and np.ndim(operand) > 1:
+            raise TypeError(
+                f"Operand {place} of {operator.name}() has no labels to tell which of its axes is "
+                f"{dims[-1]!r}. Make it a DataArray too."
             )
     return tuple(dims)
 

@@ -5,12 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from math import prod
 from operator import index
 from typing import Any
 
 import numpy as np
 from numpy.lib.array_utils import normalize_axis_tuple
 
+from hexlufunc._core import matmulmod
 from hexlufunc.array_api._operator import Operator
 
 Axes = tuple[int, ...]
@@ -39,14 +41,37 @@ def _core_axes(operator: Operator, axis: Any, axes: Any) -> list[Axes]:
 
 
 def _whole_along(array: Any, axes: Axes) -> Any:
-    """The array with these axes last, each in one chunk. Other chunks shrink to make up for it."""
+    """The array with these axes last, each in one chunk.
+
+    The other axes keep their chunks, unless that would exceed dask's `array.chunk-size`.
+    """
     import dask.array as da
+    from dask import config, utils
 
     axes = normalize_axis_tuple(axes, array.ndim)
+    if any(np.isnan(array.shape[axis]) for axis in axes):
+        raise ValueError(
+            f"An array of shape {array.shape} has an unknown length along the axes {axes}. Call "
+            "its compute_chunk_sizes() first."
+        )
     if any(array.numblocks[axis] > 1 for axis in axes):
-        rest = None if array.dtype == object else "auto"
-        array = array.rechunk([-1 if axis in axes else rest for axis in range(array.ndim)])
+        whole = array.rechunk(dict.fromkeys(axes, -1))
+        limit = utils.parse_bytes(config.get("array.chunk-size"))
+        if prod(whole.chunksize) * whole.itemsize > limit and array.dtype != object:
+            whole = array.rechunk([-1 if axis in axes else "auto" for axis in range(array.ndim)])
+        array = whole
     return da.moveaxis(array, axes, range(-len(axes), 0))
+
+
+def _as_lazy(operand: Any) -> Any:
+    import dask.array as da
+
+    # A Python int stays one: it may have any size, and affects the dtype differently.
+    if isinstance(operand, int | da.Array):
+        return operand
+    if hasattr(operand, "chunks"):  # stored in pieces, as by Zarr
+        return da.asarray(operand)
+    return da.from_array(np.asarray(operand), chunks=-1)  # to be cut as the other operands are
 
 
 def _run_on_last_axes(operator: Operator, operands: Sequence[Any]) -> Any:
@@ -79,9 +104,8 @@ def _run_on_last_axes(operator: Operator, operands: Sequence[Any]) -> Any:
 def run(operator: Operator, operands: Sequence[Any], axis: Any = None, axes: Any = None) -> Any:
     import dask.array as da
 
-    # Numbers stay as they are: a Python int may have any size, and affects the dtype differently.
-    arrays = [x if isinstance(x, int) else da.asarray(x) for x in operands]
-    if operator.name == "matmulmod" and 1 in (ranks := [np.ndim(x) for x in arrays[:2]]):
+    arrays = [_as_lazy(operand) for operand in operands]
+    if operator.function is matmulmod and 1 in (ranks := [np.ndim(x) for x in arrays[:2]]):
         return _with_vectors(operator, arrays, ranks, axes)
     *places, result_place = _core_axes(operator, axis, axes)
     for number, (array, place) in enumerate(zip(arrays, places, strict=True)):
@@ -96,16 +120,18 @@ def run(operator: Operator, operands: Sequence[Any], axis: Any = None, axes: Any
     return da.moveaxis(result, range(-len(result_place), 0), result_place)
 
 
+def _multiply_vectors(first: bool, second: bool, a: Any, b: Any, q: Any) -> Any:
+    product = matmulmod(a[..., None, :] if first else a, b[..., None] if second else b, q)
+    return product[..., 0 if first else slice(None), 0 if second else slice(None)]
+
+
 def _with_vectors(operator: Operator, arrays: list[Any], ranks: list[int], axes: Any) -> Any:
     """A vector in a matrix product is a row or a column, whose added axis the result loses."""
     first, second = (rank == 1 for rank in ranks)
-
-    def multiply(a: Any, b: Any, q: Any) -> Any:
-        product = operator.function(
-            a[..., None, :] if first else a, b[..., None] if second else b, q
-        )
-        return product[..., 0 if first else slice(None), 0 if second else slice(None)]
-
-    cores = (2 - first, 2 - second, 0)
-    plain = replace(operator, name="matvecmod", function=multiply, cores=cores)
-    return run(replace(plain, result_core=2 - first - second), arrays, axes=axes)
+    on_vectors = replace(
+        operator,
+        function=partial(_multiply_vectors, first, second),
+        cores=(2 - first, 2 - second, 0),
+        result_core=2 - first - second,
+    )
+    return run(on_vectors, arrays, axes=axes)

@@ -1,5 +1,7 @@
 """What the adapters need to know about an operator."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,7 +11,7 @@ import numpy as np
 from hexlufunc._arrays import Array
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Operator:
     """A function on numpy arrays. Unless told otherwise, it works along their last axes."""
 
@@ -21,15 +23,32 @@ class Operator:
     modulus: int | None = None  # which operand the results lie below,
     bound: int | None = None  # or which number
     signed: bool = False  # the results are centred on 0 instead
+    by_name: Operator | None = None  # what stands in for it where axes have names
+
+    @property
+    def gives_residues(self) -> bool:
+        return not self.signed and (self.modulus is not None or self.bound is not None)
 
     def bound_for(self, operands: Sequence[Any]) -> int | None:
         """The largest modulus of a result, if results have one."""
         if self.modulus is None:
             return self.bound
-        moduli = np.asarray(operands[self.modulus])
-        if moduli.size > 64:
-            return int(moduli.max())
-        return int(max(moduli.ravel().tolist(), default=1))  # quicker than numpy's
+        moduli = operands[self.modulus]
+        if type(moduli) is int:
+            return moduli
+        if type(moduli) is not np.ndarray:
+            moduli = np.asarray(moduli)
+        if 0 < moduli.size <= 64:  # for so few, Python is quicker than numpy
+            return int(max((moduli if moduli.ndim == 1 else moduli.ravel()).tolist()))
+        return int(moduli.max(initial=1))
+
+    def result_dtype(self, operands: Sequence[Any]) -> np.dtype[Any]:
+        """For an operator that takes axes of length 1."""
+        stand_ins = [
+            x if isinstance(x, int) else np.empty((1,) * core, np.asarray(x).dtype)
+            for x, core in zip(operands, self.cores, strict=True)
+        ]
+        return self.empty_result(stand_ins).dtype
 
     def empty_result(self, operands: Sequence[Any]) -> Array:
         """The result for an empty batch of such operands: it has the dtype and the last axes."""

@@ -10,8 +10,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from hexlufunc import _core
-from hexlufunc.array_api._dispatch import call, given
-from hexlufunc.array_api._kinds import Kind, kind_of
+from hexlufunc.array_api._dispatch import call
 from hexlufunc.array_api._operator import Operator
 
 AxesList = Sequence[int | tuple[int, ...]]
@@ -51,14 +50,9 @@ def _describe(ufunc: np.ufunc, names: list[str]) -> Operator:
         values=sum(name in "abcA" for name in names),
         modulus=next((names.index(name) for name in "pq" if name in names), None),
         signed=ufunc is _core.centermod,
+        # By name, a matrix product is an inner product whose other dimensions broadcast.
+        by_name=_describe(_core.dotmod, names) if ufunc is _core.matmulmod else None,
     )
-
-
-def _check_count(operator: Operator, operands: Sequence[Any]) -> None:
-    if len(operands) != len(operator.cores):
-        raise TypeError(
-            f"{operator.name}() takes {len(operator.cores)} operands, not {len(operands)}."
-        )
 
 
 def _publish(function: Any, ufunc: np.ufunc, names: list[str], keywords: str) -> None:
@@ -80,8 +74,10 @@ def elementwise(ufunc: np.ufunc, operand_names: str) -> Elementwise:
     operator = _describe(ufunc, operand_names.split())
 
     def function(*operands: Any, out: Any = None, where: Any = True) -> Any:
-        _check_count(operator, operands)
-        return call(operator, operands, given(out=out, where=None if where is True else where))
+        options = {} if out is None else {"out": out}
+        if where is not True:
+            options["where"] = where
+        return call(operator, operands, options)
 
     _publish(function, ufunc, operand_names.split(), _ELEMENTWISE_KEYWORDS)
     return function
@@ -89,9 +85,6 @@ def elementwise(ufunc: np.ufunc, operand_names: str) -> Elementwise:
 
 def along_axis(ufunc: np.ufunc, operand_names: str) -> AlongAxis:
     operator = _describe(ufunc, operand_names.split())
-    # By name, a matrix product is an inner product whose other dimensions broadcast.
-    is_matrix = ufunc is _core.matmulmod
-    by_name = _describe(_core.dotmod, operand_names.split()) if is_matrix else operator
 
     def function(
         *operands: Any,
@@ -100,12 +93,16 @@ def along_axis(ufunc: np.ufunc, operand_names: str) -> AlongAxis:
         dim: Hashable = None,
         out: Any = None,
     ) -> Any:
-        _check_count(operator, operands)
-        options = given(axis=axis, axes=axes, dim=dim, out=out)
-        if is_matrix and axis is not None:
-            raise TypeError("matmulmod() takes axes= or dim=, not axis=.")
-        labelled = is_matrix and Kind.LABELLED in map(kind_of, operands)
-        return call(by_name if labelled else operator, operands, options)
+        options = {} if out is None else {"out": out}
+        if axis is not None:
+            if ufunc is _core.matmulmod:
+                raise TypeError("matmulmod() takes axes= or dim=, not axis=.")
+            options["axis"] = axis
+        if axes is not None:
+            options["axes"] = axes
+        if dim is not None:
+            options["dim"] = dim
+        return call(operator, operands, options)
 
     _publish(function, ufunc, operand_names.split(), _ROW_KEYWORDS)
     return function

@@ -17,7 +17,8 @@ from typing import Any, SupportsIndex
 from hexlufunc import rns
 from hexlufunc._arrays import Array, as_integers
 from hexlufunc.array_api._dispatch import Relabel, call, given
-from hexlufunc.array_api._eager import as_numpy
+from hexlufunc.array_api._exchange import Library
+from hexlufunc.array_api._kinds import Kind, kind_of
 from hexlufunc.array_api._labelled import Dims
 from hexlufunc.array_api._operator import Operator
 
@@ -27,7 +28,17 @@ _Dim = Sequence[Hashable] | None
 
 
 def _moduli(q: Any, name: str = "q") -> Array:
-    return as_integers(as_numpy(q), name)
+    kind = kind_of(q)
+    return as_integers(kind.to_numpy(q) if isinstance(kind, Library) else q, name)
+
+
+def _moduli_of(a: Any, q: Any) -> Array:
+    """The moduli of all of the limbs `a`. Where both have coordinates, these must agree."""
+    if kind_of(a) is kind_of(q) is Kind.LABELLED and hasattr(a, "coords") and hasattr(q, "coords"):
+        import xarray as xr
+
+        xr.align(a, q, join="exact", copy=False)
+    return _moduli(q)
 
 
 def _roots(roots: Any) -> Array | None:
@@ -57,6 +68,10 @@ def _on_limbs(
 def split(x: Any, q: Any, *, dim: _Dim = None, out: Any = None) -> Any:
     """The limbs ``(..., L, n)`` of integers ``(..., n)``. For xarray the new axis is ``"limb"``."""
     moduli = _moduli(q)
+    if dim is not None and (isinstance(dim, str) or len(dim) != 2):
+        raise ValueError(
+            f'dim={dim!r} must name the new axis and the old one, as in ("limb", "coefficient").'
+        )
     limb, along = ("limb", None) if dim is None else dim
     operator = Operator("split", partial(rns.split, q=moduli), (1,), 2, bound=_largest(moduli))
     return call(operator, [x], given(dim=along, out=out), lambda dims: ((limb, *dims), ()))
@@ -65,13 +80,13 @@ def split(x: Any, q: Any, *, dim: _Dim = None, out: Any = None) -> Any:
 def join(a: Any, q: Any, centered: bool = False, *, dim: _Dim = None) -> Any:
     """The values ``(..., n)`` as Python ints, which only numpy, dask and xarray can hold."""
     return _on_limbs(
-        partial(rns.join, q=_moduli(q), centered=centered), a, _no_limbs, None, dim=dim
+        partial(rns.join, q=_moduli_of(a, q), centered=centered), a, _no_limbs, None, dim=dim
     )
 
 
 def to_float(a: Any, q: Any, *, dim: _Dim = None) -> Any:
     """The centred values ``(..., n)`` as float64."""
-    return _on_limbs(partial(rns.to_float, q=_moduli(q)), a, _no_limbs, None, dim=dim)
+    return _on_limbs(partial(rns.to_float, q=_moduli_of(a, q)), a, _no_limbs, None, dim=dim)
 
 
 def convert(
@@ -86,13 +101,13 @@ def convert(
 ) -> Any:
     """The same values under the moduli ``p``. ``hexlufunc.rns.convert`` explains the options."""
     target = _moduli(p, "p")
-    function = partial(rns.convert, q=_moduli(q), p=target, exact=exact, centered=centered)
+    function = partial(rns.convert, q=_moduli_of(a, q), p=target, exact=exact, centered=centered)
     return _on_limbs(function, a, _other_limbs, _largest(target), dim=dim, out=out)
 
 
 def scale_round(a: Any, q: Any, t: SupportsIndex, *, dim: _Dim = None, out: Any = None) -> Any:
     """``(t * x + Q // 2) // Q % t``, exactly, of shape ``(..., n)``."""
-    function = partial(rns.scale_round, q=_moduli(q), t=t)
+    function = partial(rns.scale_round, q=_moduli_of(a, q), t=t)
     return _on_limbs(function, a, _no_limbs, index(t), dim=dim, out=out)
 
 
@@ -107,7 +122,7 @@ def rescale(
     out: Any = None,
 ) -> Any:
     """Divide by the last modulus and round. ``hexlufunc.rns.mod_down`` explains the options."""
-    moduli = _moduli(q)
+    moduli = _moduli_of(a, q)
     function = partial(rns.rescale, q=moduli, ntt=ntt, t=t, roots=_roots(roots))
     return _on_limbs(function, a, _other_limbs, _largest(moduli.ravel()[:-1]), dim=dim, out=out)
 

@@ -1,0 +1,19 @@
+# hx.array_api with every library that it serves, and the cluster example. Nothing may be skipped.
+once install_wheel
+cd "$SCRATCH"
+python3 -m venv arrays
+wheels=(dist/*.whl)
+# Compiling every module of these libraries would take longer than the tests.
+arrays/bin/pip install --quiet --no-compile "${wheels[0]}[test-arrays]"
+
+tests=$CHECKOUT/tests
+arrays/bin/pytest --quiet -p no:cacheprovider --junitxml arrays.xml \
+    "$tests"/test_array_api*.py "$tests/test_cluster.py" \
+    "$tests/test_examples.py::test_runs_and_checks_itself[cluster.py]" \
+    "$tests/test_docs.py::test_examples_run[array-libraries.md]"
+grep -q ' skipped="0" ' arrays.xml
+
+# The one comparison that needs PyTorch still runs. No timing is asserted.
+ln -s "$CHECKOUT/asv_bench" arrays/
+cd arrays
+bin/python -m asv_bench.compare --workloads torch torch-out --bits 50 -n 1024 --rounds 1
