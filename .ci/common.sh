@@ -2,7 +2,7 @@
 
 DEBIAN_PACKAGES=(
     g++ libgmp-dev libntl-dev # for the peers of the benchmarks
-    binutils ca-certificates clang gcc git libc6-dev pkg-config
+    binutils ca-certificates ccache clang gcc git libc6-dev pkg-config
     python3 python3-dev python3-venv qemu-user
     gcc-aarch64-linux-gnu libc6-dev-arm64-cross
 )
@@ -30,7 +30,8 @@ print(*tomllib.load(sys.stdin.buffer)["project"]["optional-dependencies"][sys.ar
 install_python_tools() {
     [[ -x $TOOLS/bin/pip ]] || python3 -m venv "$TOOLS"
     requirements_of lint >"$SCRATCH/lint.txt"
-    "$TOOLS/bin/pip" install --quiet build cmake meson ninja numpy -r "$SCRATCH/lint.txt"
+    "$TOOLS/bin/pip" install --quiet auditwheel build cmake meson ninja numpy patchelf \
+        "ziglang==$(grep -oP 'ziglang==\K[\d.]+' "$CHECKOUT/pyproject.toml")" -r "$SCRATCH/lint.txt"
 }
 
 # Puts the linters and build tools on PATH. Stages that act as a user would do not call it.
@@ -50,7 +51,7 @@ once() {
 # way it installs the library, as it is without Python, into $SCRATCH/COMPILER-prefix.
 build_c() {
     use_tools
-    CC=$1 meson setup "$SCRATCH/$1" -Dwerror=true -Dpython=false --prefix "$SCRATCH/$1-prefix"
+    CC="ccache $1" meson setup "$SCRATCH/$1" -Dwerror=true -Dpython=false --prefix "$SCRATCH/$1-prefix"
     ninja -C "$SCRATCH/$1" --quiet install
     meson configure "$SCRATCH/$1" -Dpython=true -Dharness=true
     ninja -C "$SCRATCH/$1" --quiet
@@ -62,3 +63,22 @@ install_wheel() {
     python3 -m venv "$SCRATCH/wheel"
     "$SCRATCH/wheel/bin/pip" install --quiet "$SCRATCH"/dist/*.whl
 }
+
+# install_on_conda_python NAME COMPILER PYTHON NUMPY: builds the checkout into $SCRATCH/NAME, an
+# environment with that package of conda-forge. ccache has the engines from build_c.
+install_on_conda_python() {
+    command -v micromamba || { echo "This stage needs micromamba on PATH." >&2 && return 1; }
+    micromamba create --quiet --yes --prefix "$SCRATCH/$1" --override-channels -c conda-forge "$3" pip
+    once build_c "$2"
+    CC="ccache $2" "$SCRATCH/$1/bin/python" -m pip install --quiet --no-compile "$CHECKOUT" "$4" \
+        pytest hypothesis -Cbuild-dir="$SCRATCH/$1-build" -Csetup-args=-Dwerror=true
+}
+
+# run_tests NAME TOPIC...: runs tests/test_TOPIC.py in $SCRATCH/NAME.
+run_tests() (
+    cd "$SCRATCH" # the checkout's hexlufunc/ would hide the installed one
+    python=$1/bin/python
+    shift
+    files=("${@/#/$CHECKOUT/tests/test_}")
+    "$python" -m pytest -q -p no:cacheprovider "${files[@]/%/.py}"
+)

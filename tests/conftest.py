@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+from importlib.util import find_spec
 
 import numpy as np
 import pytest
@@ -20,6 +21,17 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call():
+    """Skip a test once the library asks for the extra `zstd`, if that is not installed."""
+    try:
+        return (yield)
+    except ImportError as error:
+        if "hexlufunc[zstd]" in str(error) and find_spec("zstandard") is None:
+            pytest.skip("needs zstandard")
+        raise
 
 
 @pytest.fixture(params=hx.backends())

@@ -9,7 +9,6 @@ from itertools import permutations
 
 import numpy as np
 import pytest
-import zstandard
 from he_files import COMPRESSIONS, KINDS, SCHEMES, load, make_objects, make_scheme
 
 import hexlufunc as hx
@@ -20,6 +19,10 @@ SMALL = {name: make_scheme(name, N, BITS, insecure=True) for name in SCHEMES}
 OBJECTS = {name: make_objects(s, compact=True) | {"parameters": s} for name, s in SMALL.items()}
 ALL_KINDS = [*KINDS, "parameters"]
 TERABYTE = 2**40
+
+
+def zstd():
+    return pytest.importorskip("zstandard")
 
 
 def container(body, compression="none", size=None):
@@ -47,7 +50,7 @@ def test_truncated_and_oversized(kind, compression):
             with pytest.raises(ValueError, match="truncated"):
                 load(kind, container(raw[16:end], compression), scheme)
     body = seal.dumps(OBJECTS["BGV"][kind])[16:] + b"\0"
-    compress = {"none": bytes, "zlib": zlib.compress, "zstd": zstandard.compress}[compression]
+    compress = {"none": bytes, "zlib": zlib.compress}.get(compression) or zstd().compress
     for longer in (
         raw + b"\0",
         raw + raw,
@@ -245,7 +248,7 @@ def thousands_of_keys(scheme):
     """A valid key of zeros in each of the 4096 rows: 1.6 GB."""
     key = scheme.relin_key(scheme.secret_key(seed=1), seed=2)
     raw = seal.dumps(replace(key, data=np.zeros_like(key.data)))
-    packer = zstandard.ZstdCompressor(level=1).compressobj()
+    packer = zstd().ZstdCompressor(level=1).compressobj()
     pieces = [patched(raw, ROWS, scheme.n)[16:FIRST_ROW], *[raw[FIRST_ROW:]] * scheme.n]
     return container(b"".join([*map(packer.compress, pieces), packer.flush()]), "zstd")
 

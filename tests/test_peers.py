@@ -5,8 +5,6 @@ from functools import cache
 import numpy as np
 import pytest
 import samples
-from dilithium_py.polynomials.polynomials import PolynomialRing
-from kyber_py.polynomials.polynomials import PolynomialRing as KyberRing
 from operators import assert_same
 
 import hexlufunc as hx
@@ -60,7 +58,8 @@ def test_primes_equal_seal(n, bits):
 
 @pytest.mark.parametrize("dtype", [np.uint64, np.uint32])
 def test_transforms_and_product_equal_ml_dsa(backend, rng, dtype):
-    ring, q = PolynomialRing(), dtype(ML_DSA_Q)
+    peer = pytest.importorskip("dilithium_py.polynomials.polynomials")
+    ring, q = peer.PolynomialRing(), dtype(ML_DSA_Q)
     a, b = samples.uniform(rng, ML_DSA_Q, (2, 256)).astype(dtype)
     their_a, their_b = ring(a.tolist()).to_ntt(), ring(b.tolist()).to_ntt()
     our_a, our_b = hx.ntt_forward(a, q), hx.ntt_forward_with_root(b, q, 1753)
@@ -73,7 +72,8 @@ def test_transforms_and_product_equal_ml_dsa(backend, rng, dtype):
 @pytest.mark.parametrize("dtype", [np.uint64, np.uint32])
 def test_transforms_and_product_equal_ml_kem(backend, rng, dtype):
     """ML-KEM transforms the even and the odd coefficients apart, each with length 128."""
-    ring, q = KyberRing(), dtype(ML_KEM_Q)
+    peer = pytest.importorskip("kyber_py.polynomials.polynomials")
+    ring, q = peer.PolynomialRing(), dtype(ML_KEM_Q)
     a, b = samples.uniform(rng, ML_KEM_Q, (2, 256)).astype(dtype)
     their_a, their_b = ring(a.tolist()).to_ntt(), ring(b.tolist()).to_ntt()
     assert hx.ntt_forward(a.reshape(128, 2), q, axis=0).ravel().tolist() == their_a.coeffs

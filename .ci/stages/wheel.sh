@@ -1,8 +1,13 @@
-# A wheel built from the sdist runs outside the checkout, on the oldest numpy supported too.
+# A wheel built from the sdist runs outside the checkout. So does the one that auditwheel makes of
+# it, with its C library, on the oldest numpy supported.
 once install_wheel
+use_tools
 cd "$SCRATCH"
 wheel/bin/python -m hexlufunc
 
+auditwheel show dist/*.whl
+auditwheel repair --wheel-dir repaired dist/*.whl
 python3 -m venv oldest-numpy
-oldest-numpy/bin/pip install --quiet 'numpy==2.0.*' dist/*.whl
+oldest-numpy/bin/pip install --quiet 'numpy==2.0.*' pytest hypothesis repaired/*manylinux*.whl
 oldest-numpy/bin/python -m hexlufunc
+run_tests oldest-numpy c_library
