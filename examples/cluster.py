@@ -72,7 +72,7 @@ def wrong_chunks(source: Path, target: Path) -> list[int]:
     ]
 
 
-def main(count: int = 128) -> None:
+def main(count: int = 64) -> None:
     with TemporaryDirectory() as folder:
         source, target = Path(folder, "batch.zarr"), Path(folder, "product.zarr")
         make_batch(source, count)

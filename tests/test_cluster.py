@@ -1,6 +1,6 @@
 """examples/cluster.py on a batch that outgrows its workers, with and without the loss of one.
 
-It writes 4 GB of temporary files, and needs the extra `test-arrays`.
+It writes 3.2 GB of temporary files, and needs the extra `test-arrays`.
 """
 
 import os
@@ -19,8 +19,8 @@ da = pytest.importorskip("dask.array")
 psutil = pytest.importorskip("psutil")
 
 example = SimpleNamespace(**runpy.run_path(str(Path(__file__).parents[1] / "examples/cluster.py")))
-MEMORY_LIMIT = 250_000_000  # a worker peaks near half of it, and would pause at 80%
-CHUNKS = 480
+MEMORY_LIMIT = 200_000_000  # a worker peaks near 130 MB, and would pause at 160
+CHUNKS = 384
 PATIENCE = 900  # seconds; only a failure waits that long
 
 # A killed process leaves its connections to the garbage collector.
