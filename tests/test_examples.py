@@ -7,7 +7,7 @@ import pytest
 
 FOLDER = Path(__file__).parents[1] / "examples"
 SCRIPTS = sorted(FOLDER.glob("*.py"))
-OPTIONAL = {"cluster.py": ["distributed", "zarr"]}  # what the extra `test` does not install
+OPTIONAL = {"cluster.py": ["distributed", "zarr"], "encrypted_inference.py": ["sklearn"]}
 each_script = pytest.mark.parametrize("script", SCRIPTS, ids=lambda script: script.name)
 
 

@@ -63,7 +63,7 @@ def work(_):
         a, b = np.full((2, 128), 5, first), np.full(128, 7, second)
         start.wait(timeout=60)
         yield bool((hx.fmamod(a, b, -1, q) == 34).all())
-print({{ok for oks in ThreadPoolExecutor({THREADS}).map(list, map(work, range({THREADS}))) for ok in oks}})
+print(set().union(*ThreadPoolExecutor({THREADS}).map(set, map(work, range({THREADS})))))
 """)
     assert done.stdout == "{True}\n", done.stderr
 

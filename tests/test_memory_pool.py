@@ -1,9 +1,9 @@
 """memory_pool aligns arrays, reuses their memory, and keeps no more of it than it may."""
 
 import gc
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -135,7 +135,7 @@ print(resident() - before)
 """
 
 
-@pytest.mark.skipif(not Path("/proc/self/statm").exists(), reason="needs Linux's memory figures")
+@pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's memory figures")
 @pytest.mark.parametrize(("bound", "kept"), [(0, 0), (7, 0), (36, 32), (256, 80)])
 def test_freed_memory_is_bounded_and_released_on_exit(run_python, bound, kept):
     # The variable makes glibc hand each large block straight back to the system.
@@ -159,7 +159,7 @@ for _ in range(2):
 )
 
 
-@pytest.mark.skipif(not Path("/proc/self/statm").exists(), reason="needs Linux's memory figures")
+@pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's memory figures")
 def test_a_kept_pool_holds_its_blocks_until_it_is_released(run_python):
     done = run_python(RELEASED_MEBIBYTES, MALLOC_MMAP_THRESHOLD_="65536")
     figures = [float(word) for word in done.stdout.split()]
