@@ -7,7 +7,14 @@
 """
 
 from importlib import import_module as _import_module
+from importlib.util import find_spec as _find_spec
 from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+if _find_spec("hexlufunc._core") is None:  # Python would blame a circular import
+    raise ImportError(
+        f"{__path__[0]} has no compiled core for this Python. If it is a checkout, it hides the "
+        "installed package: run `pip install .` there, and then work from another folder."
+    )
 
 from hexlufunc import rns
 from hexlufunc._core import (

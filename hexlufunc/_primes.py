@@ -21,7 +21,10 @@ MAX_PRIMES = 2**16
 
 def checked_length(n: SupportsIndex) -> int:
     """Return ``n`` as an int, if polynomials can have that length."""
-    length = index(n)
+    try:
+        length = index(n)
+    except TypeError:
+        raise TypeError(f"n={n!r} is no length: it must be one int, such as 4096.") from None
     if not 1 <= length <= MAX_LENGTH or length & (length - 1):
         raise ValueError(f"n={length} is no length: it must be a power of two from 1 to 2**24.")
     return length
@@ -94,6 +97,8 @@ def ntt_primes(
     >>> hx.ntt_primes(1024, [30, 20, 30])
     array([1073698817,    1038337, 1073707009], dtype=uint64)
     """
+    if isinstance(dtype, int):
+        raise TypeError(f"dtype={dtype} is no dtype. For several primes, pass a list as bits.")
     n, dtype = checked_length(n), np.dtype(dtype)
     if dtype.kind not in "iu":
         raise TypeError(f"dtype={dtype} cannot hold moduli. Use np.uint64 or np.uint32.")
@@ -108,7 +113,8 @@ def ntt_primes(
     for size, count in Counter(sizes).items():
         if not 2 <= size <= max_bits:
             raise ValueError(
-                f"bits={size} is out of range: {dtype} holds primes of 2 to {max_bits}."
+                f"bits={size} is out of range: {dtype} holds primes of 2 to {max_bits} bits. "
+                "For a larger modulus, list the sizes of several primes."
             )
         primes[size] = _largest_primes(n, size, count)
         if len(primes[size]) < count:

@@ -284,6 +284,7 @@ class Ring:
         """Turn ``(..., n)`` integers of any size and sign into polynomials.
 
         ``ntt=True`` transforms them too, in the same pass if ``x`` has an integer dtype.
+        Limbs would count as a batch, so draw ``ternary`` and ``gaussian`` with ``signed=True``.
         """
         array = as_integers(x, "x")
         if array.shape[-1:] != (self.n,):

@@ -50,7 +50,10 @@ def _check_moduli(moduli: tuple[int, ...], name: str, coprime: bool) -> None:
 def _basis(moduli: ArrayLike, name: str, coprime: bool = True) -> _Basis:
     array = as_integers(moduli, name)
     if array.ndim != 1:
-        raise ValueError(f"{name} must be 1-D, one modulus per limb, not of shape {array.shape}.")
+        hint = f" For one modulus, pass [{name}]." if array.ndim == 0 else ""
+        raise ValueError(
+            f"{name} must be 1-D, one modulus per limb, not of shape {array.shape}.{hint}"
+        )
     values = array.tolist() if array.dtype.kind in "ui" else [as_modulus(m, name) for m in array]
     basis = _Basis(tuple(values), _is_narrow(array))
     _check_moduli(basis.moduli, name, coprime)

@@ -44,6 +44,8 @@ class CKKS(Scheme):
     results, each middle one is used up by a `rescale` and should be near `scale`, and the last is
     for key switching. Parameters below 128-bit security are refused unless `insecure=True`.
 
+    `scale`, such as `2**40`, is the factor by which `encode` multiplies values before it rounds.
+
     A decryption holds the noise too. Never share one: it can reveal the secret key.
 
     >>> ckks = hx.he.CKKS(n=8192, bits=[60, 40, 40, 60], scale=2**40)
@@ -69,6 +71,11 @@ class CKKS(Scheme):
         super().__init__(Parameters("CKKS", length, choose_moduli(length, bits, moduli)), insecure)
         self._scale = None if scale is None else _checked_scale(scale)
         if self._scale is not None:
+            if self._scale <= 64:  # the size of a prime, given as `bits` gives it
+                raise ValueError(
+                    f"scale={scale} would lose the values in the noise. It is a factor, such as "
+                    "2**40, and not a number of bits."
+                )
             self._check_room(self._scale, self.max_level)
         self._slots = ComplexSlots(length)
 
@@ -102,7 +109,9 @@ class CKKS(Scheme):
     ) -> Plaintext:
         """Encode real or complex `(..., slots)`. Zeros fill a shorter row; a number fills all."""
         if scale is None and (scale := self._scale) is None:
-            raise ValueError("This scheme has no scale. Pass scale= to CKKS() or to encode().")
+            raise ValueError(
+                "This scheme has no scale. Pass scale= to CKKS(), load_parameters() or encode()."
+            )
         factor = _checked_scale(scale)
         top = self.max_level if level is None else index(level)
         if not 0 <= top <= self.max_level:
@@ -202,9 +211,10 @@ class CKKS(Scheme):
     def _check_plain(self, ct: Ciphertext, pt: Plaintext, adding: bool) -> None:
         super()._check_plain(ct, pt, adding)
         if ct.level != pt.level:
+            scale = "scale=ct.scale, " if adding else ""
             raise ValueError(
                 f"The ciphertext is at level {ct.level} and the plaintext at level {pt.level}. "
-                "Use encode(values, level=ct.level), or mod_switch()."
+                f"Use encode(values, {scale}level=ct.level), or mod_switch()."
             )
         if adding and not same_scale(ct.scale, pt.scale):
             raise ValueError(

@@ -94,6 +94,12 @@ class KeyMaker:
             hint = ""
             if isinstance(item, Plaintext) and kinds == (Ciphertext,):
                 hint = " add_plain(), sub_plain() and multiply_plain() take a plaintext second."
+            elif isinstance(item, Ciphertext) and kinds == (Plaintext,):
+                hint = (
+                    " decrypt() gives its plaintext; add(), sub() and multiply() take ciphertexts."
+                )
+            elif isinstance(item, list | tuple) and kinds == (Ciphertext,):
+                hint = " hx.he.stack() joins ciphertexts into a batch."
             raise TypeError(
                 f"This takes {wanted}, not a value of type {type(item).__name__}.{hint}"
             )

@@ -21,6 +21,7 @@ from hexlufunc.he._objects import (
     RelinKey,
     RotationKeys,
     SecretKey,
+    same_scale,
 )
 from hexlufunc.he._rlwe import tensor
 from hexlufunc.he._rotations import rotation_path
@@ -72,13 +73,16 @@ class Scheme(KeyMaker, ABC):
     def _like(self, ct: Ciphertext, data: Array) -> Ciphertext:
         return Ciphertext(data, self._parameters, ct.scale, ct.correction_factor)
 
-    def _accept_pair(self, a: Ciphertext, b: Ciphertext) -> None:
+    def _accept_pair(self, a: Ciphertext, b: Ciphertext, adding: bool) -> None:
         self._accept(a, Ciphertext)
         self._accept(b, Ciphertext)
         if a.level != b.level:
+            call = f"mod_switch(ct, level={min(a.level, b.level)})"
+            if adding and not same_scale(a.scale, b.scale):
+                call = "match(higher, lower), which makes the scales equal too"
             raise ValueError(
                 f"The ciphertexts are at levels {a.level} and {b.level}. Lower the higher one with "
-                f"mod_switch(ct, level={min(a.level, b.level)})."
+                f"{call}."
             )
 
     def _lower_level(self, item: Batch, level: SupportsIndex | None) -> int:
@@ -141,7 +145,7 @@ class Scheme(KeyMaker, ABC):
     # ---- Arithmetic, slot by slot ----
 
     def _sum(self, operator: np.ufunc, a: Ciphertext, b: Ciphertext) -> Ciphertext:
-        self._accept_pair(a, b)
+        self._accept_pair(a, b, adding=True)
         batch_shape(a.data.shape[:-3], b.data.shape[:-3])
         a, b = self._summands(a, b)
         size, q = max(a.size, b.size), self._rlwe.ring_of(a.data).moduli[:, None]
@@ -206,7 +210,7 @@ class Scheme(KeyMaker, ABC):
 
     def multiply(self, a: Ciphertext, b: Ciphertext) -> Ciphertext:
         """Return `a * b`, of size `a.size + b.size - 1`. They must be at the same level."""
-        self._accept_pair(a, b)
+        self._accept_pair(a, b, adding=False)
         factors, core = self._product_factors(a, b), (a.size + b.size - 1, *a.data.shape[-2:])
         if a is b:
             data = in_blocks(lambda x, out: self._tensor(x, x, out), core, (a.data, 3))

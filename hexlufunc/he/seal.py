@@ -117,8 +117,11 @@ def _pieces(
 ) -> list[Piece]:
     if not isinstance(obj, Stored | Scheme):
         raise TypeError(
-            f"This writes a scheme, plaintext, ciphertext or key, not {type(obj).__name__}."
+            f"This writes a scheme, plaintext, ciphertext or key, not {type(obj).__name__}. "
+            "Pass one object, as the first argument."
         )
+    if isinstance(scheme, str):
+        raise TypeError(f"scheme must be a BFV, BGV or CKKS object. Pass compression={scheme!r}.")
     if scheme is not None:
         _check_scheme(scheme)
         if obj.parameters != scheme.parameters:
