@@ -136,7 +136,7 @@ def test_scales():
         he.multiply(he.multiply(product, product), product)
     with refused("no room", "level 0"):
         he.mod_switch(he.multiply(product, ct), 0)
-    with refused("round the values away", "mod_switch()"):
+    with pytest.warns(RuntimeWarning, match=r"rounds the values away.*mod_switch"):
         he.rescale(ct)
     with refused("uses up a level", "Swap"):
         he.match(rescaled, ct)

@@ -6,6 +6,7 @@ from functools import partial
 from math import inf, log2
 from operator import index
 from typing import Any, SupportsFloat, SupportsIndex, TypeVar
+from warnings import warn
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -152,11 +153,13 @@ class CKKS(Scheme):
         self._accept(ct, Ciphertext)
         self._lower_level(ct, None)
         scale = ct.scale / self._parameters.moduli[ct.level]
-        if scale < 2:
-            raise ValueError(
-                f"rescale() would take the scale from 2**{log2(ct.scale):.4g} to {scale:.3g}, and "
-                "round the values away. Call it once after each product; mod_switch() lowers the "
-                "level and keeps the scale."
+        if scale < 2:  # SEAL allows it, and programs that only time it rely on that
+            warn(
+                f"rescale() takes the scale from 2**{log2(ct.scale):.4g} to {scale:.3g}, and "
+                "rounds the values away. Call it once after each product; mod_switch() lowers the "
+                "level and keeps the scale.",
+                RuntimeWarning,
+                stacklevel=2,
             )
         return Ciphertext(self._divide_by_last_prime(ct.data), self._parameters, scale)
 
