@@ -1,12 +1,16 @@
 """Checks on the arrays that the plain functions take, which a ufunc cannot make or makes itself."""
 
 import operator
+from collections.abc import Sized
 from typing import Any, SupportsIndex
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[Any]
+
+# The programs of exact RNS functions grow with the square of the count.
+MAX_LIMBS = 1024
 
 
 def as_integers(values: ArrayLike, name: str) -> Array:
@@ -30,6 +34,16 @@ def as_modulus(value: SupportsIndex, name: str) -> int:
     if not 1 <= modulus < 2**64:
         raise ValueError(f"{name}={modulus} is no modulus: it must be from 1 to 2**64 - 1.")
     return modulus
+
+
+def check_limb_count(entries: object, name: str) -> None:
+    """Refuse too many moduli, before anything is made of them."""
+    if isinstance(entries, np.ndarray):
+        count = entries.size
+    else:
+        count = len(entries) if isinstance(entries, Sized) else 1
+    if count > MAX_LIMBS:
+        raise ValueError(f"{name} has {count} entries; there can be 1 to {MAX_LIMBS} moduli.")
 
 
 def check_out(out: Array | None, shape: tuple[int, ...], largest_modulus: int) -> None:

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
-from itertools import combinations
+from itertools import combinations, islice
 from operator import index
 from typing import TYPE_CHECKING, Any, NoReturn, SupportsIndex, TypeAlias
 
 import numpy as np
 
 from hexlufunc import _core, rns
-from hexlufunc._arrays import Array, as_integers, as_modulus, check_out
+from hexlufunc._arrays import MAX_LIMBS, Array, as_integers, as_modulus, check_limb_count, check_out
 from hexlufunc._primes import checked_length, root_of_unity
 from hexlufunc._sampling import Seed, gaussian_tables, key_for
 
@@ -25,7 +25,9 @@ def _int_tuple(name: str, values: Any) -> tuple[int, ...]:
     """An int counts as one entry."""
     entries = values.tolist() if isinstance(values, np.ndarray) else values
     try:
-        return tuple(map(index, entries)) if isinstance(entries, Iterable) else (index(entries),)
+        if not isinstance(entries, Iterable):
+            return (index(entries),)
+        return tuple(map(index, islice(entries, MAX_LIMBS + 1)))  # an iterator may be endless
     except TypeError:
         raise TypeError(f"{name}={values!r} must be an int or a flat sequence of ints.") from None
 
@@ -33,6 +35,8 @@ def _int_tuple(name: str, values: Any) -> tuple[int, ...]:
 def _check_moduli(moduli: tuple[int, ...]) -> None:
     if not moduli:
         raise ValueError("A ring needs at least one modulus. ntt_primes() finds some.")
+    if len(moduli) > MAX_LIMBS:
+        raise ValueError(f"moduli has too many entries; there can be 1 to {MAX_LIMBS} moduli.")
     for q in moduli:
         as_modulus(q, "q")
     if math.lcm(*moduli) != math.prod(moduli):
@@ -85,6 +89,8 @@ class Ring:
     _roots: Array | None
 
     def __new__(cls, n: SupportsIndex, moduli: Integers, roots: Integers | None = None) -> Ring:
+        check_limb_count(moduli, "moduli")
+        check_limb_count(roots, "roots")
         length, values = checked_length(n), _int_tuple("moduli", moduli)
         _check_moduli(values)
         given = np.asarray(moduli).dtype

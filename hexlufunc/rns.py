@@ -17,13 +17,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hexlufunc import _core, _rns_programs
-from hexlufunc._arrays import Array, as_integers, as_modulus, check_out
+from hexlufunc._arrays import MAX_LIMBS, Array, as_integers, as_modulus, check_limb_count, check_out
 from hexlufunc._programs import Program, Result
 
 __all__ = ["convert", "join", "mod_down", "rescale", "scale_round", "split", "to_float"]
 
-# The programs of exact functions grow with the square of the count.
-_MAX_LIMBS = 1024
+# numpy's loops over objects look for no signal, so they get this many at a time.
+_OBJECTS_AT_ONCE = 1 << 16
 
 _WORDS = (np.dtype(np.uint64), np.dtype(np.int64), np.dtype(np.uint32))
 
@@ -35,8 +35,8 @@ class _Basis(NamedTuple):
 
 @lru_cache(maxsize=1024)
 def _check_moduli(moduli: tuple[int, ...], name: str, coprime: bool) -> None:
-    if not 1 <= len(moduli) <= _MAX_LIMBS:
-        raise ValueError(f"{name} has {len(moduli)} moduli; it must have 1 to {_MAX_LIMBS}.")
+    if not 1 <= len(moduli) <= MAX_LIMBS:
+        raise ValueError(f"{name} has {len(moduli)} moduli; it must have 1 to {MAX_LIMBS}.")
     for modulus in moduli:
         as_modulus(modulus, name)
     for first, second in combinations(moduli if coprime else (), 2):
@@ -48,6 +48,7 @@ def _check_moduli(moduli: tuple[int, ...], name: str, coprime: bool) -> None:
 
 
 def _basis(moduli: ArrayLike, name: str, coprime: bool = True) -> _Basis:
+    check_limb_count(moduli, name)
     array = as_integers(moduli, name)
     if array.ndim != 1:
         hint = f" For one modulus, pass [{name}]." if array.ndim == 0 else ""
@@ -129,10 +130,13 @@ def join(a: ArrayLike, q: ArrayLike, centered: bool = False) -> Array:
     words = np.empty((*limbs.shape[:-2], limbs.shape[-1], len(moduli)), dtype=np.uint64)
     _rns_programs.digits(moduli, bool(centered)).run(limbs, words.swapaxes(-1, -2), Result.WORDS)
     numbers = words.astype("<u8", copy=False).view(f"V{words.itemsize * len(moduli)}")[..., 0]
-    values: Array = np.frompyfunc(int.from_bytes, 2, 1)(numbers, "little")
-    if centered:
-        values -= np.array(prod(moduli) // 2, dtype=object)
-    return values
+    values, from_bytes = np.empty(numbers.size, object), np.frompyfunc(int.from_bytes, 2, 1)
+    for start in range(0, numbers.size, _OBJECTS_AT_ONCE):
+        piece = slice(start, start + _OBJECTS_AT_ONCE)
+        from_bytes(numbers.reshape(-1)[piece], "little", out=values[piece])
+        if centered:
+            values[piece] -= np.array(prod(moduli) // 2, dtype=object)
+    return values.reshape(numbers.shape)
 
 
 def to_float(a: ArrayLike, q: ArrayLike) -> Array:

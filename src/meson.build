@@ -15,6 +15,7 @@ runtime = static_library(
   'runtime/error.c',
   'runtime/gadget.c',
   'runtime/inner_product.c',
+  'runtime/interrupt.c',
   'runtime/map.c',
   'runtime/monomials.c',
   'runtime/ntt.c',

@@ -23,6 +23,10 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--stress", action="store_true", help="run test_stress.py at full size")
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_call():
     """Skip a test once the library asks for the extra `zstd`, if that is not installed."""

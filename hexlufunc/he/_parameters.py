@@ -9,6 +9,7 @@ from operator import index
 from typing import Literal, SupportsIndex, TypeAlias
 
 import hexlufunc as hx
+from hexlufunc._arrays import check_limb_count
 
 Integers: TypeAlias = Iterable[SupportsIndex]
 
@@ -40,6 +41,7 @@ class Parameters:
 
 def choose_moduli(n: int, bits: Integers | None, moduli: Integers | None) -> tuple[int, ...]:
     if bits is not None and moduli is None:
+        check_limb_count(bits, "bits")
         moduli = hx.ntt_primes(n, bits)
     elif bits is not None or moduli is None:
         raise TypeError("Pass either bits=, such as [60, 40, 40, 60], or the primes as moduli=.")

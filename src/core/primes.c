@@ -39,32 +39,47 @@ static uint64_t any_primitive_root(uint64_t order, const hx_modulus *q) {
 }
 
 // The primitive roots are the odd powers of any one of them, and come in pairs r and -r.
-static uint64_t smallest_odd_power(uint64_t root, uint64_t order, const hx_modulus *q) {
+static uint64_t smallest_odd_power(uint64_t root, uint64_t order, const hx_modulus *q,
+                                   hx_progress *proceed) {
+    enum { PER_REPORT = 1 << 16 };
     enum { CHAINS = 4 }; // independent products hide each other's latency
     uint64_t powers[CHAINS];
     for (unsigned i = 0; i < CHAINS; i++)
         powers[i] = hx_pow_mod(root, 2 * i + 1, q);
     uint64_t step = hx_pow_mod(root, UINT64_C(2) * CHAINS, q);
     uint64_t smallest = root;
-    for (uint64_t seen = 0; seen < order / 4; seen += CHAINS)
+    for (uint64_t seen = 0; seen < order / 4; seen += CHAINS) {
+        if (seen % PER_REPORT == PER_REPORT - CHAINS && !proceed(PER_REPORT))
+            return 0;
         for (unsigned i = 0; i < CHAINS; i++) {
             smallest = hx_min(smallest, hx_min(powers[i], q->value - powers[i]));
             powers[i] = hx_mul_mod(powers[i], step, q);
         }
+    }
     return smallest;
 }
 
-uint64_t hx_smallest_primitive_root(uint64_t order, const hx_modulus *q) {
+uint64_t hx_search_primitive_root(uint64_t order, const hx_modulus *q, hx_progress *proceed) {
     if (order <= 2)
         return order == 1 ? 1 : q->value - 1;
     // One residue in 2q / order is a primitive root. Where that is many, counting up finds it.
     if (q->value / order <= hx_min(order >> 8, UINT64_C(1) << 22)) {
         uint64_t root = 2;
-        while (!hx_is_primitive_root(root, order, q))
-            root++;
+        for (; !hx_is_primitive_root(root, order, q); root++)
+            if (!proceed(hx_log2(order)))
+                return 0;
         return root;
     }
     if (order > UINT64_C(1) << 32)
         return 0;
-    return smallest_odd_power(any_primitive_root(order, q), order, q);
+    return smallest_odd_power(any_primitive_root(order, q), order, q, proceed);
+}
+
+static bool always(size_t products) {
+    (void)products;
+    return true;
+}
+
+uint64_t hx_smallest_primitive_root(uint64_t order, const hx_modulus *q) {
+    return hx_search_primitive_root(order, q, always);
 }

@@ -14,4 +14,8 @@ bool hx_is_primitive_root(uint64_t root, uint64_t order, const hx_modulus *q);
 // Gives 0 if the search would take more than a few seconds, which needs an order above 2^32.
 uint64_t hx_smallest_primitive_root(uint64_t order, const hx_modulus *q);
 
+// The same, but it reports its products to `proceed` now and then, and gives 0 if that says no.
+typedef bool hx_progress(size_t products);
+uint64_t hx_search_primitive_root(uint64_t order, const hx_modulus *q, hx_progress *proceed);
+
 #endif

@@ -16,6 +16,7 @@ docstrings = custom_target(
 py.extension_module(
   '_core',
   'integers.c',
+  'length_check.c',
   'loops.c',
   'module.c',
   'moving_loop.c',
@@ -27,6 +28,7 @@ py.extension_module(
   'samplers.c',
   'settings.c',
   'shortcut.c',
+  'signals.c',
   'sum_loops.c',
   'ufunc.c',
   docstrings,

@@ -3,8 +3,10 @@
 #include "python/ufunc.h"
 
 #include "python/functions.h"
+#include "python/length_check.h"
 #include "python/loops.h"
 #include "python/shortcut.h"
+#include "python/signals.h"
 #include "runtime/startup.h"
 
 static int add_ufunc(PyObject *module, const hx_ufunc_spec *spec) {
@@ -13,6 +15,8 @@ static int add_ufunc(PyObject *module, const hx_ufunc_spec *spec) {
         return -1;
     if (spec->loop == hx_elementwise_loop)
         hx_add_shortcut((PyUFuncObject *)ufunc);
+    if (spec->row_operator != NULL)
+        hx_add_length_check((PyUFuncObject *)ufunc);
     if (spec->loop == hx_matrix_loop) { // without this, numpy would let it run in place
         PyUFuncObject *made = (PyUFuncObject *)ufunc;
         made->op_flags[made->nin] = NPY_ITER_WRITEONLY | NPY_ITER_UPDATEIFCOPY | NPY_ITER_ALIGNED |
@@ -34,6 +38,8 @@ static int fill_module(PyObject *module) {
         return -1;
     if (!hx_start(&error))
         return hx_raise(&error);
+    if (hx_watch_for_signals() < 0)
+        return -1;
     for (const hx_ufunc_spec *spec = hx_ufunc_specs; spec->name != NULL; spec++)
         if (add_ufunc(module, spec) < 0)
             return -1;

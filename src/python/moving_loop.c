@@ -4,6 +4,7 @@
 
 #include "python/operands.h"
 #include "runtime/blocks.h"
+#include "runtime/interrupt.h"
 
 typedef struct {
     const hx_operands *operands;
@@ -37,25 +38,35 @@ static bool find_sources(uint32_t *sources, const items *all, size_t row, hx_err
     return hx_run_batch(&batch, error);
 }
 
-static bool gather_rows(char *to, uint32_t *sources, const items *all, hx_error *error) {
+// Gives how many rows it has gathered. Their objects are held: the output may be the input, and a
+// signal handler may change either.
+static size_t gather_rows(char *to, uint32_t *sources, const items *all, hx_error *error) {
     const hx_operands *operands = all->operands;
     for (size_t row = 0; row < operands->count; row++) {
+        if (!hx_proceed(all->length)) {
+            hx_interrupted(error);
+            return row;
+        }
         if ((row == 0 || operands->parameter.stride != 0) &&
             !find_sources(sources, all, row, error))
-            return false;
+            return row;
         const hx_strip from = hx_row_of(operands->values[0], row);
-        for (size_t i = 0; i < all->length; i++, to += all->item_size)
+        for (size_t i = 0; i < all->length; i++, to += all->item_size) {
             copy_item(to, hx_skip(from, sources[i]).data, all->item_size);
+            if (all->holds_objects)
+                Py_XINCREF(*(PyObject **)to);
+        }
     }
-    return true;
+    return operands->count;
+}
+
+static void drop_rows(const char *gathered, size_t rows, const items *all) {
+    for (size_t i = 0; all->holds_objects && i < rows * all->length; i++)
+        Py_XDECREF(((PyObject *const *)gathered)[i]);
 }
 
 static void store_rows(const char *from, const items *all) {
     const hx_operands *operands = all->operands;
-    PyObject *const *object = (PyObject *const *)from;
-    // All are held before any is let go, since the output may be the input.
-    for (size_t i = 0; all->holds_objects && i < operands->count * all->length; i++)
-        Py_XINCREF(object[i]);
     for (size_t row = 0; row < operands->count; row++)
         for (size_t i = 0; i < all->length; i++, from += all->item_size) {
             char *to = hx_skip(hx_row_of(operands->out, row), i).data;
@@ -79,9 +90,13 @@ int hx_moving_loop(PyArrayMethod_Context *context, char *const data[], const npy
     hx_error error;
     uint32_t *sources = hx_take_scratch(all.length * sizeof *sources, &error);
     char *moved = hx_take_scratch(rows * all.length * all.item_size, &error);
-    const bool ok = sources != NULL && moved != NULL && gather_rows(moved, sources, &all, &error);
+    const size_t gathered =
+        sources != NULL && moved != NULL ? gather_rows(moved, sources, &all, &error) : 0;
+    const bool ok = gathered == rows;
     if (ok)
         store_rows(moved, &all);
+    else
+        drop_rows(moved, gathered, &all);
     hx_return_scratch(sources);
     hx_return_scratch(moved);
     return hx_close_operands(&operands, ok, &error);

@@ -20,6 +20,8 @@
 
 // Raises the error, with or without the GIL. Returns -1.
 static inline int hx_raise(const hx_error *error) {
+    if (error->kind == HX_INTERRUPTED) // a signal handler has raised already
+        return -1;
     PyGILState_STATE state = PyGILState_Ensure();
     PyErr_SetString(error->kind == HX_NO_MEMORY ? PyExc_MemoryError : PyExc_ValueError,
                     error->message);

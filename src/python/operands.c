@@ -1,6 +1,7 @@
 #include "python/operands.h"
 
 #include "python/integers.h"
+#include "python/signals.h"
 #include "runtime/permute.h"
 
 enum { WORTH_RELEASING_GIL = 2048 }; // elements
@@ -32,7 +33,8 @@ static int convert_moduli(hx_operands *operands, size_t input, hx_rows *rows) {
     if (words == NULL)
         return -1;
     for (size_t i = 0; i < count; i++)
-        if (hx_named_modulus_from_object(object_at(objects, i, 0), operands->spec->roles[input],
+        if (hx_handler_raised(i) ||
+            hx_named_modulus_from_object(object_at(objects, i, 0), operands->spec->roles[input],
                                          &words[i]) < 0)
             return -1;
     return 0;
@@ -59,6 +61,8 @@ static int convert_values(hx_operands *operands, size_t input, hx_rows *rows, si
     hx_modulus modulus = {0};
     hx_error error;
     for (size_t i = 0; i < count; i++) {
+        if (hx_handler_raised(i))
+            return -1;
         bool same_modulus = i > 0 && (q.data == NULL || hx_get(q, i) == modulus.value);
         if (!same_modulus && q.data != NULL && !hx_get_modulus(q, i, "q", &modulus, &error))
             return hx_raise(&error);
@@ -68,8 +72,9 @@ static int convert_values(hx_operands *operands, size_t input, hx_rows *rows, si
             continue;
         }
         for (size_t j = 0; j < length; j++)
-            if (hx_residue_of_object(object_at(objects, i, j), &modulus, &words[i * length + j]) <
-                0)
+            if (hx_handler_raised(i * length + j) ||
+                hx_residue_of_object(object_at(objects, i, j), &modulus, &words[i * length + j]) <
+                    0)
                 return -1;
     }
     return 0;
@@ -91,7 +96,7 @@ static int convert_exponents(hx_operands *operands, size_t input, hx_rows *rows)
     size_t longest = 1;
     for (size_t i = 0; i < count; i++) {
         const Py_ssize_t needed = hx_words_in_object(object_at(objects, i, 0));
-        if (needed < 0)
+        if (needed < 0 || hx_handler_raised(i))
             return -1;
         longest = hx_max(longest, (size_t)needed);
     }
@@ -100,7 +105,8 @@ static int convert_exponents(hx_operands *operands, size_t input, hx_rows *rows)
     if (words == NULL)
         return -1;
     for (size_t i = 0; i < count; i++)
-        if (hx_split_object(object_at(objects, i, 0), words + i * (1 + longest), longest) < 0)
+        if (hx_handler_raised(i) ||
+            hx_split_object(object_at(objects, i, 0), words + i * (1 + longest), longest) < 0)
             return -1;
     return 0;
 }
@@ -110,7 +116,7 @@ static int convert_galois(hx_operands *operands, size_t input, hx_rows *rows) {
     const hx_rows objects = *rows;
     if (convert_values(operands, input, rows, 1, (hx_strip){0}) < 0)
         return -1;
-    for (size_t i = 0; i < operands->count; i++)
+    for (size_t i = 0; i < (rows->row_stride == 0 ? 1 : operands->count); i++)
         if (hx_get(hx_column_of(*rows), i) % 2 == 0) {
             PyErr_Format(PyExc_ValueError, "g=%S" HX_EVEN_GALOIS, object_at(objects, i, 0));
             return -1;

@@ -1,11 +1,13 @@
 #include "python/functions.h"
 
 #include "core/primes.h"
+#include "runtime/interrupt.h"
 
 static PyObject *is_prime(PyObject *module, PyObject *argument) {
     (void)module;
     uint64_t q = PyLong_AsUnsignedLongLong(argument);
-    return PyErr_Occurred() ? NULL : PyBool_FromLong(hx_is_prime(q));
+    // A search calls this from filter(), where the interpreter looks for no signal.
+    return PyErr_Occurred() || PyErr_CheckSignals() < 0 ? NULL : PyBool_FromLong(hx_is_prime(q));
 }
 
 // Gives 0 where there is no such root, or finding the smallest would take too long.
@@ -19,9 +21,9 @@ static PyObject *smallest_root(PyObject *module, PyObject *arguments) {
         return PyLong_FromLong(0);
     hx_modulus modulus = hx_modulus_of(q);
     PyThreadState *released = PyEval_SaveThread();
-    uint64_t root = hx_smallest_primitive_root(order, &modulus);
+    uint64_t root = hx_search_primitive_root(order, &modulus, hx_proceed);
     PyEval_RestoreThread(released);
-    return PyLong_FromUnsignedLongLong(root);
+    return PyErr_Occurred() ? NULL : PyLong_FromUnsignedLongLong(root);
 }
 
 PyMethodDef hx_prime_functions[] = {

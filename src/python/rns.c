@@ -59,9 +59,9 @@ static PyObject *split_digits(PyObject *module, PyObject *arguments) {
     digits.levels = (size_t)PyArray_DIM(rows, 0);
     digits.pitch = (size_t)PyArray_SIZE(rows) / digits.levels;
     PyThreadState *released = PyEval_SaveThread();
-    hx_split_digits(&digits);
+    const bool done = hx_split_digits(&digits);
     PyEval_RestoreThread(released);
-    return Py_NewRef(Py_None);
+    return done ? Py_NewRef(Py_None) : NULL;
 }
 
 PyMethodDef hx_rns_functions[] = {

@@ -79,15 +79,16 @@ static PyObject *sample(distribution kind, PyObject *arguments) {
         return NULL;
     }
     PyThreadState *released = PyEval_SaveThread();
+    bool done;
     if (kind == UNIFORM)
-        hx_sample_uniform(&out, &key);
+        done = hx_sample_uniform(&out, &key);
     else if (kind == TERNARY)
-        hx_sample_ternary(&out, &key);
+        done = hx_sample_ternary(&out, &key);
     else
-        hx_sample_gaussian(&out, &key, &gaussian);
+        done = hx_sample_gaussian(&out, &key, &gaussian);
     hx_wipe(&key, sizeof key);
     PyEval_RestoreThread(released);
-    Py_RETURN_NONE;
+    return done ? Py_NewRef(Py_None) : NULL;
 }
 
 static PyObject *sample_uniform(PyObject *module, PyObject *arguments) {

@@ -2,6 +2,7 @@
 
 #include "python/integers.h"
 #include "python/operands.h"
+#include "python/signals.h"
 #include "runtime/inner_product.h"
 
 int hx_sum_loop(PyArrayMethod_Context *context, char *const data[], const npy_intp dimensions[],
@@ -58,7 +59,8 @@ static int convert_matrix(hx_rows *matrix, size_t rows, size_t columns, const hx
         return -1;
     }
     for (size_t i = 0; i < rows * columns; i++)
-        if (hx_residue_of_object(object_in(hx_row_of(*matrix, i / columns), i % columns), q,
+        if (hx_handler_raised(i) ||
+            hx_residue_of_object(object_in(hx_row_of(*matrix, i / columns), i % columns), q,
                                  &(*memory)[i]) < 0)
             return -1;
     *matrix = (hx_rows){hx_words(*memory), (ptrdiff_t)(columns * sizeof **memory)};
@@ -74,7 +76,7 @@ static int multiply_objects(hx_matrix_product call, PyArray_Descr *const descrs[
         status = convert_matrix(&call.b, call.length, call.columns, &call.q, &memory[B]);
     if (status == 0) {
         PyThreadState *released = PyEval_SaveThread();
-        hx_multiply_matrices(&call);
+        status = hx_multiply_matrices(&call) ? 0 : -1;
         PyEval_RestoreThread(released);
     }
     PyMem_Free(memory[A]);
@@ -99,9 +101,7 @@ static int multiply_batch(PyArray_Descr *const descrs[], bool has_objects, char 
         };
         if (read_modulus(descrs[Q], at[Q], &call.q) < 0)
             return -1;
-        if (!has_objects)
-            hx_multiply_matrices(&call);
-        else if (multiply_objects(call, descrs) < 0)
+        if (has_objects ? multiply_objects(call, descrs) < 0 : !hx_multiply_matrices(&call))
             return -1;
     }
     return 0;

@@ -1,6 +1,7 @@
 #include "runtime/batch.h"
 
 #include "runtime/blocks.h"
+#include "runtime/interrupt.h"
 #include "runtime/threads.h"
 #include "runtime/tile.h"
 
@@ -15,9 +16,15 @@ bool hx_input_apart(const hx_row *row, hx_workspace *space, hx_strip *in, hx_err
     return in->data != NULL;
 }
 
+static size_t work_per_row(const hx_batch *batch) {
+    return batch->length * (1 + hx_log2(batch->length) / 4);
+}
+
 // Rows `begin` to `end`, which fit one tile.
 static bool run_tile(const hx_batch *batch, size_t begin, size_t end, const hx_tile *in,
                      const hx_tile *out, hx_workspace *space, hx_error *error) {
+    if (!hx_proceed((end - begin) * work_per_row(batch)))
+        return hx_interrupted(error);
     hx_row row = {.log_length = hx_log2(batch->length), .variant = batch->variant};
     for (unsigned input = 0; input < batch->inputs; input++) {
         hx_load_tile(&in[input], begin, end - begin);
@@ -55,10 +62,6 @@ static bool run_rows(const hx_batch *batch, size_t begin, size_t end, size_t thr
     hx_close_tile(&in[0]);
     hx_close_workspace(&space);
     return ok;
-}
-
-static size_t work_per_row(const hx_batch *batch) {
-    return batch->length * (1 + hx_log2(batch->length) / 4);
 }
 
 static bool run_whole_rows(const void *context, size_t part, size_t parts, hx_error *error) {
@@ -102,9 +105,10 @@ static bool run_crosswise(const hx_batch *batch, unsigned input, hx_error *error
         return false;
     hx_batch copied = *batch;
     copied.in[input] = (hx_rows){hx_contiguous(copy, in.first.type), (ptrdiff_t)row_bytes};
-    for (size_t i = 0; i < batch->rows; i++)
-        hx_copy(hx_row_of(copied.in[input], i), hx_row_of(in, i), batch->length);
-    bool ok = hx_run_batch(&copied, error);
+    size_t row = 0;
+    for (; row < batch->rows && hx_proceed(batch->length); row++)
+        hx_copy(hx_row_of(copied.in[input], row), hx_row_of(in, row), batch->length);
+    const bool ok = row == batch->rows ? hx_run_batch(&copied, error) : hx_interrupted(error);
     hx_return_scratch(copy);
     return ok;
 }

@@ -1,6 +1,7 @@
 #include "runtime/elementwise.h"
 
 #include "runtime/blocks.h"
+#include "runtime/interrupt.h"
 #include "runtime/threads.h"
 
 // ufunc.reduce and ufunc.accumulate feed each result into the next element.
@@ -32,11 +33,9 @@ static bool run_operator(const hx_elementwise_call *call, size_t at, size_t coun
     return call->run_operator(&run, q, error);
 }
 
-static bool run_part(const void *context, size_t part, size_t parts, hx_error *error) {
-    const hx_elementwise_call *call = context;
+static bool run_piece(const hx_elementwise_call *call, size_t at, size_t end, hx_error *error) {
     const bool sequential = is_sequential(call);
-    const size_t end = call->count * (part + 1) / parts;
-    for (size_t at = call->count * part / parts; at < end;) {
+    while (at < end) {
         hx_modulus q;
         if (!hx_get_modulus(call->q, at, "q", &q, error))
             return false;
@@ -49,6 +48,19 @@ static bool run_part(const void *context, size_t part, size_t parts, hx_error *e
         else if (!run_operator(call, at, run, &q, error))
             return false;
         at += run;
+    }
+    return true;
+}
+
+static bool run_part(const void *context, size_t part, size_t parts, hx_error *error) {
+    const hx_elementwise_call *call = context;
+    const size_t end = call->count * (part + 1) / parts;
+    for (size_t at = call->count * part / parts; at < end; at += HX_PIECE) {
+        const size_t count = hx_min(end - at, HX_PIECE);
+        if (!hx_proceed(count))
+            return hx_interrupted(error);
+        if (!run_piece(call, at, at + count, error))
+            return false;
     }
     return true;
 }

@@ -17,3 +17,9 @@ bool hx_out_of_memory(hx_error *error, size_t bytes) {
     error->kind = HX_NO_MEMORY;
     return false;
 }
+
+bool hx_interrupted(hx_error *error) {
+    hx_refuse(error, "The call was interrupted.");
+    error->kind = HX_INTERRUPTED;
+    return false;
+}

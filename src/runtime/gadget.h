@@ -4,7 +4,7 @@
 
 #include "kernels/engine.h"
 
-// Each row is `digits->pitch` words long.
-void hx_split_digits(const hx_digit_args *digits);
+// Each row is `digits->pitch` words long. Gives false if it is interrupted.
+bool hx_split_digits(const hx_digit_args *digits);
 
 #endif

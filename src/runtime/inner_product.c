@@ -3,6 +3,7 @@
 #include "runtime/inner_product.h"
 
 #include "runtime/dot.h"
+#include "runtime/interrupt.h"
 #include "runtime/threads.h"
 
 enum {
@@ -11,6 +12,10 @@ enum {
     ROWS_AT_ONCE =
         2048, // their sums stay in the first-level cache from one group of terms to the next
     PARTIAL_SUMS = 512,
+    // These bound the work between two calls of hx_proceed().
+    TERMS_AT_ONCE = 32 * HX_DOT_TERMS,
+    LONGEST_PIECE = 1 << 20,
+    ROWS_PER_REPORT = 16,
 };
 
 static const uint64_t zero = 0, one = 1;
@@ -27,12 +32,12 @@ static bool suits_vectors(hx_strip strip) {
     return strip.stride == 0 || hx_is_contiguous(strip, hx_size_of(strip.type));
 }
 
-// Adds `terms` >= 1 products of rows up, element by element.
-static void add_rows(hx_strip out, hx_rows a, hx_rows b, size_t terms, size_t count,
+// Adds `terms` >= 1 products of rows to `start`, element by element.
+static void add_rows(hx_strip out, hx_strip start, hx_rows a, hx_rows b, size_t terms, size_t count,
                      const hx_modulus *q) {
     const bool swap = a.first.stride == 0; // constants go second
     hx_terms group;
-    group.addend = hx_constant(&zero);
+    group.addend = start;
     size_t first = 0;
     do {
         group.count = (unsigned)hx_min(terms - first, HX_DOT_TERMS);
@@ -74,25 +79,59 @@ static uint64_t row_product(hx_strip a, hx_strip b, size_t length, hx_type type,
     const hx_strip partial = hx_contiguous(memory, type);
     const size_t width = hx_min(PARTIAL_SUMS, (size_t)1 << hx_log2(length / HX_DOT_TERMS));
     const size_t folded = length / width * width;
-    add_rows(partial, (hx_rows){a, a.stride * (ptrdiff_t)width},
+    add_rows(partial, hx_constant(&zero), (hx_rows){a, a.stride * (ptrdiff_t)width},
              (hx_rows){b, b.stride * (ptrdiff_t)width}, length / width, width, q);
     return hx_add_mod(scalar_product(partial, hx_constant(&one), width, q),
                       scalar_product(hx_skip(a, folded), hx_skip(b, folded), length - folded, q),
                       q->value);
 }
 
-static void multiply_rows(hx_strip out, hx_rows a, hx_rows b, size_t rows, size_t length,
+// These three give false if they are interrupted.
+
+static bool multiply_across_rows(hx_strip out, hx_rows a, hx_rows b, size_t rows, size_t length,
+                                 const hx_modulus *q) {
+    const size_t step = length > HX_DOT_TERMS ? ROWS_AT_ONCE : HX_PIECE;
+    for (size_t at = 0; at < rows; at += step) {
+        const hx_strip sums = hx_skip(out, at);
+        const size_t count = hx_min(rows - at, step);
+        for (size_t first = 0; first < length; first += TERMS_AT_ONCE) {
+            const size_t terms = hx_min(length - first, TERMS_AT_ONCE);
+            if (!hx_proceed(terms * count))
+                return false;
+            add_rows(sums, first == 0 ? hx_constant(&zero) : sums,
+                     from_row(transposed(from_row(a, at)), first),
+                     from_row(transposed(from_row(b, at)), first), terms, count, q);
+        }
+    }
+    return true;
+}
+
+static bool multiply_along_rows(hx_strip out, hx_rows a, hx_rows b, size_t rows, size_t length,
+                                const hx_modulus *q) {
+    const size_t piece = hx_min(length, LONGEST_PIECE);
+    for (size_t i = 0; i < rows; i++) {
+        if (i % ROWS_PER_REPORT == 0 && !hx_proceed(hx_min(rows - i, ROWS_PER_REPORT) * piece))
+            return false;
+        uint64_t sum = row_product(hx_row_of(a, i), hx_row_of(b, i), piece, out.type, q);
+        for (size_t at = piece; at < length; at += piece) {
+            if (!hx_proceed(piece))
+                return false;
+            const uint64_t more =
+                row_product(hx_skip(hx_row_of(a, i), at), hx_skip(hx_row_of(b, i), at),
+                            hx_min(length - at, piece), out.type, q);
+            sum = hx_add_mod(sum, more, q->value);
+        }
+        hx_put(out, i, sum);
+    }
+    return true;
+}
+
+static bool multiply_rows(hx_strip out, hx_rows a, hx_rows b, size_t rows, size_t length,
                           const hx_modulus *q) {
     if (rows > FEW_ROWS && length > 0 && suits_vectors(transposed(a).first) &&
-        suits_vectors(transposed(b).first)) {
-        const size_t step = length > HX_DOT_TERMS ? ROWS_AT_ONCE : rows;
-        for (size_t at = 0; at < rows; at += step)
-            add_rows(hx_skip(out, at), transposed(from_row(a, at)), transposed(from_row(b, at)),
-                     length, hx_min(rows - at, step), q);
-        return;
-    }
-    for (size_t i = 0; i < rows; i++)
-        hx_put(out, i, row_product(hx_row_of(a, i), hx_row_of(b, i), length, out.type, q));
+        suits_vectors(transposed(b).first))
+        return multiply_across_rows(out, a, b, rows, length, q);
+    return multiply_along_rows(out, a, b, rows, length, q);
 }
 
 static bool run_inner_products(const void *context, size_t part, size_t parts, hx_error *error) {
@@ -103,8 +142,9 @@ static bool run_inner_products(const void *context, size_t part, size_t parts, h
         if (!hx_get_modulus(call->q, at, "q", &q, error))
             return false;
         size_t run = hx_run_length(hx_skip(call->q, at), end - at);
-        multiply_rows(hx_skip(call->out, at), from_row(call->a, at), from_row(call->b, at), run,
-                      call->length, &q);
+        if (!multiply_rows(hx_skip(call->out, at), from_row(call->a, at), from_row(call->b, at),
+                           run, call->length, &q))
+            return hx_interrupted(error);
         at += run;
     }
     return true;
@@ -118,7 +158,6 @@ bool hx_compute_inner_products(const hx_inner_products *call, hx_error *error) {
 // Row i of the result pairs row i of `a`, repeated, with each column of `b`. A band of columns at a
 // time keeps that part of `b` in the cache.
 static bool run_matrix_product(const void *context, size_t part, size_t parts, hx_error *error) {
-    (void)error;
     enum { BAND = 512 };
     const hx_matrix_product *call = context;
     const bool by_rows = call->rows >= parts;
@@ -127,19 +166,21 @@ static bool run_matrix_product(const void *context, size_t part, size_t parts, h
     const size_t end = by_rows ? call->columns : share[1];
     for (size_t at = by_rows ? 0 : share[0]; at < end; at += BAND)
         for (size_t i = by_rows ? share[0] : 0; i < (by_rows ? share[1] : call->rows); i++)
-            multiply_rows(hx_skip(hx_row_of(call->out, i), at), (hx_rows){hx_row_of(call->a, i), 0},
-                          from_row(transposed(call->b), at), hx_min(end - at, BAND), call->length,
-                          &call->q);
+            if (!multiply_rows(hx_skip(hx_row_of(call->out, i), at),
+                               (hx_rows){hx_row_of(call->a, i), 0},
+                               from_row(transposed(call->b), at), hx_min(end - at, BAND),
+                               call->length, &call->q))
+                return hx_interrupted(error);
     return true;
 }
 
-void hx_multiply_matrices(const hx_matrix_product *call) {
+bool hx_multiply_matrices(const hx_matrix_product *call) {
     hx_matrix_product chosen = *call;
     if (call->columns <= FEW_ROWS && call->rows > call->columns) // transposed, its rows are longer
         chosen = (hx_matrix_product){
             call->columns,       call->length,        call->rows, transposed(call->out),
             transposed(call->b), transposed(call->a), call->q};
-    hx_error never;
-    hx_run(run_matrix_product, &chosen, hx_parts_for(call->rows * call->length * call->columns),
-           &never);
+    hx_error error;
+    return hx_run(run_matrix_product, &chosen,
+                  hx_parts_for(call->rows * call->length * call->columns), &error);
 }

@@ -20,6 +20,7 @@ typedef struct {
     hx_modulus q;
 } hx_matrix_product;
 
-void hx_multiply_matrices(const hx_matrix_product *call);
+// Gives false if it is interrupted.
+bool hx_multiply_matrices(const hx_matrix_product *call);
 
 #endif

@@ -1,7 +1,11 @@
 #include "runtime/ntt.h"
 
 #include "runtime/dispatch.h"
+#include "runtime/interrupt.h"
 #include "runtime/threads.h"
+
+// From this length on a transform takes milliseconds, and each phase is cut into slices.
+enum { LOG_LONG = 18, SLICES = 4 };
 
 typedef struct {
     hx_transform_phase *phase;
@@ -15,16 +19,23 @@ static bool run_phase_part(const void *context, size_t part, size_t parts, hx_er
     return true;
 }
 
-void hx_run_plan(const hx_plan *plan, const hx_transform_args *args, size_t threads) {
+bool hx_run_plan(const hx_plan *plan, const hx_transform_args *args, size_t threads) {
     const hx_transform_kernels *kernels = plan->engine->transform;
+    const bool is_long = plan->spec.log_length >= LOG_LONG;
+    const size_t slices = is_long && threads <= 1 ? SLICES : 1;
     for (size_t i = 0; i < HX_COUNT(kernels->forward); i++) {
         shared_phase shared = {plan->spec.inverse ? kernels->inverse[i] : kernels->forward[i],
                                args};
-        if (threads > 1)
-            hx_run(run_phase_part, &shared, threads, NULL);
-        else
-            shared.phase(args, 0, 1);
+        for (size_t slice = 0; slice < slices; slice++) {
+            if (is_long && !hx_proceed(HX_POLL_WORK))
+                return false;
+            if (threads > 1)
+                hx_run(run_phase_part, &shared, threads, NULL);
+            else
+                shared.phase(args, slice, slices);
+        }
     }
+    return true;
 }
 
 bool hx_transform(hx_strip out, hx_strip in, const hx_transform_spec *spec, hx_workspace *space,
@@ -49,7 +60,8 @@ bool hx_transform(hx_strip out, hx_strip in, const hx_transform_spec *spec, hx_w
         args.in = args.out = work + length;
         hx_copy(hx_words(args.in), in, length);
     }
-    hx_run_plan(plan, &args, space->threads);
+    if (!hx_run_plan(plan, &args, space->threads))
+        return hx_interrupted(error);
     if (widen)
         hx_copy(out, hx_words(args.out), length);
     return true;

@@ -4,8 +4,8 @@
 
 #include "runtime/batch.h"
 
-// Runs only inside a task of hx_run().
-void hx_run_plan(const hx_plan *plan, const hx_transform_args *args, size_t threads);
+// Runs only inside a task of hx_run(). Gives false if it is interrupted.
+bool hx_run_plan(const hx_plan *plan, const hx_transform_args *args, size_t threads);
 
 // Takes any contiguous values, in words of the size of `out`'s; gives [0, q). `out` may be `in`.
 bool hx_transform(hx_strip out, hx_strip in, const hx_transform_spec *spec, hx_workspace *space,

@@ -4,7 +4,7 @@
 HX_INLINE hx_strip typed(hx_strip strip, hx_type type) { return hx_contiguous(strip.data, type); }
 
 bool hx_check_galois(hx_strip g, size_t count, hx_error *error) {
-    for (size_t i = 0; i < count; i++) {
+    for (size_t i = 0; i < (g.stride == 0 ? hx_min(count, 1) : count); i++) {
         const bool negative = hx_is_negative(g, i);
         const uint64_t value = hx_get(g, i);
         if (value % 2 == 0)

@@ -1,8 +1,9 @@
 #include "runtime/plan.h"
 
 #include "core/primes.h"
+#include "runtime/interrupt.h"
 
-enum { CHUNK = 256 };
+enum { CHUNK = 256, WORK_PER_CHUNK = 8 * CHUNK };
 
 bool hx_check_length(size_t length, hx_error *error) {
     if (length > (size_t)1 << HX_MAX_LOG_LENGTH)
@@ -90,6 +91,8 @@ hx_twiddles hx_make_twiddles(const hx_transform_spec *spec, const hx_engine *eng
     for (size_t stage_start = 1; stage_start < length; stage_start *= 2) {
         size_t count = hx_min(stage_start, CHUNK);
         for (size_t i = 0; i < stage_start; i += count) {
+            if (!hx_proceed(WORK_PER_CHUNK))
+                return (hx_twiddles){.table = NULL};
             uint64_t values[CHUNK];
             list_powers(values, &powers, spec->cyclic ? i : stage_start + i, count);
             if (stage_start == 1)

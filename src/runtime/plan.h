@@ -22,7 +22,8 @@ bool hx_check_length(size_t length, hx_error *error);
 // Whether the transform exists.
 bool hx_check_transform(const hx_transform_spec *spec, hx_error *error);
 
-// Takes a transform that exists, and `table` with room for the engine's n twiddles.
+// Takes a transform that exists, and `table` with room for the engine's n twiddles. If it is
+// interrupted, the result has no table.
 hx_twiddles hx_make_twiddles(const hx_transform_spec *spec, const hx_engine *engine, void *table);
 
 #endif

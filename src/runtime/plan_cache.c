@@ -103,6 +103,11 @@ const hx_plan *hx_acquire_plan(const hx_transform_spec *spec, const hx_engine *e
     }
     *fresh = (entry){{*spec, engine, {.table = NULL}}, bytes + LEAST_CHARGE, .holders = 1};
     fresh->plan.twiddles = hx_make_twiddles(spec, engine, fresh->table);
+    if (fresh->plan.twiddles.table == NULL) {
+        hx_free(fresh);
+        hx_interrupted(error);
+        return NULL;
+    }
     item = hold(spec, engine, fresh);
     if (item != fresh)
         hx_free(fresh);

@@ -2,6 +2,7 @@
 // is found modulo a few fixed primes, and put together by Garner's method.
 #include "runtime/polymul.h"
 
+#include "runtime/interrupt.h"
 #include "runtime/map.h"
 #include "runtime/ntt.h"
 
@@ -151,10 +152,12 @@ static void sum_digits(const hx_strip digits[], size_t count, size_t used, const
     }
 }
 
-static void combine(const product *of, const uint64_t *residues, const hx_modulus moduli[],
+static bool combine(const product *of, const uint64_t *residues, const hx_modulus moduli[],
                     size_t used) {
     const size_t count = hx_min(BLOCK, of->length);
     for (size_t at = 0; at < of->length; at += count) {
+        if (!hx_proceed(count * used))
+            return hx_interrupted(of->error);
         hx_strip digits[MAX_PRIMES] = {0};
         for (size_t i = 0; i < used; i++)
             digits[i] = hx_words(residues + i * of->length + at);
@@ -162,6 +165,7 @@ static void combine(const product *of, const uint64_t *residues, const hx_modulu
         sum_digits(digits, count, used, &of->row->q);
         hx_copy(hx_skip(of->row->out, at), hx_words(residues + at), count);
     }
+    return true;
 }
 
 static bool multiply_over_integers(const product *of) {
@@ -190,8 +194,7 @@ static bool multiply_over_integers(const product *of) {
                             hx_words(b), &moduli[i]))
             return false;
     }
-    combine(of, residues, moduli, used);
-    return true;
+    return combine(of, residues, moduli, used);
 }
 
 bool hx_polymul_row(const hx_row *row, hx_workspace *space, hx_error *error) {

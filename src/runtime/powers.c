@@ -1,5 +1,7 @@
 #include "runtime/powers.h"
 
+#include "runtime/interrupt.h"
+
 enum {
     BLOCK = 512,
     FEW = 8,           // up to here, scalar code beats the kernels
@@ -119,13 +121,15 @@ static bool invert_where_negative(uint64_t *base, hx_strip given, const exponent
     return true;
 }
 
-// Squares and multiplies, from the top bit down.
-static void raise_block(uint64_t *power, const uint64_t *base, const exponents *e, size_t count,
+// Squares and multiplies, from the top bit down. Gives false if it is interrupted.
+static bool raise_block(uint64_t *power, const uint64_t *base, const exponents *e, size_t count,
                         const hx_modulus *q) {
     _Alignas(HX_CACHE_LINE) uint64_t words[BLOCK], chosen[BLOCK];
     const uint64_t one = q->value > 1;
     bool started = false;
     for (size_t word = hx_max(e->words, 1); word-- > 0;) {
+        if (!hx_proceed(64 * count))
+            return false;
         uint64_t in_any = 0;
         uint64_t in_all = UINT64_MAX;
         for (size_t i = 0; i < e->count; i++) {
@@ -150,6 +154,7 @@ static void raise_block(uint64_t *power, const uint64_t *base, const exponents *
     }
     if (!started)
         hx_copy(hx_words(power), hx_constant(&one), count);
+    return true;
 }
 
 bool hx_powmod_run(const hx_elementwise_call *run, const hx_modulus *q, hx_error *error) {
@@ -162,11 +167,11 @@ bool hx_powmod_run(const hx_elementwise_call *run, const hx_modulus *q, hx_error
         hx_map(HX_REDUCEMOD, hx_words(base), &a, count, q);
         if (!invert_where_negative(base, a, &e, count, q, error))
             return false;
-        if (count > FEW || e.words > 1)
-            raise_block(power, base, &e, count, q);
-        else
+        if (count <= FEW && e.words <= 1)
             for (size_t i = 0; i < count; i++)
                 power[i] = hx_pow_mod(base[i], word_of(&e, i, 0), q);
+        else if (!raise_block(power, base, &e, count, q))
+            return hx_interrupted(error);
         hx_copy(hx_skip(run->out, at), hx_words(power), count);
     }
     return true;

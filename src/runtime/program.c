@@ -4,6 +4,7 @@
 #include "core/multiword.h"
 #include "runtime/blocks.h"
 #include "runtime/dot.h"
+#include "runtime/interrupt.h"
 #include "runtime/threads.h"
 
 enum { BLOCK = 1024, PITCH = BLOCK + HX_CACHE_LINE / 8 }; // the extra line spreads the cache sets
@@ -41,10 +42,14 @@ static void run_step(const block *at, const hx_program_step *step, const hx_prog
     }
 }
 
-static void read_numbers(const block *at) {
+// This and the next give false if they are interrupted.
+static bool read_numbers(const block *at) {
+    enum { PER_REPORT = 32 };
     const hx_program *program = at->program;
     const size_t words = program->step_count;
     for (size_t i = 0; i < at->count; i++) {
+        if (i % PER_REPORT == 0 && !hx_proceed(PER_REPORT * words * words))
+            return false;
         for (size_t used = 0; used < words; used++) {
             const size_t digit = words - 1 - used;
             hx_append_digit(at->number, used, program->steps[digit].modulus,
@@ -58,15 +63,18 @@ static void read_numbers(const block *at) {
         for (size_t word = 0; word < words; word++)
             hx_put(hx_row_of(at->out, word), i, at->number[word]);
     }
+    return true;
 }
 
-static void run_block(const block *at) {
+static bool run_block(const block *at) {
     const hx_program *program = at->program;
     const hx_program_term *terms = program->terms;
-    for (size_t i = 0; i < program->step_count; terms += program->steps[i++].terms)
+    for (size_t i = 0; i < program->step_count; terms += program->steps[i++].terms) {
+        if (!hx_proceed(at->count * program->steps[i].terms))
+            return false;
         run_step(at, &program->steps[i], terms);
-    if (program->result != HX_GIVES_RESIDUES)
-        read_numbers(at);
+    }
+    return program->result == HX_GIVES_RESIDUES || read_numbers(at);
 }
 
 static void find_half(const hx_program *program, uint64_t *half) {
@@ -109,16 +117,17 @@ static bool run_part(const void *context, size_t part, size_t parts, hx_error *e
     if (program->result == HX_GIVES_DOUBLES)
         find_half(program, at.half);
     const size_t blocks = block_count(call);
-    for (size_t i = blocks * part / parts; i < blocks * (part + 1) / parts; i++) {
+    bool ok = true;
+    for (size_t i = blocks * part / parts; ok && i < blocks * (part + 1) / parts; i++) {
         const size_t polynomial = i / blocks_per_row(call);
         const size_t first = i % blocks_per_row(call) * BLOCK;
         at.in = locate(call, call->in, polynomial, first);
         at.out = locate(call, call->out, polynomial, first);
         at.count = hx_min(call->length - first, BLOCK);
-        run_block(&at);
+        ok = run_block(&at);
     }
     hx_return_scratch(at.temporaries);
-    return true;
+    return ok || hx_interrupted(error);
 }
 
 bool hx_run_program(const hx_program_call *call, hx_error *error) {

@@ -1,6 +1,7 @@
 #include "runtime/samplers.h"
 
 #include "runtime/dispatch.h"
+#include "runtime/interrupt.h"
 
 // Small values are made this many at a time, and stay in the cache until every limb has them.
 enum { CHUNK = 4 * HX_PAGE_DRAWS };
@@ -68,11 +69,12 @@ HX_INLINE void uniform_row(void *row, size_t word_size, size_t length, stream *s
     }
 }
 
-void hx_sample_uniform(const hx_polynomials *out, const hx_key *key) {
+bool hx_sample_uniform(const hx_polynomials *out, const hx_key *key) {
     for (size_t limb = 0; limb < out->limbs; limb++) {
         const uint64_t q = out->moduli[limb];
         stream source = {.key = key, .nonce = limb};
-        for (size_t polynomial = 0; polynomial < out->count; polynomial++) {
+        size_t polynomial = 0;
+        for (; polynomial < out->count && hx_proceed(out->length); polynomial++) {
             char *row = row_of(out, polynomial, limb);
             if (out->word_size == 4)
                 uniform_row(row, 4, out->length, &source, 4, q);
@@ -82,7 +84,10 @@ void hx_sample_uniform(const hx_polynomials *out, const hx_key *key) {
                 uniform_row(row, 8, out->length, &source, 8, q);
         }
         hx_wipe(&source, sizeof source);
+        if (polynomial < out->count)
+            return false;
     }
+    return true;
 }
 
 // ---- Small values ----
@@ -123,13 +128,14 @@ static void spread(const hx_polynomials *out, size_t first, const uint64_t *valu
 }
 
 // Two bits make a draw: 0, 1 and 2 stand for -1, 0 and 1, and 3 is rejected.
-void hx_sample_ternary(const hx_polynomials *out, const hx_key *key) {
+bool hx_sample_ternary(const hx_polynomials *out, const hx_key *key) {
     enum { DRAWS_PER_WORD = 16 };
     const size_t total = out->count * out->length;
     stream source = {.key = key};
     uint64_t values[CHUNK + DRAWS_PER_WORD];
     size_t filled = 0;
-    for (size_t first = 0; first < total; first += CHUNK) {
+    size_t first = 0;
+    for (; first < total && hx_proceed(CHUNK * out->limbs); first += CHUNK) {
         const size_t count = hx_min(CHUNK, total - first);
         while (filled < count) {
             size_t one;
@@ -146,6 +152,7 @@ void hx_sample_ternary(const hx_polynomials *out, const hx_key *key) {
     }
     hx_wipe(&source, sizeof source);
     hx_wipe(values, sizeof values);
+    return first >= total;
 }
 
 // Draws `first` and on of one stream, rounded up to whole pages, as values of the table.
@@ -156,11 +163,13 @@ static void draw_from_table(uint64_t *values, size_t first, size_t count, const 
     kernels_for(8)->look_up(values, hx_round_up(count, HX_PAGE_DRAWS), table);
 }
 
-void hx_sample_gaussian(const hx_polynomials *out, const hx_key *key, const hx_gaussian *gaussian) {
+bool hx_sample_gaussian(const hx_polynomials *out, const hx_key *key, const hx_gaussian *gaussian) {
     const size_t total = out->count * out->length;
     uint64_t values[CHUNK];
     uint64_t terms[CHUNK];
-    for (size_t first = 0; first < total; first += CHUNK) {
+    size_t first = 0;
+    for (; first < total && hx_proceed(CHUNK * (out->limbs + gaussian->refinements));
+         first += CHUNK) {
         const size_t count = hx_min(CHUNK, total - first);
         uint64_t bound = gaussian->first.length;
         draw_from_table(values, first, count, key, 0, gaussian->first);
@@ -174,4 +183,5 @@ void hx_sample_gaussian(const hx_polynomials *out, const hx_key *key, const hx_g
     }
     hx_wipe(values, sizeof values);
     hx_wipe(terms, sizeof terms);
+    return first >= total;
 }

@@ -20,11 +20,12 @@ typedef struct {
     unsigned refinements, factor;
 } hx_gaussian;
 
-void hx_sample_uniform(const hx_polynomials *out, const hx_key *key);
+// Each gives false if it is interrupted.
+bool hx_sample_uniform(const hx_polynomials *out, const hx_key *key);
 // These two put the residues of the same small values into every limb. With NULL for the moduli
 // they write the values themselves, to one limb of int64.
-void hx_sample_ternary(const hx_polynomials *out, const hx_key *key);
-void hx_sample_gaussian(const hx_polynomials *out, const hx_key *key, const hx_gaussian *gaussian);
+bool hx_sample_ternary(const hx_polynomials *out, const hx_key *key);
+bool hx_sample_gaussian(const hx_polynomials *out, const hx_key *key, const hx_gaussian *gaussian);
 
 // Clears a secret, with stores that the compiler cannot drop.
 HX_INLINE void hx_wipe(void *secret, size_t bytes) {

@@ -12,6 +12,7 @@ void hx_unlock(hx_lock_name lock);
 
 // One condition goes with HX_THREADS_LOCK, which the caller holds.
 void hx_wait(void);
+void hx_wait_at_most(unsigned milliseconds);
 void hx_wake_all(void);
 
 // Runs `body` in the first call, and holds later ones until it is done. For one caller only.
@@ -19,6 +20,9 @@ void hx_once(void (*body)(void));
 
 // Starts a detached thread that receives no signals.
 bool hx_start_thread(void (*body)(void));
+
+// Never 0, and different for any two threads that are alive.
+uintptr_t hx_thread_id(void);
 
 // Makes fork() safe. In the child, `forget_threads` runs before anything else.
 void hx_guard_forks(void (*forget_threads)(void));

@@ -14,6 +14,17 @@ void hx_unlock(hx_lock_name lock) { pthread_mutex_unlock(&locks[lock]); }
 void hx_wait(void) { pthread_cond_wait(&condition, &locks[HX_THREADS_LOCK]); }
 void hx_wake_all(void) { pthread_cond_broadcast(&condition); }
 
+void hx_wait_at_most(unsigned milliseconds) {
+    struct timespec until;
+    clock_gettime(CLOCK_REALTIME, &until);
+    const long nanoseconds = until.tv_nsec + milliseconds * 1000000L;
+    until.tv_sec += nanoseconds / 1000000000;
+    until.tv_nsec = nanoseconds % 1000000000;
+    pthread_cond_timedwait(&condition, &locks[HX_THREADS_LOCK], &until);
+}
+
+uintptr_t hx_thread_id(void) { return (uintptr_t)pthread_self(); }
+
 void hx_once(void (*body)(void)) {
     static pthread_once_t once = PTHREAD_ONCE_INIT;
     pthread_once(&once, body);

@@ -12,6 +12,12 @@ void hx_unlock(hx_lock_name lock) { ReleaseSRWLockExclusive(&locks[lock]); }
 void hx_wait(void) { SleepConditionVariableSRW(&condition, &locks[HX_THREADS_LOCK], INFINITE, 0); }
 void hx_wake_all(void) { WakeAllConditionVariable(&condition); }
 
+void hx_wait_at_most(unsigned milliseconds) {
+    SleepConditionVariableSRW(&condition, &locks[HX_THREADS_LOCK], milliseconds, 0);
+}
+
+uintptr_t hx_thread_id(void) { return GetCurrentThreadId(); }
+
 static BOOL CALLBACK run_once(INIT_ONCE *once, void *body, void **result) {
     (void)once, (void)result;
     ((void (*)(void))body)();

@@ -3,8 +3,8 @@
 #include <stdatomic.h>
 
 #include "core/bits.h"
+#include "runtime/interrupt.h"
 #include "runtime/system.h"
-#include "vec/fpenv.h"
 
 enum {
     WORK_PER_PART = 1 << 15,  // some microseconds, about what it costs to hand a part over
@@ -17,6 +17,7 @@ typedef struct {
     size_t parts, next_part, failed_part;
     atomic_size_t unfinished;
     hx_error *error;
+    bool interrupted;
 } job;
 
 static atomic_size_t thread_count = 1;
@@ -41,23 +42,33 @@ size_t hx_thread_count(void) { return thread_count; }
 size_t hx_parts_for(size_t work) { return hx_max(1, hx_min(thread_count, work / WORK_PER_PART)); }
 
 static bool run_part(const job *work, size_t part, hx_error *error) {
-    hx_fpenv saved = hx_fpenv_enter();
+    hx_kernel_scope scope;
+    hx_enter_kernels(&scope);
     bool done = work->task(work->context, part, work->parts, error);
-    hx_fpenv_restore(saved);
+    hx_leave_kernels(&scope);
     return done;
 }
 
 // The functions from here to hx_run() are called, and return, with the lock held.
+
+static void interrupt(job *work) {
+    work->interrupted = true;
+    if (pool.open == work)
+        hx_stop_workers(true);
+}
 
 static void take_parts(void) {
     while (pool.open != NULL && pool.open->next_part < pool.open->parts) {
         job *work = pool.open;
         size_t part = work->next_part++;
         hx_error error;
+        const bool skip = work->interrupted;
         hx_unlock(HX_THREADS_LOCK);
-        bool done = run_part(work, part, &error);
+        const bool done = skip || run_part(work, part, &error);
         hx_lock(HX_THREADS_LOCK);
-        if (!done && part < work->failed_part) {
+        if (!done && error.kind == HX_INTERRUPTED) {
+            interrupt(work);
+        } else if (!done && part < work->failed_part) {
             work->failed_part = part;
             *work->error = error;
         }
@@ -66,25 +77,43 @@ static void take_parts(void) {
     }
 }
 
-static void await_change(atomic_size_t *counter, size_t seen) {
+// Spins for a moment. Gives whether the counter has changed by then.
+static bool changes_soon(const atomic_size_t *counter, size_t seen) {
     hx_unlock(HX_THREADS_LOCK);
     uint64_t deadline = hx_nanoseconds() + SPIN_NANOSECONDS;
     while (*counter == seen && hx_nanoseconds() < deadline)
         continue;
     hx_lock(HX_THREADS_LOCK);
-    if (*counter == seen)
-        hx_wait();
+    return *counter != seen;
 }
 
 static void serve(void) {
     hx_lock(HX_THREADS_LOCK);
+    hx_enlist_worker();
     for (;;) {
         take_parts();
-        await_change(&pool.jobs_posted, pool.jobs_posted);
+        if (!changes_soon(&pool.jobs_posted, pool.jobs_posted))
+            hx_wait();
     }
 }
 
-static void share(job *work) {
+// The caller may be the only thread that can notice an interrupt, so it does not sleep for long.
+static void await_workers(job *work) {
+    if (changes_soon(&work->unfinished, work->unfinished))
+        return;
+    if (work->error == NULL || work->interrupted || !hx_is_watched()) {
+        hx_wait();
+        return;
+    }
+    hx_wait_at_most(HX_POLL_MILLISECONDS);
+    hx_unlock(HX_THREADS_LOCK);
+    const bool proceed = hx_proceed(HX_POLL_WORK);
+    hx_lock(HX_THREADS_LOCK);
+    if (!proceed)
+        interrupt(work);
+}
+
+static bool share(job *work) {
     // If a thread cannot be started, the others take its part.
     while (pool.workers + 1 < work->parts && hx_start_thread(serve))
         pool.workers++;
@@ -92,21 +121,30 @@ static void share(job *work) {
     pool.jobs_posted++;
     hx_wake_all();
     take_parts();
-    while (work->unfinished != 0)
-        await_change(&work->unfinished, work->unfinished);
-    pool.open = NULL;
+    while (work->unfinished != 0 && pool.open == work)
+        await_workers(work);
+    if (pool.open == work) {
+        pool.open = NULL;
+        if (work->interrupted)
+            hx_stop_workers(false);
+    }
+    if (work->interrupted)
+        return hx_interrupted(work->error);
+    if (work->unfinished != 0)
+        return hx_refuse(work->error, "A signal handler forked during this call, and the child "
+                                      "lacks the threads that shared it. Call again.");
+    return work->failed_part == work->parts;
 }
 
 bool hx_run(hx_task *task, const void *context, size_t parts, hx_error *error) {
     job work = {task, context, parts, .failed_part = parts, .unfinished = parts, .error = error};
     if (parts > 1) {
         hx_lock(HX_THREADS_LOCK);
-        bool idle = pool.open == NULL;
-        if (idle)
-            share(&work);
+        const bool idle = pool.open == NULL;
+        const bool done = idle && share(&work);
         hx_unlock(HX_THREADS_LOCK);
         if (idle)
-            return work.failed_part == parts;
+            return done;
     }
     for (size_t part = 0; part < parts; part++)
         if (!run_part(&work, part, error))
@@ -117,4 +155,5 @@ bool hx_run(hx_task *task, const void *context, size_t parts, hx_error *error) {
 void hx_forget_threads(void) {
     pool.open = NULL;
     pool.workers = 0;
+    hx_forget_workers();
 }
