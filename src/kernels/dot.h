@@ -47,7 +47,7 @@ HX_INLINE bool dot_block(bool has_factors, const hx_dot_args *args, size_t at, u
         }
         adds = true;
     } while (term < args->terms);
-    if (vec64_any_bits(seen, with->wide_bits))
+    if (HX_REVEAL_RANGE(vec64_any_bits(seen, with->wide_bits)))
         return false;
     HX_UNROLLED for (size_t i = 0; i < vectors; i++)
         store_words((word *)args->out + at + i * LANES, leave(results[i], m));

@@ -3,6 +3,7 @@
 #define HX_KERNELS_ENGINE_H
 
 #include "core/modulus.h"
+#include "core/secrets.h"
 #include "kernels/random.h"
 
 // ---- Element-wise ----
@@ -115,6 +116,8 @@ typedef struct {
     size_t (*run_length)(const void *words, size_t count);
     // Whether all are equal, in a time that does not depend on them.
     bool (*all_equal)(const void *words, size_t count);
+    // Whether one has its top bit set, likewise.
+    bool (*any_negative)(const void *words, size_t count);
     // `from` has that many rows and columns, both multiples of the engine's lanes.
     void (*transpose)(hx_matrix to, hx_matrix from, size_t rows, size_t columns);
 } hx_layout_kernels;

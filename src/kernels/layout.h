@@ -33,6 +33,17 @@ static bool all_equal(const void *data, size_t count) {
     return is_zero(differing);
 }
 
+static bool any_negative(const void *data, size_t count) {
+    const word *x = data;
+    vec seen = vec_splat(0);
+    size_t i = 0;
+    for (; i + SCANNED_WORDS <= count; i += SCANNED_WORDS)
+        seen |= differences(x + i, vec_splat(0));
+    for (; i < count; i++)
+        seen |= vec_splat(x[i]);
+    return !is_zero(seen >> (LANE_BITS - 1));
+}
+
 HX_INLINE char *cell(hx_matrix matrix, size_t row, size_t column) {
     return matrix.data + (ptrdiff_t)row * matrix.pitch + column * sizeof(word);
 }
@@ -60,4 +71,4 @@ static void transpose(hx_matrix to, hx_matrix from, size_t rows, size_t columns)
             transpose_square(to, from, tall ? along : across, tall ? across : along);
 }
 
-static const hx_layout_kernels layout_kernels = {run_length, all_equal, transpose};
+static const hx_layout_kernels layout_kernels = {run_length, all_equal, any_negative, transpose};

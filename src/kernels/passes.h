@@ -36,12 +36,12 @@ HX_INLINE void prefetch_after(const word *at) {
 HX_INLINE void load_input(column *v, const word *from, grid shape, const intake *taking,
                           const arith *m) {
     const unsigned count = shape.columns * shape.rows;
-    vec64 seen = vec64_splat(0);
+    vec64 seen = taking->presumed_bits;
     HX_UNROLLED for (unsigned k = 0; k < count; k++) {
         prefetch_after(from + grid_place(shape, k));
         seen |= bits_of(load_words(from + grid_place(shape, k)));
     }
-    if (HX_LIKELY(!vec64_any_bits(seen, taking->wide_bits))) {
+    if (HX_LIKELY(!HX_REVEAL_RANGE(vec64_any_bits(seen, taking->wide_bits)))) {
         HX_UNROLLED for (unsigned k = 0; k < count; k++) {
             words x = load_words(from + grid_place(shape, k));
             v[k / shape.rows][k % shape.rows] = enter(narrow_lanes(x), m);

@@ -50,7 +50,7 @@ HX_INLINE bool product_block(hx_product_kernel kernel, const hx_map_args *args, 
         }
         results[i] = product_of(kernel, inputs, with->w, &with->m);
     }
-    if (kernel != HX_REDUCE && vec64_any_bits(seen, with->taking.wide_bits))
+    if (kernel != HX_REDUCE && HX_REVEAL_RANGE(vec64_any_bits(seen, with->taking.wide_bits)))
         return false;
     HX_UNROLLED for (size_t i = 0; i < vectors; i++)
         store_words((word *)args->out + at + i * LANES, leave(results[i], &with->m));

@@ -25,7 +25,7 @@ HX_INLINE bool sum_block(hx_sum_kernel kernel, const hx_map_args *args, size_t a
         else // Only a scalar q can be so large that a + b overflows.
             results[i] = LANES > 1 ? vec_fold(a + b, q) : vec_sub_mod(a, q - b, q);
     }
-    if (vec_tracked_above(seen, q - 1))
+    if (HX_REVEAL_RANGE(vec_tracked_above(seen, q - 1)))
         return false;
     HX_UNROLLED for (size_t i = 0; i < vectors; i++)
         vec_store((word *)args->out + at + i * LANES, results[i]);

@@ -7,6 +7,7 @@
 // What it takes to recognise narrow words, and to reduce the others.
 typedef struct {
     vec64 wide_bits;
+    vec64 presumed_bits; // all, if signed: a block that passed as narrow would show its signs
     vec sign_offset; // a multiple of q that lifts a negative top lane, or zero if unsigned
     factor two_to_32;
 } intake;
@@ -17,6 +18,7 @@ HX_INLINE intake intake_of(const hx_modulus *q, bool is_signed) {
         wide_bits = (uint32_t)wide_bits * (UINT64_C(1) << 32 | 1);
     const lane largest = (lane)UINT64_MAX;
     intake taking = {.wide_bits = vec64_splat(wide_bits),
+                     .presumed_bits = vec64_splat(is_signed ? UINT64_MAX : 0),
                      .sign_offset =
                          vec_splat(is_signed ? largest - (lane)hx_reduce(largest, q) : 0)};
     if (WORD_BITS > LANE_BITS)

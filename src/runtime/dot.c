@@ -50,12 +50,11 @@ static const hx_engine *choose_engine(const dot_call *call, hx_strip out, const 
     return engine != NULL ? engine : hx_engine_for(HX_PRODUCTS, 8, q->bits);
 }
 
-static bool can_run_directly(const dot_call *call, hx_strip out, size_t size, const hx_modulus *q) {
-    bool direct = hx_is_contiguous(out, size);
-    // Under a modulus of 64 bits, the kernel could not tell a negative value from a residue.
-    for (unsigned i = 0; i < call->count; i++)
-        direct &= hx_is_contiguous(call->strips[i], size) &&
-                  (q->bits < 64 || call->strips[i].type != HX_INT64);
+static bool can_run_directly(const dot_call *call, const hx_engine *engine, hx_strip out, size_t count, const hx_modulus *q) {
+    bool direct = hx_is_contiguous(out, engine->word_size);
+    for (unsigned i = 0; direct && i < call->count; i++)
+        direct = hx_is_contiguous(call->strips[i], engine->word_size) &&
+                 !hx_must_reduce(call->strips[i], count, engine->lanes, q);
     return direct;
 }
 
@@ -83,7 +82,7 @@ void hx_dot(hx_strip out, const hx_terms *terms, size_t count, const hx_modulus 
     dot_call call;
     sort_operands(&call, terms, q);
     const hx_engine *engine = choose_engine(&call, out, q);
-    const bool direct = can_run_directly(&call, out, engine->word_size, q);
+    const bool direct = can_run_directly(&call, engine, out, count, q);
     for (size_t done = 0; done < count; done += BLOCK) {
         if (direct) {
             for (unsigned i = 0; i < call.count; i++)

@@ -57,11 +57,8 @@ static void map_few(hx_map_operator op, hx_strip out, const hx_strip *in, size_t
                     const hx_modulus *q) {
     for (size_t i = 0; i < count; i++) {
         uint64_t x[3] = {0};
-        for (unsigned input = 0; input < recipes[op].inputs; input++) {
-            x[input] = hx_get(in[input], i);
-            if (in[input].type == HX_INT64 || x[input] >= q->value)
-                x[input] = hx_get_residue(in[input], i, q);
-        }
+        for (unsigned input = 0; input < recipes[op].inputs; input++)
+            x[input] = hx_get_residue(in[input], i, q);
         hx_put(out, i, compute_one(op, x, q));
     }
 }
@@ -74,7 +71,7 @@ typedef struct {
     hx_strip out, in[3];
     unsigned inputs;
     uint64_t factor;
-    bool must_reduce; // the kernel could not tell a negative value from a residue
+    bool must_reduce; // every block, without asking whether it is in range
 } mapping;
 
 static bool is_constant(hx_strip strip, size_t count, const hx_modulus *q) {
@@ -82,7 +79,7 @@ static bool is_constant(hx_strip strip, size_t count, const hx_modulus *q) {
         return true;
     // numpy repeats a per-limb factor in a buffer when the rows are short.
     return q->bits > CHEAP_PRODUCT_BITS && hx_is_contiguous(strip, 8) &&
-           hx_engine_for(HX_LAYOUT, 8, 1)->layout->all_equal(strip.data, count);
+           HX_REVEAL_CONSTANCY(hx_engine_for(HX_LAYOUT, 8, 1)->layout->all_equal(strip.data, count));
 }
 
 static mapping choose_kernel(hx_map_operator op, hx_strip out, const hx_strip *in, size_t count,
@@ -103,8 +100,8 @@ static mapping choose_kernel(hx_map_operator op, hx_strip out, const hx_strip *i
     map.kernel = (chosen.job == HX_SUMS ? engine->sums : engine->products)[chosen.kernel];
     map.type = hx_unsigned_type(engine->word_size);
     map.lanes = engine->lanes;
-    for (unsigned input = 0; input < map.inputs; input++)
-        map.must_reduce |= q->bits == 64 && map.in[input].type == HX_INT64;
+    for (unsigned input = 0; op != HX_REDUCEMOD && !map.must_reduce && input < map.inputs; input++)
+        map.must_reduce = hx_must_reduce(map.in[input], count, map.lanes, q);
     return map;
 }
 

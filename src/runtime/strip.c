@@ -37,6 +37,21 @@ void hx_copy(hx_strip to, hx_strip from, size_t count) {
         copy_as(to, HX_UINT32, from, from.type, count);
 }
 
+bool hx_may_be_negative(hx_strip strip, size_t count) {
+    enum { SHORT_ROW = 64 }; // so many ternary values have no -1 with a chance of 2^-37
+    if (strip.type != HX_INT64)
+        return false;
+    if (count < SHORT_ROW)
+        return true;
+    if (hx_is_contiguous(strip, 8))
+        return HX_REVEAL_RANGE(
+            hx_engine_for(HX_LAYOUT, 8, 1)->layout->any_negative(strip.data, count));
+    uint64_t seen = 0;
+    for (size_t i = 0; i < count; i++)
+        seen |= hx_get(strip, i);
+    return HX_REVEAL_RANGE(seen >> 63);
+}
+
 size_t hx_run_length(hx_strip strip, size_t count) {
     if (strip.stride == 0)
         return count;

@@ -1,0 +1,227 @@
+// The run time's operators, called as the ufuncs and the C library call them.
+#include "timing.h"
+
+#include "runtime/dispatch.h"
+#include "runtime/gadget.h"
+#include "runtime/inner_product.h"
+#include "runtime/monomials.h"
+#include "runtime/ntt.h"
+#include "runtime/permute.h"
+#include "runtime/polymul.h"
+#include "runtime/program.h"
+#include "runtime/scale.h"
+
+static hx_error error;
+
+static void try_case(trial with, const char *name, void (*run)(const trial *), size_t length,
+                     size_t words) {
+    with.name = name;
+    with.run = run;
+    with.length = length;
+    with.words = words;
+    examine(&with);
+}
+
+static hx_strip spaced(hx_strip strip, size_t step) {
+    strip.stride *= (ptrdiff_t)step;
+    return strip;
+}
+
+static hx_rows rows_of(hx_strip strip, size_t step, size_t row_step) {
+    return (hx_rows){spaced(strip, step), spaced(strip, row_step).stride};
+}
+
+// ---- Element-wise ----
+
+enum { PLAIN, CONSTANT, REPEATED, STRIDED, MANY_MODULI };
+enum { SCALEMOD = HX_MAP_OPERATORS, MIXED_LENGTH = 75 };
+
+static const struct {
+    const char *name;
+    unsigned inputs;
+} maps[] = {
+    [HX_ADDMOD] = {"addmod", 2},       [HX_SUBMOD] = {"submod", 2},
+    [HX_NEGMOD] = {"negmod", 1},       [HX_REDUCEMOD] = {"reducemod", 1},
+    [HX_CENTERMOD] = {"centermod", 1}, [HX_MULMOD] = {"mulmod", 2},
+    [HX_FMAMOD] = {"fmamod", 3},       [HX_SUBMULMOD] = {"submulmod", 3},
+    [SCALEMOD] = {"scalemod", 1},
+};
+
+static void run_map(const trial *t) {
+    static const uint64_t second_modulus = 65537;
+    uint64_t moduli[MIXED_LENGTH];
+    uint64_t repeats[MIXED_LENGTH];
+    const size_t step = t->shape == STRIDED ? 3 : 1;
+    hx_elementwise_call call = {.count = t->length,
+                                .inputs = maps[t->variant].inputs,
+                                .out = spaced(hx_skip(t->out, 1), step), // off a cache line
+                                .q = hx_constant(&t->q)};
+    if (t->variant == SCALEMOD) {
+        call.run_operator = hx_scalemod_run;
+        call.parameter = hx_constant(&second_modulus);
+    } else {
+        call.op = t->variant;
+    }
+    if (call.op == HX_CENTERMOD)
+        call.out = spaced(hx_contiguous(t->out.data, HX_INT64), step);
+    for (unsigned input = 0; input < call.inputs; input++)
+        call.in[input] = spaced(hx_skip(t->secret, input), step);
+    hx_strip *factor = &call.in[call.op == HX_SUBMULMOD ? 2 : call.inputs > 1];
+    if (t->shape == CONSTANT || t->shape == REPEATED)
+        factor->stride = 0;
+    if (t->shape == REPEATED) { // as numpy buffers a constant
+        const hx_strip buffer = hx_contiguous(repeats, factor->type);
+        hx_copy(buffer, *factor, t->length);
+        *factor = buffer;
+    }
+    if (t->shape == MANY_MODULI) { // single ones, then a run
+        for (size_t i = 0; i < t->length; i++)
+            moduli[i] = t->q + (i < 6 ? i + 1 : 0);
+        call.q = hx_words(moduli);
+    }
+    require(hx_elementwise(&call, &error), error.message);
+}
+
+static void try_maps(trial with, bool quick) {
+    static const struct {
+        unsigned shape;
+        size_t length;
+    } forms[] = {{PLAIN, MIXED_LENGTH}, {CONSTANT, MIXED_LENGTH}, {PLAIN, 3},
+                 {PLAIN, 19},           {STRIDED, 67},            {REPEATED, 19},
+                 {MANY_MODULI, 26},     {PLAIN, 2100}};
+    for (with.variant = 0; with.variant < HX_COUNT(maps); with.variant++) {
+        // The path of long rows is the same for all operators, so one sum and one product try it.
+        const bool long_too = with.variant == HX_ADDMOD || with.variant == HX_MULMOD;
+        for (size_t i = 0; i < (quick ? 3 : HX_COUNT(forms) - !long_too); i++) {
+            with.shape = forms[i].shape;
+            const size_t length = forms[i].length;
+            // numpy does not buffer the only operand, and a repeated 1 would be a row with no sign.
+            if (with.shape != REPEATED || maps[with.variant].inputs > 1)
+                try_case(with, maps[with.variant].name, run_map, length,
+                         (with.shape == STRIDED ? 3 * length : length) + 2);
+        }
+    }
+}
+
+// ---- Rows ----
+
+enum { COLUMNS = 9 }; // a whole tile of rows, and one more
+
+static void run_rows(const trial *t, hx_row_operator *run, unsigned inputs, const uint64_t *q,
+                     const uint64_t *parameter) {
+    const bool across = t->shape == STRIDED;
+    const size_t step = across ? COLUMNS : 1;
+    const hx_batch batch = {
+        .run = run,
+        .variant = t->variant,
+        .rows = step,
+        .length = t->length,
+        .inputs = inputs,
+        .out = rows_of(t->out, step, 1),
+        .in = {rows_of(t->secret, step, 1), rows_of(hx_skip(t->secret, t->length), step, 1)},
+        .q = hx_constant(q),
+        .parameter = hx_constant(parameter),
+    };
+    require(hx_run_batch(&batch, &error), error.message);
+}
+
+static const uint64_t exponent = 5;
+
+static void run_transform(const trial *t) { run_rows(t, hx_transform_row, 1, &t->q, NULL); }
+static void run_polymul(const trial *t) { run_rows(t, hx_polymul_row, 2, &t->q, NULL); }
+static void run_polymul_wrap(const trial *t) { run_rows(t, hx_polymul_row, 2, NULL, NULL); }
+static void run_polymul_even(const trial *t) {
+    run_rows(t, hx_polymul_row, 2, &(uint64_t){t->q + 1}, NULL);
+}
+static void run_permutations(const trial *t) {
+    run_rows(t, hx_automorphism_row, 1, &t->q, &exponent);
+    run_rows(t, hx_mulmonomial_row, 1, &t->q, &exponent);
+    run_rows(t, hx_automorphism_ntt_row, 1, NULL, &exponent);
+    run_rows(t, hx_bit_reverse_row, 1, NULL, NULL);
+}
+
+static void try_transforms(trial with, bool quick) {
+    const unsigned bits = hx_bit_length(with.q);
+    const size_t size = hx_size_of(with.out.type);
+    // These lengths have every count of stages in the outer pass and in an inner one.
+    const unsigned longest = quick ? 8 : 10;
+    const hx_engine *for_longest = hx_engine_for(HX_TRANSFORMS, size, bits);
+    for (with.variant = HX_FORWARD; with.variant <= HX_INVERSE; with.variant++) {
+        with.shape = PLAIN;
+        for (size_t length = 1; length <= (size_t)1 << longest; length *= 2)
+            try_case(with, "transform", run_transform, length, length);
+        if (for_longest != hx_engine_for_length(HX_TRANSFORMS, size, bits, longest))
+            try_case(with, "transform", run_transform, MAX_WORDS, MAX_WORDS);
+        if (quick)
+            continue;
+        if (with.secret.type == HX_INT64) // past the first-level cache
+            try_case(with, "transform", run_transform, 8192, 8192);
+        with.shape = STRIDED;
+        try_case(with, "transform", run_transform, 16, (size_t)16 * COLUMNS);
+    }
+}
+
+static void try_polynomials(trial with) {
+    for (size_t length = 4; length <= 64; length *= 16) {
+        with.varies = false;
+        try_case(with, "permutations", run_permutations, length, length);
+        try_case(with, "polymul", run_polymul, length, 2 * length);
+        with.varies = length > 4; // values pass from one modulus to another
+        try_case(with, "polymul, q even", run_polymul_even, length, 2 * length);
+        try_case(with, "polymul_wrap", run_polymul_wrap, length, 2 * length);
+    }
+}
+
+// ---- Sums of products ----
+
+enum { TERMS = 9 }; // more than a kernel takes at once
+
+static void run_dot(const trial *t) {
+    const hx_strip other = hx_skip(t->secret, 1);
+    hx_inner_products call = {
+        1, t->length, t->out, hx_constant(&t->q), .a = {t->secret, 0}, .b = {other, 0}};
+    if (t->shape != PLAIN) { // across the rows, as in key switching
+        call.rows = t->length;
+        call.length = TERMS;
+        call.a = rows_of(t->secret, t->length, 1);
+        call.b = rows_of(other, t->length, t->shape != CONSTANT);
+    }
+    require(hx_compute_inner_products(&call, &error), error.message);
+}
+
+static void run_program(const trial *t) {
+    const hx_program_step steps[] = {{2, t->q, 1, 2}, {3, t->q / 3, 0, 2}};
+    const hx_program_term terms[] = {{0, 3}, {1, 5}, {0, 7}, {2, 11}};
+    const size_t temporaries = t->variant == HX_GIVES_WORDS ? 2 : 0;
+    const hx_program program = {2, temporaries, HX_COUNT(steps), steps, terms, t->variant};
+    const hx_program_call call = {&program, .length = t->length,
+                                  .out = {.limbs = rows_of(hx_words((uint64_t *)t->out.data), 1, t->length)},
+                                  .in = {.limbs = rows_of(t->secret, 1, t->length)}};
+    require(hx_run_program(&call, &error), error.message);
+}
+
+static void run_digits(const trial *t) {
+    hx_copy(hx_words((uint64_t *)t->out.data), t->secret, t->length);
+    hx_split_digits(&(hx_digit_args){(uint64_t *)t->out.data, t->length, 3, 2, 10});
+}
+
+static void try_sums(trial with) {
+    try_case(with, "dotmod", run_dot, 7, 8);
+    try_case(with, "dotmod", run_dot, 259, 260);
+    with.shape = STRIDED;
+    try_case(with, "dotmod", run_dot, MIXED_LENGTH, TERMS * MIXED_LENGTH + 1);
+    with.shape = CONSTANT;
+    try_case(with, "dotmod", run_dot, MIXED_LENGTH, TERMS * MIXED_LENGTH + 1);
+    try_case(with, "digits", run_digits, 19, 19);
+    with.varies = true; // values pass from one modulus to another
+    for (with.variant = HX_GIVES_RESIDUES; with.variant <= HX_GIVES_WORDS; with.variant++)
+        try_case(with, "RNS program", run_program, MIXED_LENGTH, (size_t)2 * MIXED_LENGTH);
+}
+
+void try_operators(trial with, bool quick) {
+    try_maps(with, quick);
+    try_transforms(with, quick);
+    try_sums(with);
+    if (!quick)
+        try_polynomials(with);
+}
