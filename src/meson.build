@@ -2,8 +2,7 @@ source_root = include_directories('.')
 
 subdir('engines')
 
-runtime = static_library(
-  'runtime',
+runtime_sources = files(
   'core/primes.c',
   'runtime/backends.c',
   'runtime/batch.c',
@@ -34,6 +33,11 @@ runtime = static_library(
   'runtime/tile.c',
   'runtime/tuning.c',
   'runtime/workspace.c',
+)
+
+runtime = static_library(
+  'runtime',
+  runtime_sources,
   include_directories: source_root,
   gnu_symbol_visibility: 'hidden',
 )

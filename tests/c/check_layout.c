@@ -17,6 +17,18 @@ static void check_scans(const hx_engine *engine, size_t count) {
     free_buffers();
 }
 
+static void check_signs(const hx_engine *engine, size_t count) {
+    const uint64_t sign = UINT64_C(1) << (8 * engine->word_size - 1);
+    hx_strip words = new_buffer(count, hx_unsigned_type(engine->word_size));
+    for (size_t place = 0; place <= count; place++) {
+        for (size_t i = 0; i < count; i++)
+            hx_put(words, i, i == place ? sign : sign - 1);
+        expect(engine->layout->any_negative(words.data, count) == (place < count),
+               "%s signs: word %zu of %zu", engine->name, place, count);
+    }
+    free_buffers();
+}
+
 static void check_transpose(const hx_engine *engine, size_t rows, size_t columns) {
     const hx_type type = hx_unsigned_type(engine->word_size);
     hx_strip from = new_buffer(rows * columns, type);
@@ -35,6 +47,7 @@ static void check_transpose(const hx_engine *engine, size_t rows, size_t columns
 void check_layout(const hx_engine *engine) {
     if (engine->layout == NULL)
         return;
+    check_signs(engine, 17 * engine->lanes + 3);
     check_scans(engine, 1);
     check_scans(engine, 16 * engine->lanes);
     check_scans(engine, 17 * engine->lanes + 3);

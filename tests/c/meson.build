@@ -33,3 +33,7 @@ if host_machine.cpu_family() == 'x86_64'
     link_args: harness_link_args,
   )
 endif
+
+if host_machine.system() == 'linux' and can_be_static
+  subdir('timing')
+endif

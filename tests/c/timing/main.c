@@ -6,7 +6,6 @@
 #include <stdlib.h>
 
 #include "../reference.h"
-#include "runtime/startup.h"
 #include "runtime/tuning.h"
 
 static bool quick, loses_races;
@@ -40,7 +39,7 @@ HX_INLINE uint64_t secret_value(unsigned which, size_t i, uint64_t random, uint6
     if (current_range == LARGE)
         return ~(which == 0 ? random >> 56 : parity * which);
     if (current_range == SMALL)
-        return which == 0 ? (random >> 58) - 32 : which == 1 ? ~parity : i % 64 == 63 ? -1 : parity;
+        return which == 0 ? (random >> 58) - 32 : which == 1 ? ~parity : i % 64 == 63 ? UINT64_MAX : parity;
     return which == 0 ? (uint64_t)((hx_u128)random * q >> 64) : which == 1 ? q - 1 - parity : parity;
 }
 
@@ -166,7 +165,7 @@ int main(int argc, char **argv) {
     const trial with = {.secret = hx_words(secret), .out = hx_words(out)};
     const char *usage = "usage: PROGRAM [--quick] [--lose-races] BACKEND...";
     hx_error error;
-    require(hx_start_kernels(&error), error.message);
+    hx_dispatch_init();
     check_canaries(with);
     for (int i = 1; i < argc; i++) {
         if (strcmp(argv[i], "--quick") == 0) {
