@@ -26,28 +26,32 @@ const hx_engine *hx_faster_engine(hx_job job, const hx_engine *first, const hx_e
 
 // ---- Secrets ----
 
-typedef enum { REDUCED, SMALL, LARGE } range;
 static const char *const range_names[] = {"reduced", "small signed", "large"};
 static const char *const type_names[] = {"uint64", "int64", "uint32"};
-static range current_range;
 
 // Of one range, as unlike as can be: random; at the edges; nearly all 0 or 1. No row is constant.
 enum { SECRETS = 3 };
 
-HX_INLINE uint64_t secret_value(unsigned which, size_t i, uint64_t random, uint64_t q) {
+HX_INLINE uint64_t secret_value(const trial *subject, unsigned which, size_t i, uint64_t random) {
+    const uint64_t q = subject->q;
     const uint64_t parity = i % 2;
-    if (current_range == LARGE)
+    if (subject->values == LARGE)
         return ~(which == 0 ? random >> 56 : parity * which);
-    if (current_range == SMALL)
-        return which == 0 ? (random >> 58) - 32 : which == 1 ? ~parity : i % 64 == 63 ? UINT64_MAX : parity;
-    return which == 0 ? (uint64_t)((hx_u128)random * q >> 64) : which == 1 ? q - 1 - parity : parity;
+    if (subject->values == SMALL)
+        return which == 0     ? (random >> 58) - 32
+               : which == 1   ? ~parity
+               : i % 64 == 63 ? UINT64_MAX
+                              : parity;
+    return which == 0   ? (uint64_t)((hx_u128)random * q >> 64)
+           : which == 1 ? q - 1 - parity
+                        : parity;
 }
 
 static observation observe(const trial *subject, unsigned which) {
     uint64_t random = which + 1;
     for (size_t i = 0; i < subject->words; i++) {
         random = random * UINT64_C(0xd1342543de82ef95) + 1;
-        hx_put(subject->secret, i, secret_value(which, i, random, subject->q));
+        hx_put(subject->secret, i, secret_value(subject, which, i, random));
     }
     begin_watch(subject->secret.data, subject->words * hx_size_of(subject->secret.type));
     subject->run(subject);
@@ -81,7 +85,7 @@ void examine(const trial *subject) {
     if (leak != NULL && ++failures <= 20)
         printf("FAILED: %s (variant %u, shape %u) of %zu %s %s, q=%" PRIu64 ", on %s: %s\n",
                subject->name, subject->variant, subject->shape, subject->length,
-               range_names[current_range], type_names[subject->secret.type], subject->q,
+               range_names[subject->values], type_names[subject->secret.type], subject->q,
                hx_current_backend()->name, leak);
 }
 
@@ -112,7 +116,7 @@ static void leak_on_purpose(const trial *subject) {
 }
 
 static void check_canaries(trial with) {
-    current_range = SMALL;
+    with.values = SMALL;
     with.run = leak_on_purpose;
     with.words = 1;
     with.q = 12289;
@@ -121,7 +125,8 @@ static void check_canaries(trial with) {
         require(find_leak(&with) != NULL, "the observer missed a leak that was made for it");
     with.variant = CANARIES;
     require(find_leak(&with) == NULL, "the observer sees a leak where nothing happens");
-    printf("All %u leaks that were made on purpose were seen. Any report below is real.\n", visible);
+    printf("All %u leaks that were made on purpose were seen. Any report below is real.\n",
+           visible);
     require(fflush(stdout) == 0, "cannot write");
 }
 
@@ -132,19 +137,20 @@ static void try_modulus(trial with, unsigned bits) {
         range values;
         hx_type type;
         bool is_quick;
-    } inputs[] = {{REDUCED, HX_UINT64, true}, {REDUCED, HX_UINT32, true}, {SMALL, HX_INT64, true},
-                  {REDUCED, HX_INT64, false}, {LARGE, HX_UINT64, false},  {LARGE, HX_UINT32, false}};
+    } inputs[] = {{REDUCED, HX_UINT64, true}, {REDUCED, HX_UINT32, true},
+                  {SMALL, HX_INT64, true},    {REDUCED, HX_INT64, false},
+                  {LARGE, HX_UINT64, false},  {LARGE, HX_UINT32, false}};
     with.q = reference_prime(UINT64_MAX >> (64 - bits), UINT64_C(2) * MAX_WORDS, false);
     for (size_t i = 0; i < HX_COUNT(inputs); i++) {
         const hx_type type = inputs[i].type;
         if ((type == HX_UINT32 && bits > 32) || (quick && !inputs[i].is_quick) ||
             (type == HX_INT64 && inputs[i].values == REDUCED && bits == 64))
             continue;
-        current_range = inputs[i].values;
+        with.values = inputs[i].values;
         with.secret = hx_contiguous(with.secret.data, type);
         with.out = hx_contiguous(with.out.data, hx_unsigned_type(hx_size_of(type)));
         try_operators(with, quick);
-        if (current_range == REDUCED && type != HX_INT64)
+        if (with.values == REDUCED && type != HX_INT64)
             try_samplers(with);
     }
 }

@@ -86,19 +86,16 @@ static void try_maps(trial with, bool quick) {
     static const struct {
         unsigned shape;
         size_t length;
-    } forms[] = {{PLAIN, MIXED_LENGTH}, {CONSTANT, MIXED_LENGTH}, {PLAIN, 3},
-                 {PLAIN, 19},           {STRIDED, 67},            {REPEATED, 19},
-                 {MANY_MODULI, 26},     {PLAIN, 2100}};
+    } forms[] = {{PLAIN, MIXED_LENGTH}, {CONSTANT, MIXED_LENGTH}, {PLAIN, 3},        {PLAIN, 19},
+                 {STRIDED, 67},         {REPEATED, 19},           {MANY_MODULI, 26}, {PLAIN, 2100}};
     for (with.variant = 0; with.variant < HX_COUNT(maps); with.variant++) {
         // The path of long rows is the same for all operators, so one sum and one product try it.
         const bool long_too = with.variant == HX_ADDMOD || with.variant == HX_MULMOD;
         for (size_t i = 0; i < (quick ? 3 : HX_COUNT(forms) - !long_too); i++) {
             with.shape = forms[i].shape;
             const size_t length = forms[i].length;
-            // numpy does not buffer the only operand, and a repeated 1 would be a row with no sign.
-            if (with.shape != REPEATED || maps[with.variant].inputs > 1)
-                try_case(with, maps[with.variant].name, run_map, length,
-                         (with.shape == STRIDED ? 3 * length : length) + 2);
+            try_case(with, maps[with.variant].name, run_map, length,
+                     (with.shape == STRIDED ? 3 * length : length) + 2);
         }
     }
 }
@@ -166,7 +163,8 @@ static void try_polynomials(trial with) {
         with.varies = false;
         try_case(with, "permutations", run_permutations, length, length);
         try_case(with, "polymul", run_polymul, length, 2 * length);
-        with.varies = length > 4; // values pass from one modulus to another
+        // Residues pass from one modulus to another.
+        with.varies = length > 4 && with.values != SMALL;
         try_case(with, "polymul, q even", run_polymul_even, length, 2 * length);
         try_case(with, "polymul_wrap", run_polymul_wrap, length, 2 * length);
     }
@@ -194,9 +192,10 @@ static void run_program(const trial *t) {
     const hx_program_term terms[] = {{0, 3}, {1, 5}, {0, 7}, {2, 11}};
     const size_t temporaries = t->variant == HX_GIVES_WORDS ? 2 : 0;
     const hx_program program = {2, temporaries, HX_COUNT(steps), steps, terms, t->variant};
-    const hx_program_call call = {&program, .length = t->length,
-                                  .out = {.limbs = rows_of(hx_words((uint64_t *)t->out.data), 1, t->length)},
-                                  .in = {.limbs = rows_of(t->secret, 1, t->length)}};
+    const hx_program_call call = {
+        &program, .length = t->length,
+        .out = {.limbs = rows_of(hx_words((uint64_t *)t->out.data), 1, t->length)},
+        .in = {.limbs = rows_of(t->secret, 1, t->length)}};
     require(hx_run_program(&call, &error), error.message);
 }
 

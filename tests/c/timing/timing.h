@@ -8,6 +8,8 @@
 
 enum { MAX_LOG_LENGTH = 15, MAX_WORDS = 1 << MAX_LOG_LENGTH };
 
+typedef enum { REDUCED, SMALL, LARGE } range; // small values are signed, and large ones are not
+
 typedef struct trial trial;
 struct trial {
     const char *name;
@@ -17,6 +19,7 @@ struct trial {
     size_t words; // how many secret ones it reads
     // Its revealed facts rightly differ between secrets, so only the taint check can judge it.
     bool varies;
+    range values;
     uint64_t q;
     hx_strip secret, out; // of MAX_WORDS each
 };
