@@ -26,6 +26,10 @@ add_project_arguments(
   language: 'c',
 )
 
+if get_option('check_bounds')
+  add_project_arguments('-DHX_CHECK_BOUNDS', language: 'c')
+endif
+
 subdir('src')
 if get_option('python')
   subdir('src/python')

@@ -4,6 +4,7 @@ subdir('engines')
 
 runtime_sources = files(
   'core/primes.c',
+  get_option('check_bounds') ? 'kernels/range_log.c' : [],
   'runtime/backends.c',
   'runtime/batch.c',
   'runtime/blocks.c',

@@ -18,6 +18,15 @@
 #define MAX_MODULUS_BITS 50
 #define TABLE_HAS_VALUES 1
 #define TABLE_HAS_QUOTIENTS 0
+#define HOLDS_DOUBLES
+
+HX_INLINE hx_u128 range_limit(range kind, hx_u128 q, hx_u128 unit) {
+    if (kind == RANGE_ENTERED)
+        return unit;
+    if (kind == RANGE_SHRUNK)
+        return q / 2 + 2;
+    return kind == RANGE_PRODUCT ? q : 4 * unit;
+}
 
 struct arith {
     vecf q, inverse;
@@ -53,11 +62,12 @@ HX_INLINE vec enter(vec x, const arith *m) {
     return (vec)vecf_from_integer(x);
 }
 
-// The top 34 bits are exact as a double, and what is left of them with the rest is below U.
+// The top 35 bits are exact as a double, and shrink to q/2 and a little. The rest is below q/4, so
+// the sum is below q, as leave() needs.
 HX_INLINE vec enter_any(vec x, const arith *m) {
-    vecf base = vecf_splat(0x1p82); // its last bit is worth 2^30
-    vecf top = (vecf)(x >> 30 | (vec)base) - base;
-    return (vec)((vecf)shrink((vec)top, m) + vecf_from_integer(x & ((1 << 30) - 1)));
+    vecf base = vecf_splat(0x1p81); // its last bit is worth 2^29
+    vecf top = (vecf)(x >> 29 | (vec)base) - base;
+    return (vec)((vecf)shrink((vec)top, m) + vecf_from_integer(x & ((1 << 29) - 1)));
 }
 
 HX_INLINE vec leave(vec x, const arith *m) {

@@ -17,6 +17,11 @@
 
 _Static_assert(MAX_MODULUS_BITS + 1 + SLACK / 2 <= WIDTH, "the lazy range must fit");
 
+HX_INLINE hx_u128 range_limit(range kind, hx_u128 q, hx_u128 unit) {
+    (void)unit;
+    return q * SLACK * (kind == RANGE_LAZY ? 2 : 1);
+}
+
 struct arith {
     vec q, twice_q, short_bound;
     vec minus_q;    // 2^WIDTH - q

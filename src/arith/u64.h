@@ -8,6 +8,11 @@
 #define TABLE_HAS_VALUES 1
 #define TABLE_HAS_QUOTIENTS 1
 
+HX_INLINE hx_u128 range_limit(range kind, hx_u128 q, hx_u128 unit) {
+    (void)kind, (void)unit;
+    return q;
+}
+
 struct arith {
     hx_modulus modulus;
     vec q;

@@ -2,6 +2,7 @@
 //
 //   MIN_MODULUS_BITS, MAX_MODULUS_BITS   the sizes of q for which its bounds hold
 //   TABLE_HAS_VALUES, _QUOTIENTS         which halves of a factor a table of twiddles stores
+//   HOLDS_DOUBLES                        if its own form is signed doubles, not unsigned integers
 //   arith                                q and its constants, in registers
 //
 // Values are in one of three ranges. The last two are in a form that the header chooses and states:
@@ -12,6 +13,7 @@
 #ifndef HX_ARITH_VOCABULARY_H
 #define HX_ARITH_VOCABULARY_H
 
+#include "arith/ranges.h"
 #include "core/modulus.h"
 
 typedef struct arith arith;

@@ -19,7 +19,9 @@ __extension__ typedef unsigned __int128 hx_u128;
 #define HX_LIKELY(condition) __builtin_expect(!!(condition), 1)
 
 // Full unrolling keeps small arrays of vectors in registers.
-#ifdef __clang__
+#if defined(HX_CHECK_BOUNDS) // which would only take longer to compile
+#define HX_UNROLLED
+#elif defined(__clang__)
 #define HX_UNROLLED _Pragma("clang loop unroll(full)")
 #else
 #define HX_UNROLLED _Pragma("GCC unroll 16")

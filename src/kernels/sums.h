@@ -2,6 +2,19 @@
 // give [0, q).
 #include "kernels/word.h"
 
+HX_INLINE vec unary_sum(hx_sum_kernel kernel, vec a, vec q) {
+    if (kernel == HX_NEG)
+        return vec_sub_mod(vec_splat(0), a, q);
+    return vec_sub_mod(a, q - (q >> 1), q) - (q >> 1);
+}
+
+HX_INLINE vec binary_sum(hx_sum_kernel kernel, vec a, vec b, vec q) {
+    if (kernel == HX_SUB)
+        return vec_sub_mod(a, b, q);
+    // Only a scalar q can be so large that a + b overflows.
+    return LANES > 1 ? vec_fold(a + b, q) : vec_sub_mod(a, q - b, q);
+}
+
 // Computes `vectors` vectors from element `at` on, unless an input is out of range.
 HX_INLINE bool sum_block(hx_sum_kernel kernel, const hx_map_args *args, size_t at, unsigned vectors,
                          vec q) {
@@ -10,20 +23,13 @@ HX_INLINE bool sum_block(hx_sum_kernel kernel, const hx_map_args *args, size_t a
     HX_UNROLLED for (size_t i = 0; i < vectors; i++) {
         vec a = vec_load((const word *)args->in[0] + at + i * LANES);
         seen = vec_track(seen, a, q - 1);
-        if (kernel == HX_NEG) {
-            results[i] = vec_sub_mod(vec_splat(0), a, q);
-            continue;
-        }
-        if (kernel == HX_CENTER) {
-            results[i] = vec_sub_mod(a, q - (q >> 1), q) - (q >> 1);
+        if (kernel == HX_NEG || kernel == HX_CENTER) {
+            results[i] = unary_sum(kernel, a, q);
             continue;
         }
         vec b = vec_load((const word *)args->in[1] + at + i * LANES);
         seen = vec_track(seen, b, q - 1);
-        if (kernel == HX_SUB)
-            results[i] = vec_sub_mod(a, b, q);
-        else // Only a scalar q can be so large that a + b overflows.
-            results[i] = LANES > 1 ? vec_fold(a + b, q) : vec_sub_mod(a, q - b, q);
+        results[i] = binary_sum(kernel, a, b, q);
     }
     if (HX_REVEAL_RANGE(vec_tracked_above(seen, q - 1)))
         return false;

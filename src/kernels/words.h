@@ -67,4 +67,8 @@ HX_INLINE vec enter_words(words x, const intake *taking, const arith *m) {
 
 #endif
 
+#ifdef HX_CHECK_BOUNDS
+#include "kernels/checked.h"
+#endif
+
 #endif

@@ -7,19 +7,34 @@
 #include "runtime/dispatch.h"
 #include "runtime/startup.h"
 
+static const char *only; // the start of the names of the engines to check, without the run time
+static bool sweeps;      // the largest primes of each engine, and nothing else
+
+static void check_engine(const hx_engine *engine) {
+    printf(" %s", engine->name);
+    if (sweeps) {
+        sweep_primes(engine);
+        return;
+    }
+    check_maps(engine);
+    check_dot(engine);
+    check_digits(engine);
+    check_compare(engine);
+    check_transforms(engine);
+    check_extremes(engine);
+    check_layout(engine);
+    check_random(engine);
+}
+
 static void check_backend(const hx_backend *backend) {
     printf("%s:", backend->name);
     for (const hx_engine *const *engine = backend->engines; *engine; engine++) {
-        printf(" %s", (*engine)->name);
-        check_maps(*engine);
-        check_dot(*engine);
-        check_digits(*engine);
-        check_compare(*engine);
-        check_transforms(*engine);
-        check_layout(*engine);
-        check_random(*engine);
+        if (only == NULL || strncmp((*engine)->name, only, strlen(only)) == 0)
+            check_engine(*engine);
     }
     printf("\n");
+    if (only != NULL || sweeps)
+        return;
     hx_error error;
     if (!expect(hx_set_backend(backend->name, &error), "%s was refused", backend->name))
         return;
@@ -38,10 +53,15 @@ int main(int argc, char **argv) {
     for (int i = 1; i < argc; i++) {
         if (strcmp(argv[i], "--quick") == 0) {
             quick = true;
+        } else if (strcmp(argv[i], "--sweep") == 0) {
+            sweeps = true;
+        } else if (strcmp(argv[i], "--only") == 0 && i + 1 < argc) {
+            only = argv[++i];
         } else if (strcmp(argv[i], "--expect-backend") == 0 && i + 1 < argc) {
             expected_backend = argv[++i];
         } else {
-            printf("usage: check_engines [--quick] [--expect-backend NAME]\n");
+            printf("usage: check_engines [--quick] [--sweep] [--only PREFIX] [--expect-backend "
+                   "NAME]\n");
             return 2;
         }
     }

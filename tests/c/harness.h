@@ -41,6 +41,8 @@ int report(void);
 
 void check_maps(const hx_engine *engine);
 void check_transforms(const hx_engine *engine);
+void check_extremes(const hx_engine *engine);
+void sweep_primes(const hx_engine *engine);
 void check_layout(const hx_engine *engine);
 void check_random(const hx_engine *engine);
 void check_dot(const hx_engine *engine);

@@ -9,6 +9,7 @@ executable(
   'check_dispatch.c',
   'check_dot.c',
   'check_engines.c',
+  'check_extremes.c',
   'check_inner_products.c',
   'check_layout.c',
   'check_maps.c',

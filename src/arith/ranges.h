@@ -1,0 +1,33 @@
+// The range that each primitive takes and gives. The proof in tests/bounds reads this table, and
+// the checking build asserts it. See docs/bounds.md.
+#ifndef HX_ARITH_RANGES_H
+#define HX_ARITH_RANGES_H
+
+#include "arith/range_names.h"
+
+#define CONTRACT(name, takes, gives)                                                               \
+    static const range name##_takes __attribute__((unused)) = RANGE_##takes;                       \
+    static const range name##_gives __attribute__((unused)) = RANGE_##gives
+
+CONTRACT(enter, NARROW, ENTERED);
+CONTRACT(enter_words, ANY, ENTERED); // enter_any(), for any word of an array
+CONTRACT(shrink, LAZY, SHRUNK);
+CONTRACT(leave, PRODUCT, RESIDUE);
+CONTRACT(add_lazy, ADDEND, LAZY);
+CONTRACT(sub_lazy, ADDEND, LAZY);
+CONTRACT(mul_factor, LAZY, PRODUCT);
+CONTRACT(mul_narrow, NARROW, PRODUCT);
+CONTRACT(total_of, ENTERED, SHRUNK); // it takes its operands through add_product()
+
+#undef CONTRACT
+
+// The magnitude of a value in the arithmetic's own form is below this. `unit` is 2^bits.
+HX_INLINE hx_u128 range_limit(range kind, hx_u128 q, hx_u128 unit);
+
+// Likewise, for all but RANGE_ANY.
+HX_INLINE hx_u128 limit_of(range kind, uint64_t q, unsigned bits) {
+    const hx_u128 unit = (hx_u128)1 << bits;
+    return kind == RANGE_NARROW ? unit : kind == RANGE_RESIDUE ? q : range_limit(kind, q, unit);
+}
+
+#endif

@@ -1,0 +1,101 @@
+// The checking build: after this header, each primitive holds every lane of its operands and of its
+// result to arith/ranges.h, and aborts if one is outside. It branches on the data, and is slow.
+#ifndef HX_KERNELS_CHECKED_H
+#define HX_KERNELS_CHECKED_H
+
+#include "kernels/range_log.h"
+
+HX_INLINE bool is_double(range kind) {
+#ifdef HOLDS_DOUBLES
+    return kind >= RANGE_ENTERED;
+#else
+    (void)kind;
+    return false;
+#endif
+}
+
+// What is no integer, or is -0, counts as too large.
+HX_INLINE uint64_t magnitude_of(uint64_t bits, range kind) {
+    if (!is_double(kind))
+        return bits;
+    const uint64_t unsigned_bits = bits << 1 >> 1;
+    double x;
+    memcpy(&x, &unsigned_bits, sizeof x);
+    const bool is_integer = x < 0x1p63 && x == (double)(int64_t)x;
+    return is_integer && (x != 0 || bits == 0) ? (uint64_t)(int64_t)x : UINT64_MAX;
+}
+
+HX_OUTLINE vec in_range(vec x, range kind, const char *what, const arith *m) {
+    lane lanes[LANES];
+    memcpy(lanes, &m->q, sizeof lanes);
+    const uint64_t q = magnitude_of(lanes[0], RANGE_LAZY);
+    vec_store(lanes, x);
+    uint64_t largest = 0;
+    for (size_t i = 0; i < LANES; i++)
+        largest = hx_max(largest, magnitude_of(lanes[i], kind));
+    hx_log_range(kind, largest, limit_of(kind, q, hx_bit_length(q)), q, what);
+    return x;
+}
+
+#define TAKES(name, x) in_range(x, name##_takes, __BASE_FILE__ ": an operand of " #name, m)
+#define GIVES(name, x) in_range(x, name##_gives, __BASE_FILE__ ": the result of " #name, m)
+
+#define CHECKED_UNARY(name)                                                                        \
+    HX_OUTLINE vec checked_##name(vec x, const arith *m) {                                         \
+        return GIVES(name, name(TAKES(name, x), m));                                               \
+    }
+#define CHECKED_BINARY(name)                                                                       \
+    HX_OUTLINE vec checked_##name(vec x, vec y, const arith *m) {                                  \
+        return GIVES(name, name(TAKES(name, x), TAKES(name, y), m));                               \
+    }
+CHECKED_UNARY(enter)
+CHECKED_UNARY(shrink)
+CHECKED_UNARY(leave)
+CHECKED_BINARY(add_lazy)
+CHECKED_BINARY(sub_lazy)
+CHECKED_BINARY(mul_narrow)
+
+HX_OUTLINE vec checked_mul_factor(vec x, factor w, const arith *m) {
+    return GIVES(mul_factor, mul_factor(TAKES(mul_factor, x), w, m));
+}
+HX_OUTLINE vec checked_enter_words(words x, const intake *taking, const arith *m) {
+    return GIVES(enter_words, enter_words(x, taking, m));
+}
+HX_OUTLINE void checked_add_product(product_sum *sum, vec a, vec b, const arith *m) {
+    add_product(sum, TAKES(total_of, a), TAKES(total_of, b), m);
+}
+HX_OUTLINE vec checked_total_of(const product_sum *sum, factor carry, const arith *m) {
+    return GIVES(total_of, total_of(sum, carry, m));
+}
+
+// An element-wise kernel computes first, and drops the block if an input was not narrow. So a
+// breach is only fatal once the block is kept.
+HX_OUTLINE bool checked_any_bits(vec64 x, vec64 mask) {
+    const bool is_dropped = vec64_any_bits(x, mask);
+    hx_settle_ranges(!is_dropped);
+    return is_dropped;
+}
+HX_OUTLINE void checked_store_words(word *to, vec x) {
+    hx_settle_ranges(true);
+    store_words(to, x);
+}
+HX_OUTLINE void checked_store(void *to, vec x) {
+    hx_settle_ranges(true);
+    vec_store(to, x);
+}
+
+#define enter checked_enter
+#define shrink checked_shrink
+#define leave checked_leave
+#define add_lazy checked_add_lazy
+#define sub_lazy checked_sub_lazy
+#define mul_narrow checked_mul_narrow
+#define mul_factor checked_mul_factor
+#define enter_words checked_enter_words
+#define add_product checked_add_product
+#define total_of checked_total_of
+#define vec64_any_bits checked_any_bits
+#define store_words checked_store_words
+#define vec_store checked_store
+
+#endif

@@ -1,0 +1,310 @@
+"""What C's operators and the functions of src/vec/vocabulary.h do to one lane.
+
+This file is the proof's model of the hardware. Integers wrap and doubles round as they do there,
+so an overflow or an inexact step shows as a result that is not congruent to what it should be.
+"""
+
+import operator
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+from .algebra import ONE, Poly, UnprovedError, interval_product, require
+
+
+@dataclass(frozen=True)
+class Int:
+    """An unsigned integer of `width` bits, congruent modulo 2^width to low <= poly <= high."""
+
+    poly: Poly
+    width: int
+    low: int
+    high: int
+    in_every_lane: bool = False
+
+
+@dataclass(frozen=True)
+class Double:
+    poly: Poly
+    is_integer: bool = True
+
+
+@dataclass(frozen=True)
+class IfNegative:
+    """`value` where `test` is negative, and else zero. A value of -1 is a mask."""
+
+    test: Poly
+    value: Poly
+
+
+RING = {"+": operator.add, "-": operator.sub, "*": operator.mul}
+ON_CONSTANTS = RING | {
+    "/": operator.floordiv, "<<": operator.lshift, ">>": operator.rshift, "&": operator.and_,
+    "|": operator.or_, "==": operator.eq, "!=": operator.ne, "<": operator.lt, "<=": operator.le,
+    ">": operator.gt, ">=": operator.ge,
+}  # fmt: skip
+
+
+def constant(value, width):
+    return Int(Poly.of(value), width, value, value)
+
+
+def number(x):
+    """The value of something that depends on no unknown, or None."""
+    if isinstance(x, Int):
+        return None if (c := x.poly.constant()) is None else c % (1 << x.width)
+    return x if isinstance(x, int) else None
+
+
+def _centred(poly, size):
+    return Poly.total((m, (c + size // 2) % size - size // 2) for m, c in poly.items())
+
+
+class Machine:
+    def __init__(self, algebra, lane_bits, is_vector):
+        self.algebra, self.lane_bits, self.is_vector = algebra, lane_bits, is_vector
+
+    def integer(self, poly, width):
+        return Int(poly, width, *self.algebra.bounds(poly)[:2])
+
+    # ---- Integers ----
+
+    def exact(self, x, width=None, signed=False):
+        """x with the polynomial that its low `width` bits are equal to."""
+        require(isinstance(x, Int), "a double is used as an integer")
+        width = width or x.width
+        size = 1 << width
+        least = -size // 2 if signed else 0
+        if least <= x.low and x.high < least + size:
+            return replace(x, width=width)
+        centred = _centred(x.poly, size)
+        for poly in [centred] if centred == x.poly else [centred, x.poly]:
+            low, high = self.algebra.bounds(poly)[:2]
+            wraps = (low - least) // size * size
+            if high - wraps < least + size:
+                return Int(poly - wraps, width, low - wraps, high - wraps)
+        wraps = self.algebra.floor(x.poly - least, width, x.low - least, x.high - least)
+        return Int(x.poly - wraps * size, width, least, least + size - 1)
+
+    def resized(self, x, width):
+        if isinstance(x, int):
+            return constant(x, width)
+        if not isinstance(x, Int) or x.width == width:
+            return x  # a double travels in a `vec` as its bits
+        return replace(self.exact(x) if width > x.width else x, width=width, in_every_lane=False)
+
+    def two_lanes(self, x):
+        """A vector of 32-bit lanes, seen as 64-bit ones."""
+        require(x.in_every_lane, "two different lanes are read as one")
+        return self.binary("*", self.resized(x, 64), (1 << 32) + 1)
+
+    def shifted_right(self, x, shift):
+        if x.width - shift >= 64 and x.low < 0:
+            low, high = self.algebra.bounds(x.poly)[:2]
+            if -(1 << shift) <= low < 0 and high < 1 << shift:
+                return IfNegative(x.poly, Poly.of(-1))
+        x = self.exact(x)
+        whole = Poly({m: c >> shift for m, c in x.poly.items() if c >> shift})
+        low, high = self.algebra.span(x.poly - whole * (1 << shift))
+        if low < 0 or high >= ONE << shift:
+            whole = self.algebra.floor(x.poly, shift, x.low, x.high)
+        return Int(whole, x.width, x.low >> shift, x.high >> shift)
+
+    def binary(self, op, a, b):
+        if isinstance(a, Double) or isinstance(b, Double):
+            return self._on_doubles(op, a, b)
+        if isinstance(b, IfNegative):
+            if op == "&" and b.value == Poly.of(-1):
+                return IfNegative(b.test, self.exact(a).poly)
+            chosen = self.algebra.select(b.test, RING[op](a.poly, b.value), a.poly)
+            return self.integer(chosen, a.width)
+        if isinstance(a, int) and isinstance(b, int):
+            return int(ON_CONSTANTS[op](a, b))
+        if op in {"<<", ">>"}:
+            a, shift = self.resized(a, getattr(a, "width", 32)), number(b)
+            require(shift < a.width, f"a shift of {a.width} bits by {shift}")
+            return self.binary("*", a, 1 << shift) if op == "<<" else self.shifted_right(a, shift)
+        width = max(getattr(a, "width", 0), getattr(b, "width", 0))
+        return self._on_integers(op, self.resized(a, width), self.resized(b, width))
+
+    def _on_integers(self, op, a, b):
+        x, y, width = number(a), number(b), a.width
+        if op == "*":
+            return Int(a.poly * b.poly, width, *interval_product((a.low, a.high), (b.low, b.high)))
+        if op == "+":
+            return Int(a.poly + b.poly, width, a.low + b.low, a.high + b.high)
+        if op == "-":
+            return Int(a.poly - b.poly, width, a.low - b.high, a.high - b.low)
+        if x is not None and y is not None:
+            value = ON_CONSTANTS[op](x, y)
+            return int(value) if isinstance(value, bool) else constant(value, width)
+        if op == "/" and y == 2:
+            return self.shifted_right(a, 1)
+        if op == "&" and x == 0:
+            return a
+        if op == "&" and y is not None and y & (y + 1) == 0:
+            return self.resized(self.exact(a, y.bit_length()) if y else 0, width)
+        if op == "|" and x is not None and self.exact(b).high < x & -x:
+            return self.binary("+", a, b)
+        if op == ">":
+            return IfNegative(self.exact(b).poly - self.exact(a).poly, Poly.of(1))
+        raise UnprovedError(f"the proof has no rule for this use of {op}")
+
+    # ---- Doubles ----
+
+    def double(self, x):
+        if isinstance(x, Double):
+            return x
+        return self.rounded(Poly.of(x) if isinstance(x, int) else x.poly, is_integer=True)
+
+    def rounded(self, poly, is_integer):
+        """The double nearest to `poly`."""
+        algebra = self.algebra
+        if is_integer:
+            low, high = algebra.bounds(poly)[:2]
+            largest = max(-low, high)
+            if largest <= min((c & -c for c in poly.values()), default=1) << 53:
+                return Double(poly)
+            half_ulp = 1 << ((largest - 1).bit_length() - 54)
+        else:
+            low, high = algebra.span(algebra.expanded(poly))
+            require(
+                (ONE << 52) - ONE // 4 < low and high <= ONE << 53,
+                "a quotient is too large to be rounded to the nearest integer",
+            )
+            low, high, half_ulp = low // ONE, high // ONE + 1, Fraction(1, 2)
+        reach = algebra.between(low - int(half_ulp), high + int(half_ulp))
+        return Double(algebra.unknown(reach, equals=poly + self._error(half_ulp)))
+
+    def _error(self, size):
+        return self.algebra.unknown(self.algebra.between(-1, 1), is_error=True) * size
+
+    def _on_doubles(self, op, a, b):
+        if op == "|":  # an integer goes into the empty mantissa of a power of two
+            base, a = b.poly.constant(), self.exact(a)
+            require(base & (base - 1) == 0 and base >> 52 and a.high < 1 << 52, "a full mantissa")
+            return Double(a.poly * (base >> 52) + base)
+        if op == "/":  # 2^-bits < 1/q <= 2^(1 - bits)
+            require(a == 1 and b.poly == self.algebra.q, "a division other than 1 / q")
+            error = self._error(Fraction(1, 1 << (self.algebra.bits + 53)))
+            return Double(self.algebra.inverse_q + error, is_integer=False)
+        require(isinstance(a, Double) and isinstance(b, Double), "an integer is used as a double")
+        if op == "-" and not b.poly:
+            return a
+        return self.rounded(RING[op](a.poly, b.poly), a.is_integer and b.is_integer)
+
+    def _fused(self, a, b, c, product_sign, addend_sign):
+        require(all(isinstance(x, Double) for x in (a, b, c)), "an integer is used as a double")
+        poly = a.poly * b.poly * product_sign + c.poly * addend_sign
+        return self.rounded(poly, a.is_integer and b.is_integer and c.is_integer)
+
+    # ---- src/vec/vocabulary.h, with the conditions that it states ----
+
+    def vecf_mul_add(self, a, b, c):
+        return self._fused(a, b, c, 1, 1)
+
+    def vecf_mul_sub(self, a, b, c):
+        return self._fused(a, b, c, 1, -1)
+
+    def vecf_sub_mul(self, a, b, c):
+        return self._fused(a, b, c, -1, 1)
+
+    def vecf_from_integer(self, x):
+        x = self.exact(x)
+        require(x.high < 1 << 52, "vecf_from_integer() takes x < 2^52")
+        return Double(x.poly)
+
+    def vecf_to_residue(self, x, q):
+        require(isinstance(x, Double), "an integer is used as a double")
+        inside = self.is_below(x.poly, q.poly) and self.is_below(x.poly * -1, q.poly)
+        require(inside and self.algebra.bits <= 52, "vecf_to_residue() takes |x| < q < 2^52")
+        return self.integer(self.algebra.select(x.poly, x.poly + q.poly, x.poly), 64)
+
+    def is_below(self, a, b):
+        return self.algebra.bounds(a - b).high < 0
+
+    def _wrapped_once(self, difference, bound, name):
+        bound = self.exact(bound)
+        require(bound.high <= 1 << (self.lane_bits - 1), f"{name}() takes no bound this large")
+        lifted = difference + bound.poly
+        inside = self.is_below(difference, bound.poly) and self.algebra.bounds(lifted).low >= 0
+        require(inside, f"{name}() is given a value that one step cannot reduce")
+        return self.integer(self.algebra.select(difference, lifted, difference), self.lane_bits)
+
+    def vec_fold(self, x, bound):
+        return self._wrapped_once(self.exact(x).poly - self.exact(bound).poly, bound, "vec_fold")
+
+    def vec_sub_mod(self, a, b, q):
+        return self._wrapped_once(self.exact(a).poly - self.exact(b).poly, q, "vec_sub_mod")
+
+    def vec64_add_if_negative(self, x, offset):
+        if number(offset) == 0:
+            return x
+        x = self.exact(x, signed=True).poly
+        return self.integer(self.algebra.select(x, x + offset.poly, x), 64)
+
+    def vec_splat(self, x):
+        return replace(x, in_every_lane=True) if isinstance(x, Int) else x
+
+    vec64_splat = vec_splat
+
+    def _product(self, a, b, bits):
+        return self.binary("*", *(self.resized(self.exact(x, bits), 128) for x in (a, b)))
+
+    def vec64_mul_halves(self, a, b):
+        return self.resized(self._product(a, b, 32), 64)
+
+    def vec64_add_low52(self, total, a, b):
+        return self.binary("+", total, self.resized(self.exact(self._product(a, b, 52), 52), 64))
+
+    def vec64_add_high52(self, total, a, b):
+        high = self.shifted_right(self._product(a, b, 52), 52)
+        return self.binary("+", total, self.resized(high, 64))
+
+    # The lane may be in either vector of a pair, so it is followed through both.
+    def vec_mul_wide(self, a, b):
+        return dict.fromkeys(("first", "second"), self.vec64_mul_halves(a, b))
+
+    def _either(self, pair):
+        require(pair["first"] == pair["second"], "the vectors of a pair are treated differently")
+        return pair["first"]
+
+    def vec_low_halves(self, pair):
+        return self.resized(self._either(pair), 32)
+
+    vec_narrow = vec_low_halves
+
+    def vec_high_halves(self, pair):
+        return self.resized(self.shifted_right(self._either(pair), 32), 32)
+
+    # ---- src/core: two lines of assembly, and Moller and Granlund's division ----
+
+    def hx_mask(self, condition):
+        if isinstance(condition, IfNegative):
+            return IfNegative(condition.test, Poly.of(-1))
+        if isinstance(condition, Int) and number(condition) is None:
+            return IfNegative(self.exact(condition).poly * -1, Poly.of(-1))
+        return constant(-bool(number(condition)), 64)
+
+    def hx_difference_or(self, a, b, otherwise):
+        difference = self.exact(a).poly - self.exact(b).poly
+        other = difference + _centred(otherwise.poly - difference, 1 << 64)
+        return self.integer(self.algebra.select(difference, other, difference), 64)
+
+    def hx_divide(self, x, modulus):
+        algebra, x = self.algebra, self.exact(x).poly
+        require(self.is_below(x, algebra.q * (1 << 64)), "hx_divide() takes x < q * 2^64")
+        quotient = algebra.quotient(x)
+        remainder = x - quotient * algebra.q
+        if x.constant() is None:  # a name of its own keeps a long sum short
+            remainder = algebra.unknown(algebra.below_q(), residue=x)
+        return {"quotient": self.integer(quotient, 64), "remainder": self.integer(remainder, 64)}
+
+    def modulus(self):
+        """What hx_modulus_of() gives."""
+        algebra = self.algebra
+        reciprocal = algebra.quotient(Poly.of((1 << (64 + algebra.bits)) - 1)) - (1 << 64)
+        return {
+            "value": self.integer(algebra.q, 64),
+            "reciprocal": self.integer(reciprocal, 64),
+            "bits": constant(algebra.bits, 32),
+        }

@@ -1,0 +1,165 @@
+"""Proves one call of a primitive, for operands in given bounds and every q of one size.
+
+Its source is run on unknowns. The operands and the result must be in the ranges of
+src/arith/ranges.h, and the result must be congruent to what the primitive stands for.
+"""
+
+from .algebra import ONE, Algebra, Bounds, Poly, require
+from .interpreter import Interpreter
+from .machine import Double, Machine, number
+
+LONGEST_SUM = 16  # for an arithmetic that sets no limit
+
+
+class Call:
+    def __init__(self, engine, bits):
+        self.engine, self.algebra = engine, Algebra(bits)
+        self.machine = Machine(self.algebra, engine.lane_bits, engine.lanes > 1)
+        self.run = Interpreter(engine.program, self.machine).call
+        self.modulus = self.machine.modulus()
+        self.m = self.run("arith_of", self.modulus) if engine.has_arithmetic else None
+
+    def prove(self, name, *operands):
+        """An operand is its bounds and whether it is a double. Gives the same of the result."""
+        self.takes = self.engine.program.constants[f"{name}_takes"]
+        gives = self.engine.program.constants[f"{name}_gives"]
+        hull = None
+        for result, meaning in getattr(self, name)(*operands):
+            poly = self._polynomial(result, gives)
+            require(self.algebra.is_multiple_of_q(poly - meaning), "overflow: the residue is lost")
+            bounds = self._check(poly, gives, "its result")
+            hull = bounds if hull is None else hull | bounds
+        return hull, isinstance(result, Double)
+
+    def _polynomial(self, x, kind):
+        is_own = kind >= self.engine.program.constants["RANGE_ENTERED"]
+        right = isinstance(x, Double) == (is_own and self.engine.holds_doubles)
+        require(right, "doubles and integers are confused")
+        return x.poly if isinstance(x, Double) else self.machine.exact(x).poly
+
+    def _check(self, poly, kind, what):
+        limit = self.run("limit_of", kind, self.modulus["value"], self.algebra.bits).poly
+        bounds = self.algebra.bounds(poly)
+        inside = all(self.machine.is_below(poly * sign, limit) for sign in (1, -1))
+        reach = f"{bounds.low_ratio / ONE:.4g} q to {bounds.high_ratio / ONE:.4g} q"
+        require(inside, f"{what} is out of range: {reach}")
+        return bounds
+
+    def _operand(self, operand):
+        bounds, is_double = operand
+        poly = self.algebra.unknown(self.algebra.tightened(bounds))
+        x = Double(poly) if is_double else self.machine.integer(poly, self.engine.lane_bits)
+        self._check(self._polynomial(x, self.takes), self.takes, "an operand")
+        return x
+
+    def _residue(self, low=0):
+        return self.machine.integer(self.algebra.unknown(self.algebra.below_q(low)), 64)
+
+    def _factor(self, w):
+        return self.run("splat_factor", self.run("encode_factor", w, self.modulus))
+
+    # ---- Each of these yields results, with what they must be congruent to. ----
+
+    def _unary(self, name, operand):
+        x = self._operand(operand)
+        yield self.run(name, x, self.m), x.poly
+
+    def enter(self, x):
+        return self._unary("enter", x)
+
+    def shrink(self, x):
+        return self._unary("shrink", x)
+
+    def leave(self, x):
+        return self._unary("leave", x)
+
+    def add_lazy(self, *operands):
+        x, y = map(self._operand, operands)
+        yield self.run("add_lazy", x, y, self.m), x.poly + y.poly
+
+    def sub_lazy(self, *operands):
+        x, y = map(self._operand, operands)
+        yield self.run("sub_lazy", x, y, self.m), x.poly - y.poly
+
+    def mul_narrow(self, *operands):
+        x, y = map(self._operand, operands)
+        yield self.run("mul_narrow", x, y, self.m), x.poly * y.poly
+
+    def mul_factor(self, operand):
+        x, w = self._operand(operand), self._residue()
+        yield self.run("mul_factor", x, self._factor(w), self.m), x.poly * w.poly
+
+    def enter_words(self):
+        size = 1 << self.engine.word_bits
+        cases = [(0, 0, size - 1, 0)]
+        if self.engine.word_bits == 64:
+            cases += [(1, 0, size // 2 - 1, 0), (1, size // 2, size - 1, size)]
+        for is_signed, low, high, bias in cases:
+            poly = self.algebra.unknown(self.algebra.between(low, high))
+            x = self.machine.integer(poly, self.engine.word_bits)
+            if self.engine.word_bits > self.engine.lane_bits:
+                x = {"first": x, "second": x}
+            taking = self.run("intake_of", self.modulus, is_signed)
+            yield self.run("enter_words", x, taking, self.m), poly - bias
+
+    def products_per_sum(self):
+        return min(number(self.run("products_per_sum", self.m)), LONGEST_SUM)
+
+    def total_of(self, operand):
+        """A full sum. A shorter one is the same with zeros."""
+        require(operand[0].low <= 0, "a sum that cannot be padded")
+        program, meaning = self.engine.program, Poly()
+        total = Interpreter(program, self.machine).convert(
+            0, program.resolve(program.typedefs["product_sum"])
+        )
+        if self.engine.holds_doubles:  # all bits zero is 0.0
+            total = dict.fromkeys(total, Double(Poly()))
+        for _ in range(self.products_per_sum()):
+            a, b = self._operand(operand), self._operand(operand)
+            self.run("add_product", total, a, b, self.m)
+            meaning += a.poly * b.poly
+        weight = Poly.of(1 << number(self.run("carry_bits", self.m)))
+        carry = self.algebra.unknown(self.algebra.below_q(), residue=weight)
+        factor = self._factor(self.machine.integer(carry, 64))
+        yield self.run("total_of", total, factor, self.m), meaning
+
+    # ---- What needs no trace ----
+
+    def prove_value_from_quotient(self):
+        """For odd q and 0 < w < q, q does not divide w * 2^width: the remainder is at least 1."""
+        w = self._residue(low=1)
+        width = number(self.run("carry_bits", self.m))
+        quotient = self.algebra.quotient(w.poly * (1 << width), least_remainder=1)
+        value = self.run("value_from_quotient", self.machine.integer(quotient, 64), self.m)
+        difference = self.algebra.bounds(value.poly - self._factor(w)["value"].poly)
+        require(difference[:2] == (0, 0), "value_from_quotient() misses the value")
+
+    def prove_sums(self):
+        kernels, q = self.engine.program.constants, self.modulus["value"]
+        a, b = self._residue(), self._residue()
+        half = self.machine.binary(">>", q, 1).poly
+        for function, kernel, operands, meaning, offset in [
+            ("binary_sum", "HX_ADD", (a, b), a.poly + b.poly, 0),
+            ("binary_sum", "HX_SUB", (a, b), a.poly - b.poly, 0),
+            ("unary_sum", "HX_NEG", (a,), a.poly * -1, 0),
+            ("unary_sum", "HX_CENTER", (a,), a.poly, half),
+        ]:
+            poly = self.run(function, kernels[kernel], *operands, q).poly
+            inside = self.algebra.bounds(poly + offset).low >= 0
+            inside &= self.machine.is_below(poly + offset, q.poly)
+            require(inside and self.algebra.is_multiple_of_q(poly - meaning), f"{kernel} is wrong")
+
+
+def narrow(bits):
+    return Algebra(bits).between(0, (1 << bits) - 1), False
+
+
+def coarsened(operand, bits):
+    """Widens bounds to a grid, so that a fixed point comes soon and few calls differ."""
+    b, is_double = operand
+    steps = 32 if is_double else 1
+    step, ratio_step = (1 << bits) // steps, ONE // steps
+    high = (max(b.high, -b.low) // step + 1) * step - 1
+    high_ratio = (max(b.high_ratio, -b.low_ratio) // ratio_step + 1) * ratio_step - 1
+    low, low_ratio = (-high, -high_ratio) if is_double else (0, 0)
+    return Bounds(low, high, low_ratio, high_ratio), is_double

@@ -1,0 +1,96 @@
+"""Carries bounds through the traced steps of an engine's kernels, for each size of modulus.
+
+All that a transform stores in its work array is joined into one range, and the passes are repeated
+until that stops growing. So the result holds for passes in any number and order: for any length.
+"""
+
+from .algebra import ONE, UnprovedError, require
+from .primitives import Call, coarsened, narrow
+
+OPERANDS = {
+    "enter_words": 0, "enter": 1, "shrink": 1, "leave": 1, "mul_factor": 1, "total_of": 1,
+    "add_lazy": 2, "sub_lazy": 2, "mul_narrow": 2,
+}  # fmt: skip
+SHARED = "arith_of", "encode_factor", "splat_factor", "limit_of"
+ALSO_CALLS = {
+    "enter_words": ["intake_of"],
+    "total_of": ["add_product", "products_per_sum", "carry_bits"],
+}
+
+_proved = {}  # engines that have a primitive's source in common share its proofs
+
+
+def _either(a, b):
+    if a is None or b is None:
+        return a or b
+    require(a[1] == b[1], "doubles and integers are confused")
+    return a[0] | b[0], a[1]
+
+
+class Proof:
+    """Raises UnprovedError, or holds the largest result of each primitive in each kernel."""
+
+    def __init__(self, engine, sizes=None):
+        self.engine, self.largest = engine, {}
+        if engine.has_arithmetic:
+            self._calls = {name: self._proofs_of(name) for name in OPERANDS}
+        for self.bits in reversed(sizes or engine.sizes):
+            try:
+                self._prove_size()
+            except UnprovedError as error:
+                raise UnprovedError(f"{engine.name}, {self.bits} bits: {error}") from None
+
+    def _proofs_of(self, name):
+        engine = self.engine
+        source = engine.program.text_of(name, *SHARED, *ALSO_CALLS.get(name, ()))
+        contract = [engine.program.constants[f"{name}_{side}"] for side in ("takes", "gives")]
+        words = engine.word_bits if name == "enter_words" else None
+        key = name, source, *contract, engine.lane_bits, words, engine.lanes > 1
+        return _proved.setdefault(key, {})
+
+    def _prove_size(self):
+        self._setting = Call(self.engine, self.bits)
+        if "sums" in self.engine.kernels:
+            self._setting.prove_sums()
+        if "value_from_quotient" in self.engine.program.functions:
+            self._setting.prove_value_from_quotient()
+        for (kernel, bits), steps in self.engine.traces.items():
+            if bits in {0, self.bits}:
+                require(any(name == "output" for name, *_ in steps), f"{kernel} gave nothing")
+                work = None
+                while (stored := self._sweep(kernel, steps, work)) != work:
+                    work = stored
+
+    def _sweep(self, kernel, steps, work):
+        """Gives the range of the work array after one more pass. None is "not reached yet"."""
+        values = [narrow(self.bits)] * 2 + [None, work]  # as in tracer/kernels/words.h
+        for name, a, b in steps:
+            if name == "total_of":
+                require(b <= self._setting.products_per_sum(), "a sum has too many products")
+            operands = [values[i] for i in (a, b)[: OPERANDS.get(name, 2)]]
+            result = None
+            if None in operands:
+                pass
+            elif name == "either":
+                result = _either(*operands)
+            elif name == "store":
+                work = _either(work, operands[0])
+            elif name == "output":
+                bounds, is_double = operands[0]
+                require(not is_double and bounds.high_ratio < ONE, f"{kernel} is not reduced")
+            else:
+                result = self._call(kernel, name, operands)
+            values.append(result)
+        return work
+
+    def _call(self, kernel, name, operands):
+        known, key = self._calls[name], (self.bits, *operands)
+        if key not in known:
+            try:
+                known[key] = coarsened(self._setting.prove(name, *operands), self.bits)
+            except UnprovedError as error:
+                raise UnprovedError(f"{name}() in {kernel}: {error}") from None
+        reach = known[key][0].high / 2**self.bits
+        place = self.bits, kernel, name
+        self.largest[place] = max(self.largest.get(place, 0), reach)
+        return known[key]

@@ -1,0 +1,102 @@
+// Follows an engine's includes. Runs its kernels, and prints the distinct steps of each.
+#include <stdio.h>
+#include <stdlib.h>
+
+enum { MAX_STEPS = 4096, SLOTS = 4 * MAX_STEPS, LONGEST = 14, SETTLED = 4, ELEMENTS = 5 * LANES };
+
+static struct step {
+    const char *name;
+    unsigned a, b, number;
+} steps[SLOTS];
+static unsigned step_count;
+
+static unsigned record(const char *name, unsigned a, unsigned b) {
+    struct step *slot = &steps[(a * 7919 + b * 31 + (unsigned)name[0]) % (SLOTS - MAX_STEPS)];
+    for (; slot->name != NULL; slot++)
+        if (slot->a == a && slot->b == b && strcmp(slot->name, name) == 0)
+            return slot->number;
+    if (step_count == MAX_STEPS)
+        abort();
+    printf("%s %u %u\n", name, a, b);
+    *slot = (struct step){name, a, b, step_count++};
+    return slot->number;
+}
+
+// `bits` is 0 if the steps do not depend on the modulus.
+static void begin(const char *kernel, unsigned bits) {
+    memset(steps, 0, sizeof steps);
+    step_count = WORK_ARRAY + 1;
+    printf("kernel %s %u\n", kernel, bits);
+}
+
+static word in[1 << LONGEST], out[1 << LONGEST], work[1 << LONGEST], table[2 << LONGEST];
+
+static void record_outputs(size_t count) {
+    for (size_t i = 0; i < count; i++)
+        record("output", (unsigned)out[i], (unsigned)out[i]);
+}
+
+static hx_modulus modulus_of_size(unsigned bits) {
+    return hx_modulus_of(UINT64_MAX >> (64 - hx_min(bits, 64)));
+}
+
+#ifdef TRACE_TRANSFORM
+// Every length is made of the same few passes, so the last SETTLED lengths must add no step.
+static void trace_transform(const char *name, hx_transform_phase *const phases[2]) {
+    const bool has_passes = transform_kernels.min_log_length > 0;
+    begin(name, 0);
+    for (unsigned log_length = has_passes ? LOG_LEAF_LENGTH + 1 : 0;
+         log_length <= (has_passes ? LONGEST : 6); log_length++) {
+        const unsigned known = step_count;
+        const hx_twiddles twiddles = {modulus_of_size(MAX_MODULUS_BITS), log_length, table};
+        const hx_transform_args args = {&twiddles, out, in, work, false};
+        for (int wide = 0; wide < 2; wide++) {
+            inputs_are_wide = wide;
+            phases[0](&args, 0, 1);
+            phases[1](&args, 0, 1);
+            record_outputs((size_t)1 << log_length);
+        }
+        if (log_length > LONGEST - SETTLED && step_count != known)
+            abort();
+    }
+    inputs_are_wide = false;
+}
+#endif
+
+#ifdef TRACE_PRODUCTS
+static void trace_products(void) {
+    const hx_modulus q = modulus_of_size(MAX_MODULUS_BITS);
+    const hx_map_args args = {out, {in, in, in}, 0, false};
+    begin("products", 0);
+    for (int kernel = 0; kernel < HX_PRODUCT_KERNELS; kernel++)
+        record_outputs(product_kernels[kernel](&args, ELEMENTS, &q));
+}
+#endif
+
+#ifdef TRACE_DOT
+static void trace_dot(unsigned bits) {
+    const hx_modulus q = modulus_of_size(bits);
+    begin("dot", bits);
+    for (unsigned terms = 1; terms <= HX_DOT_TERMS; terms++)
+        for (unsigned form = 0; form < 8; form++) {
+            const hx_dot_args args = {out, terms, form & 1 ? in : NULL, .b = {form & 2 ? in : NULL},
+                                      .constant = form >> 2};
+            record_outputs(dot_kernel(&args, ELEMENTS, &q));
+        }
+}
+#endif
+
+int main(void) {
+#ifdef TRACE_TRANSFORM
+    trace_transform("forward", transform_kernels.forward);
+    trace_transform("inverse", transform_kernels.inverse);
+#endif
+#ifdef TRACE_PRODUCTS
+    trace_products();
+#endif
+#ifdef TRACE_DOT
+    for (unsigned bits = MIN_MODULUS_BITS; bits <= MAX_MODULUS_BITS; bits++)
+        trace_dot(bits);
+#endif
+    return 0;
+}
