@@ -1,10 +1,15 @@
 # clang-tidy on each of our C files that the build compiles, with the flags that it gets there.
 once build_c clang # some headers are generated
 use_tools
-python -c 'import json, sys; print(*{entry["file"] for entry in json.load(sys.stdin)}, sep="\n")' \
+mkdir "$SCRATCH/tidy"
+# The taint check compiles the library a second time, and once is enough here.
+python -c 'import json, sys
+entries = [entry for entry in json.load(sys.stdin) if "libtainted_" not in entry["output"]]
+json.dump(entries, open(sys.argv[1], "w"))
+print(*{entry["file"] for entry in entries}, sep="\n")' "$SCRATCH/tidy/compile_commands.json" \
     <"$SCRATCH/clang/compile_commands.json" | sort >"$SCRATCH/compiled-files"
 cd "$SCRATCH/clang"
-xargs -d '\n' -P "$(nproc)" -n 4 clang-tidy --quiet -p . <"$SCRATCH/compiled-files"
+xargs -d '\n' -P "$(nproc)" -n 4 clang-tidy --quiet -p "$SCRATCH/tidy" <"$SCRATCH/compiled-files"
 
 # The library's C++ headers, and the programs that check it, are in no build.
 cd "$CHECKOUT"

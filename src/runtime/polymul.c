@@ -109,11 +109,8 @@ static hx_strip lift(const product *of, hx_strip factor, uint64_t *spare) {
     if (row->q.value != 0) {
         if (primes_needed(row) == primes_for(64, row) && factor.type != HX_UINT32)
             return factor; // reducing it would save no prime
-        // As a residue, -1 would fail a prime's range check and 1 would pass it.
-        const bool keeps_sign = factor.type == HX_INT64 && row->q.bits > PRIME_BITS;
-        const hx_strip lifted = hx_contiguous(spare, keeps_sign ? HX_INT64 : HX_UINT64);
-        hx_map(keeps_sign ? HX_CENTERMOD : HX_REDUCEMOD, lifted, &factor, of->length, &row->q);
-        return lifted;
+        hx_map(HX_REDUCEMOD, hx_words(spare), &factor, of->length, &row->q);
+        return hx_words(spare);
     }
     if (row->out.type != HX_UINT32)
         return hx_contiguous(factor.data, HX_INT64);

@@ -8,7 +8,7 @@
 
 const bool observer_tracks_taint = true;
 
-uint64_t division_scratch; // for divisions.h
+uint64_t division_scratch; // NOLINT(misc-use-internal-linkage): divisions.h uses it
 
 static uint64_t digest;
 static unsigned faults_before;
