@@ -38,6 +38,11 @@ def _run(*command, text=None):
     return done.stdout
 
 
+def _included(path, src):
+    names = re.findall(r'#include "(.+)"', path.read_text())
+    return {path}.union(*(_included(src / name, src) for name in names))
+
+
 class Engine:
     def __init__(self, name, src=SRC):
         self.name, self._src = name, src
@@ -45,9 +50,14 @@ class Engine:
         self._head = self._without_intrinsics(text[: text.index('#include "kernels/')])
         self.kernels = set(re.findall(r'#include "kernels/(\w+)\.h"', text))
         self.has_arithmetic = '"arith/' in text
+        self.files = _included(src / "engines" / f"{name}.c", src)
         with tempfile.TemporaryDirectory() as folder:
             self._read(Path(folder))
             self.traces = self._trace(Path(folder)) if self.has_arithmetic else {}
+
+    def fingerprint(self):
+        """Equal for two engines of which the proof sees the same."""
+        return self.program.text_of(*self.program.functions), self.traces, self.sizes
 
     def _without_intrinsics(self, head):
         include = re.search(r'#include "(vec/\w+\.h)"', head)

@@ -168,7 +168,7 @@ class Machine:
         else:
             low, high = algebra.span(algebra.expanded(poly))
             require(
-                (ONE << 52) - ONE // 4 < low and high <= ONE << 53,
+                low > (ONE << 52) - ONE // 4 and high <= ONE << 53,
                 "a quotient is too large to be rounded to the nearest integer",
             )
             low, high, half_ulp = low // ONE, high // ONE + 1, Fraction(1, 2)

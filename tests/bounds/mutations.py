@@ -77,12 +77,6 @@ def removed_reductions():
 def raised_limit(engine):
     limit = engine.sizes[-1]
     old = f"#define MAX_MODULUS_BITS {limit}"
-    files = [SRC / "engines" / f"{engine.name}.c", *(SRC / "arith").glob("*.h")]
-    source = files[0].read_text()
-    file = next(
-        name
-        for path in files
-        if old in path.read_text()
-        and ((name := path.relative_to(SRC).as_posix()) in source or path == files[0])
-    )
+    (path,) = (path for path in engine.files if old in path.read_text())
+    file = path.relative_to(SRC).as_posix()
     return replacing(file, old, f"#define MAX_MODULUS_BITS {limit + 1}")
