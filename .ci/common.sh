@@ -82,3 +82,11 @@ run_tests() (
     files=("${@/#/$CHECKOUT/tests/test_}")
     "$python" -m pytest -q -p no:cacheprovider "${files[@]/%/.py}"
 )
+
+# build_checked NAME [OPTION...]: builds $SCRATCH/NAME, the harness over kernels that assert ranges.
+build_checked() {
+    use_tools
+    meson setup "$SCRATCH/$1" "${@:2}" -Dwerror=true -Dpython=false -Dharness=true \
+        -Dcheck_bounds=true -Doptimization=g
+    ninja -C "$SCRATCH/$1" --quiet tests/c/check_engines
+}

@@ -68,7 +68,7 @@ HX_OUTLINE vec checked_total_of(const product_sum *sum, factor carry, const arit
     return GIVES(total_of, total_of(sum, carry, m));
 }
 
-// An element-wise kernel computes first, and drops the block if an input was not narrow. So a
+// An element-wise kernel computes first, and drops the block if an input was not narrow. So that
 // breach is only fatal once the block is kept.
 HX_OUTLINE bool checked_any_bits(vec64 x, vec64 mask) {
     const bool is_dropped = vec64_any_bits(x, mask);
