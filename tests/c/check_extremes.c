@@ -133,7 +133,7 @@ static void plant(trial *t, bool inverse, unsigned stage, unsigned kind) {
 static double climb(trial *t, bool inverse) {
     double best = 0;
     for (unsigned step = 0; step < (quick ? 20 : 400); step++) {
-        const size_t place = random_word() >> (64 - t->log_length);
+        const size_t place = random_word() % ((size_t)1 << t->log_length);
         const uint64_t before = hx_get(t->in, place);
         hx_put(t->in, place, random_word() % t->q);
         transform(t, inverse, t->in);
