@@ -64,6 +64,9 @@ install_wheel() {
     "$SCRATCH/wheel/bin/pip" install --quiet "$SCRATCH"/dist/*.whl
 }
 
+# Has dev.py build the checkout into .venv, as it does before its first run of the tests.
+install_for_tests() { python3 dev.py test --version; }
+
 # install_on_conda_python NAME COMPILER PYTHON NUMPY: builds the checkout into $SCRATCH/NAME, an
 # environment with that package of conda-forge. ccache has the engines from build_c.
 install_on_conda_python() {

@@ -24,6 +24,7 @@ __all__ = ["convert", "join", "mod_down", "rescale", "scale_round", "split", "to
 
 # numpy's loops over objects look for no signal, so they get this many at a time.
 _OBJECTS_AT_ONCE = 1 << 16
+_from_bytes = np.frompyfunc(int.from_bytes, 2, 1)
 
 _WORDS = (np.dtype(np.uint64), np.dtype(np.int64), np.dtype(np.uint32))
 
@@ -130,10 +131,10 @@ def join(a: ArrayLike, q: ArrayLike, centered: bool = False) -> Array:
     words = np.empty((*limbs.shape[:-2], limbs.shape[-1], len(moduli)), dtype=np.uint64)
     _rns_programs.digits(moduli, bool(centered)).run(limbs, words.swapaxes(-1, -2), Result.WORDS)
     numbers = words.astype("<u8", copy=False).view(f"V{words.itemsize * len(moduli)}")[..., 0]
-    values, from_bytes = np.empty(numbers.size, object), np.frompyfunc(int.from_bytes, 2, 1)
+    values = np.empty(numbers.size, object)
     for start in range(0, numbers.size, _OBJECTS_AT_ONCE):
         piece = slice(start, start + _OBJECTS_AT_ONCE)
-        from_bytes(numbers.reshape(-1)[piece], "little", out=values[piece])
+        _from_bytes(numbers.reshape(-1)[piece], "little", out=values[piece])
         if centered:
             values[piece] -= np.array(prod(moduli) // 2, dtype=object)
     return values.reshape(numbers.shape)

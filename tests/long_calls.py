@@ -1,7 +1,7 @@
 """A child process for test_interrupts.py: it makes one long call after another, under SIGINT.
 
-Signals that wait are merged. So if the handler runs twice in a row at one instruction, it ran inside
-that instruction's C function. Only then does it raise, which makes the test independent of timing.
+Signals that wait are merged. So a handler that runs twice in a row at one instruction ran inside
+that instruction's C function. Only then does it raise, so the test needs no clock.
 """
 
 import linecache
@@ -38,6 +38,7 @@ LIMBS = hx.ntt_primes(1, [50] * 64)
 RING = hx.Ring(N, LIMBS[:2])
 TALLY = as_strided(np.zeros(1, np.uint64), (ROWS, 1024), (0, 0))
 PAIR = as_strided(np.zeros(2 * 1024, np.uint64), (ROWS, 2, 1024), (0, 8192, 8))
+OBJECTS = repeated(np.ones(N, object), 2**10)
 BIG_INTS = np.broadcast_to(np.array(2**70, object), 2**26)
 
 # The name of the C function as it stands in the line that calls it, and a call that reaches it.
@@ -47,7 +48,7 @@ CALLS = {
     "small pieces": ("addmod", lambda: hx.addmod(SHORT, 1, Q, out=sink(8), where=ROW[:8] > 2)),
     "casts": ("negmod", lambda: hx.negmod(ones(ROWS, N, dtype=np.int8), Q, out=sink())),
     "one long run": ("negmod", lambda: hx.negmod(ones(ROWS, 1024), Q, out=TALLY)),
-    "inverses": ("invmod", lambda: hx.invmod(ones(2**26), 2**64 - 59)),
+    "inverses": ("invmod", lambda: hx.invmod(A, Q, out=sink())),
     "powers": ("powmod", lambda: hx.powmod(A, 2**63 - 1, Q, out=sink())),
     "long exponent": ("powmod", lambda: hx.powmod(ROW[:512], 1 << 2**27, Q)),
     "scaling": ("scalemod", lambda: hx.scalemod(A, Q, 17, out=sink())),
@@ -57,7 +58,10 @@ CALLS = {
     "short rows": ("ntt_inverse", lambda: hx.ntt_inverse(SHORT, Q, out=sink(8))),
     "automorphisms": ("automorphism", lambda: hx.automorphism(A, 3, Q, out=sink())),
     "moved bytes": ("bit_reverse", lambda: hx.bit_reverse(ones(2**12, N, dtype=np.int8))),
-    "moved objects": ("bit_reverse", lambda: hx.bit_reverse(ones(2**9, N, dtype=object))),
+    "moved objects": (
+        "bit_reverse",
+        lambda: hx.bit_reverse(ones(2**10, N, dtype=object), out=OBJECTS),
+    ),
     "one product": ("polymul", lambda: hx.polymul(LONG, LONG[::-1], 2**64 - 1)),
     "one sum": ("summod", lambda: hx.summod(ones(2**50), Q)),
     "sums for workers": ("summod", lambda: hx.summod(ones(3, 2**50), Q)),
@@ -65,10 +69,10 @@ CALLS = {
     "matrix product": ("matmulmod", lambda: hx.matmulmod(ones(8, 2**40), ones(2**40, 8), Q)),
     "RNS": ("run_program", lambda: hx.rns.convert(ones(ROWS, 64, 1024), LIMBS, [5, 7], out=PAIR)),
     "RNS to floats": ("run_program", lambda: hx.rns.to_float(ones(64, 2**26), LIMBS)),
-    "uniform": ("sample_uniform", lambda: RING.uniform(2**8)),
-    "ternary": ("sample_ternary", lambda: RING.ternary(2**9, signed=True)),
+    "uniform": ("sample_uniform", lambda: RING.uniform(2**10)),
+    "ternary": ("sample_ternary", lambda: RING.ternary(2**11, signed=True)),
     "gaussian": ("sample_gaussian", lambda: RING.gaussian(2**8, 2.0**58)),
-    "digits": ("split_digits", lambda: hx.gadget_decompose(ones(2**21), 2**64, 1, 60)),
+    "digits": ("split_digits", lambda: hx.gadget_decompose(ones(2**22), 2**64, 1, 60)),
     "primes": ("filter", lambda: hx.ntt_primes(1, [64] * 2**16)),
     "root": ("smallest_root", lambda: hx.root_of_unity(2**32, 2**64 - 2**32 + 1)),
 }

@@ -3,14 +3,19 @@
 import ctypes
 import ctypes.util
 import platform
+import sys
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pytest
 import reference
 import samples
+from entry_points import comparable, good_calls
 from operators import OPERATORS, each
+
+import hexlufunc as hx
+from hexlufunc import _sampling
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -37,6 +42,25 @@ def rounding(mode):
         yield
     finally:
         libm.fesetround(before)
+
+
+@contextmanager
+def flushing_to_zero():
+    # In glibc's fenv_t: which 32-bit word is the control register, and its bits for this.
+    places = {"x86_64": (7, 0x8040), "aarch64": (0, 1 << 24)}
+    if sys.platform != "linux" or platform.machine() not in places:
+        pytest.skip("no known way to flush to zero here")
+    libm, (word, bits) = ctypes.CDLL(ctypes.util.find_library("m")), places[platform.machine()]
+    before, smallest = (ctypes.c_uint32 * 8)(), np.float64(sys.float_info.min)
+    assert libm.fegetenv(before) == 0
+    flushing = type(before)(*before)
+    flushing[word] |= bits
+    assert libm.fesetenv(flushing) == 0
+    try:
+        yield
+        assert (smallest / 2).view(np.uint64) == 0
+    finally:
+        libm.fesetenv(before)
 
 
 @cache
@@ -81,3 +105,37 @@ def test_no_floating_point_warning(backend, op, rng):
             with np.errstate(all="raise"):
                 op.ufunc(*arguments)
                 assert np.add(np.ones(3), 1.0).tolist() == [2.0] * 3
+
+
+ENVIRONMENTS = [*(partial(rounding, mode) for mode in (1, 2, 3)), flushing_to_zero]
+each_environment = pytest.mark.parametrize("environment", ENVIRONMENTS, ids=[*"123", "flush"])
+IN_NUMPYS_FLOATS = {"hx.he.CKKS.encode", "hx.he.CKKS.decode"}
+
+
+@each_environment
+def test_no_public_function_depends_on_the_environment(backend, environment):
+    calls = {name: call for name, call in good_calls().items() if name not in IN_NUMPYS_FLOATS}
+    _sampling._tables_for.cache_clear()
+    _sampling._cumulative_table.cache_clear()
+    with environment():
+        results = {name: call() for name, call in calls.items()}
+    _sampling._tables_for.cache_clear()
+    _sampling._cumulative_table.cache_clear()
+    for name, call in calls.items():
+        found, expected = comparable(results[name]), comparable(call())
+        if name.startswith("hx.he.CKKS") and isinstance(found, dict) and "scale" in found:
+            assert found.pop("scale") == pytest.approx(expected.pop("scale"), rel=2**-51), name
+        assert found == expected, name
+
+
+@each_environment
+def test_ckks_is_as_precise_in_any_environment(environment, rng):
+    values = np.exp(2j * np.pi * rng.random(512))
+    make = partial(hx.he.CKKS, 1024, [60, 40], 2**40, insecure=True)
+    plain, usual = make().encode(values), make()
+    with environment():
+        ckks = make()
+        encoded, decoded = ckks.encode(values), ckks.decode(plain)
+    # Rounding 1024 coefficients to the nearest integer moves a slot by about 9 / scale.
+    for found in (usual.decode(encoded), decoded):
+        assert np.abs(found - values).max() < 50 / 2**40

@@ -183,3 +183,14 @@ def test_permutations_keep_the_reference_counts_of_objects(op):
     op.check(*op.arguments([a.reshape(4, 4).T], 17))
     del a
     assert [sys.getrefcount(x) for x in items] == before
+
+
+@pytest.mark.parametrize("k", [0, 2**16 + 3, 2**18 - 1])
+def test_monomials_of_a_row_that_is_cut_into_pieces(rng, k):
+    n, q, g = 2**18, 2**50 - 27, 2 * k + 5
+    a, places = rng.integers(1, q, n), np.arange(n)
+    for result, exponents in [
+        (hx.mulmonomial(a, k, q), places + k),
+        (hx.automorphism(a, g, q), places * g),
+    ]:
+        assert np.array_equal(result[exponents % n], np.where(exponents // n % 2, q - a, a))

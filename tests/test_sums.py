@@ -150,3 +150,11 @@ def test_matrix_product_in_place(backend, rng, n):
     for left, right, out in ((0, 1, 0), (0, 1, 1), (0, 0, 0)):
         matrices = list(samples.uniform(rng, Q, (2, n, n)))
         MATMULMOD.check(matrices[left], matrices[right], Q, out=matrices[out])
+
+
+@pytest.mark.parametrize(("rows", "length"), [(2, 2**21 + 77), (9, 1000), (2**16 + 9, 3)])
+@pytest.mark.parametrize("order", "CF")
+def test_sums_that_are_cut_into_pieces(backend, rng, rows, length, order):
+    a, b = (np.asarray(rng.integers(0, 2**20, (rows, length)), order=order) for _ in "ab")
+    q = 2**30 - 35
+    assert np.array_equal(hx.dotmod(a, b, q), (a * b).sum(-1) % q)  # int64 holds these sums

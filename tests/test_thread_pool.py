@@ -236,3 +236,47 @@ def test_a_bad_variable_fails_the_import(run_python, text):
     assert done.returncode == 1
     error = done.stderr.strip().splitlines()[-1]
     assert all(word in error for word in ("HEXLUFUNC_NUM_THREADS", text)), error
+
+
+FORKS_AT_THE_START = """
+import os, signal, sys, threading
+import numpy as np, hexlufunc as hx
+
+n = 2**14
+moduli = hx.ntt_primes(n, [60] * 16).tolist()  # for these, engines race at first use
+a, x = np.arange(1, n + 1, dtype=np.uint64), np.zeros(n, np.uint64)
+x[1] = 1
+
+def is_right(q):
+    return np.array_equal(hx.polymul(a, x, q), np.concatenate([q - a[-1:], a[:-1]]))
+
+def in_child(work):
+    if (child := os.fork()) == 0:
+        signal.alarm(60)  # a deadlock ends the child
+        os._exit(0 if work() else 1)
+    return child
+
+def fork_while_others_start():
+    verdicts, go = [], threading.Barrier(3)
+    def build_plans():
+        go.wait()
+        verdicts.extend(is_right(q) for q in moduli)
+    users = [threading.Thread(target=build_plans) for _ in range(2)]
+    for user in users:
+        user.start()
+    go.wait()
+    children = [in_child(lambda: all(map(is_right, moduli[:4]))) for _ in range(4)]
+    for user in users:
+        user.join()
+    verdicts += [os.waitpid(child, 0)[1] == 0 for child in children]
+    return verdicts == [True] * 36
+
+# This process computes nothing, so each child starts with no race run and no plan.
+print(all(os.waitpid(in_child(fork_while_others_start), 0)[1] == 0 for _ in range(10)))
+"""
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_fork_while_others_tune_and_build_plans(run_python):
+    done = run_python(FORKS_AT_THE_START)
+    assert (done.stdout.split(), done.returncode) == (["True"], 0), done.stderr

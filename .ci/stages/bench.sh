@@ -13,6 +13,7 @@ asv run --python=same --quick --show-stderr \
     --bench "'50-bit', 1024, 8" --bench "'ntt_forward', .*, 1024, 1" \
     --bench "ArrayApi.*'numpy', 1024" \
     --bench "RingOperators.*'scalar', '50-bit', 4096" \
+    --bench "LargeBatch.*'rescale', 100\)" \
     --bench "Schemes.time.*'BGV', 'scalar', '50.*', 1\)" \
     --bench "Schemes.*'rotate', 'BGV', 'SEAL', '50.*', 1\)" \
     --bench "Schemes.peakmem.*'rescale', 'CKKS', 'scalar', '60.*', 100" | grep -v ' n/a *$'
@@ -25,4 +26,5 @@ python -m asv_bench.compare --peers baseline numpy ntl seal --bits 30 50 60 -n 1
 grep -q '</svg>' "$SCRATCH/peers.svg"
 python -m asv_bench.compare --peers seal python-flint --bits 50 -n 1024 --rounds 1 --workloads polymul rescale
 python -m asv_bench.compare --peers --bits 50 -n 1024 --rounds 1 --batch 2
+python -m asv_bench.compare --bits 50 -n 256 --rounds 1 --workloads batch
 python -m asv_bench.compare --peers seal --rounds 1 --workloads schemes --batch 2

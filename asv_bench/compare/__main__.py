@@ -32,7 +32,7 @@ def parse_options() -> argparse.Namespace:
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     add = parser.add_argument
-    add("--workloads", nargs="+", choices=workloads, help="default: all")
+    add("--workloads", nargs="+", choices=workloads, help="default: all but `batch`")
     add("--peers", nargs="*", choices=PEERS, help="default: those that are installed")
     add("--bits", nargs="+", type=int, default=[30, 50, 60], help="default: %(default)s")
     add("-n", nargs="+", type=int, default=[4096, 16384], help="default: %(default)s")
@@ -61,8 +61,10 @@ def parse_options() -> argparse.Namespace:
     )
     add("--plot", type=Path, metavar="FILE.svg", help="also draw the table of peers")
     options = parser.parse_args()
-    if options.workloads is None:  # rescaling drops a limb, so it needs two
-        options.workloads = [name for name in workloads if name != "rescale" or options.limbs > 1]
+    if options.workloads is None:
+        left_out = [name for name, ratio in RATIOS.items() if not ratio.by_default]
+        left_out += ["rescale"] * (options.limbs < 2)  # it drops a limb
+        options.workloads = [name for name in workloads if name not in left_out]
     if options.plot:
         if options.plot.suffix != ".svg" or not options.plot.parent.is_dir():
             parser.error(f"--plot {options.plot} must name a .svg file in a folder that exists")

@@ -18,6 +18,7 @@ import numpy as np
 
 import hexlufunc as hx
 
+from ..benchmarks import large_batch
 from .contestant import Call
 from .workloads import Array, Workload
 
@@ -42,6 +43,7 @@ class Ratio:
     n: int | None = None  # where the row fixes them
     limbs: int | None = None
     has_operands: bool = True
+    by_default: bool = True
 
 
 def _side(ufunc: Callable[..., object], *operands: object, out: Array, expected: Array) -> Side:
@@ -232,6 +234,17 @@ def _automorphism_ntt(w: Workload) -> Sides:
     return _side(hx.automorphism_ntt, transformed, g, out=out, expected=expected), _forward(w)
 
 
+def _batch(w: Workload) -> Sides:
+    rotation = partial(large_batch.prepare, "rotate", n=w.n, limbs=len(w.q), bits=w.bits)
+
+    def side(batch: int) -> Side:
+        run = rotation(batch)
+        return Side(Call(run, lambda: run().data[-1], copies=batch), rotation(1)().data[0])
+
+    usual, large = large_batch.BATCHES
+    return side(large), side(usual)
+
+
 def _tensors(with_out: bool, w: Workload) -> Sides:
     import torch
 
@@ -278,6 +291,11 @@ RATIOS = {
     "polymul-parts": Ratio("polymul / its three transforms and mulmod, one by one", _polymul),
     "dotmod": Ratio(f"{_DOT_ROWS} fmamod calls / dotmod over a leading axis that long", _dotmod),
     "automorphism": Ratio("automorphism_ntt / ntt_forward", _automorphism_ntt),
+    "batch": Ratio(
+        "a CKKS rotation, per ciphertext, in a batch of 1000 / of 100; only if named",
+        _batch,
+        by_default=False,
+    ),
     "import": Ratio(
         "Python with numpy and hexlufunc / with numpy; an editable install adds its build check",
         _import,

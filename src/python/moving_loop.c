@@ -65,15 +65,21 @@ static void drop_rows(const char *gathered, size_t rows, const items *all) {
         Py_XDECREF(((PyObject *const *)gathered)[i]);
 }
 
-static void store_rows(const char *from, const items *all) {
+static bool store_rows(const char *from, const items *all, hx_error *error) {
     const hx_operands *operands = all->operands;
-    for (size_t row = 0; row < operands->count; row++)
+    for (size_t row = 0; row < operands->count; row++) {
+        if (!hx_proceed(all->length)) {
+            drop_rows(from, operands->count - row, all);
+            return hx_interrupted(error);
+        }
         for (size_t i = 0; i < all->length; i++, from += all->item_size) {
             char *to = hx_skip(hx_row_of(operands->out, row), i).data;
             PyObject *replaced = all->holds_objects ? *(PyObject **)to : NULL;
             copy_item(to, from, all->item_size);
             Py_XDECREF(replaced);
         }
+    }
+    return true;
 }
 
 int hx_moving_loop(PyArrayMethod_Context *context, char *const data[], const npy_intp dimensions[],
@@ -92,10 +98,8 @@ int hx_moving_loop(PyArrayMethod_Context *context, char *const data[], const npy
     char *moved = hx_take_scratch(rows * all.length * all.item_size, &error);
     const size_t gathered =
         sources != NULL && moved != NULL ? gather_rows(moved, sources, &all, &error) : 0;
-    const bool ok = gathered == rows;
-    if (ok)
-        store_rows(moved, &all);
-    else
+    const bool ok = gathered == rows && store_rows(moved, &all, &error);
+    if (gathered < rows)
         drop_rows(moved, gathered, &all);
     hx_return_scratch(sources);
     hx_return_scratch(moved);

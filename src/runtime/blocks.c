@@ -73,7 +73,7 @@ void hx_limit_shelf(hx_shelf *shelf, size_t limit) {
     hx_unlock(HX_BLOCKS_LOCK);
 }
 
-static hx_shelf scratch = {.limit = (size_t)32 << 20};
+static hx_shelf scratch = {.limit = HX_SCRATCH_BYTES};
 
 void *hx_take_scratch(size_t bytes, hx_error *error) {
     void *block = hx_take_block(&scratch, bytes);

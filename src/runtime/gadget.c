@@ -7,8 +7,9 @@
 static bool split_part(const void *context, size_t part, size_t parts, hx_error *error) {
     const hx_digit_args *all = context;
     const size_t end = all->pitch * (part + 1) / parts;
-    for (size_t at = all->pitch * part / parts; at < end; at += HX_PIECE) {
-        const size_t count = hx_min(end - at, HX_PIECE);
+    const size_t piece = HX_PIECE >> hx_log2(all->levels);
+    for (size_t at = all->pitch * part / parts; at < end; at += piece) {
+        const size_t count = hx_min(end - at, piece);
         if (!hx_proceed(count * all->levels))
             return hx_interrupted(error);
         hx_digit_args digits = *all;

@@ -1,5 +1,6 @@
 #include "runtime/monomials.h"
 
+#include "runtime/interrupt.h"
 #include "runtime/map.h"
 #include "runtime/permute.h"
 
@@ -9,8 +10,7 @@ HX_INLINE void negate_wrapping(void *to, const void *from, size_t count, hx_type
 }
 
 // The residues of `from`, or of its negative. The two do not overlap.
-static void copy_with_sign(hx_strip to, hx_strip from, size_t count, bool negate,
-                           const hx_modulus *q) {
+static void copy_piece(hx_strip to, hx_strip from, size_t count, bool negate, const hx_modulus *q) {
     if (q->value != 0)
         hx_map(negate ? HX_NEGMOD : HX_REDUCEMOD, to, &from, count, q);
     else if (!negate)
@@ -21,6 +21,17 @@ static void copy_with_sign(hx_strip to, hx_strip from, size_t count, bool negate
         negate_wrapping(to.data, from.data, count, HX_UINT64);
 }
 
+// The same for any count. Gives false if it is interrupted.
+static bool copy_with_sign(hx_strip to, hx_strip from, size_t count, bool negate,
+                           const hx_modulus *q) {
+    for (size_t at = 0; at < count; at += HX_PIECE) {
+        if (at > 0 && !hx_proceed(HX_PIECE))
+            return false;
+        copy_piece(hx_skip(to, at), hx_skip(from, at), hx_min(count - at, HX_PIECE), negate, q);
+    }
+    return true;
+}
+
 bool hx_mulmonomial_row(const hx_row *row, hx_workspace *space, hx_error *error) {
     const size_t length = (size_t)1 << row->log_length;
     const uint64_t k = hx_get(row->parameter, 0);
@@ -29,8 +40,9 @@ bool hx_mulmonomial_row(const hx_row *row, hx_workspace *space, hx_error *error)
     hx_strip in;
     if (!hx_input_apart(row, space, &in, error))
         return false;
-    copy_with_sign(row->out, hx_skip(in, length - shift), shift, !negate, &row->q);
-    copy_with_sign(hx_skip(row->out, shift), in, length - shift, negate, &row->q);
+    if (!copy_with_sign(row->out, hx_skip(in, length - shift), shift, !negate, &row->q) ||
+        !copy_with_sign(hx_skip(row->out, shift), in, length - shift, negate, &row->q))
+        return hx_interrupted(error);
     return true;
 }
 
@@ -43,10 +55,12 @@ static uint32_t inverse_of_odd(uint32_t x) {
     return inverse;
 }
 
-// out[i] = table[i * step modulo 2 * length].
-HX_INLINE void gather(void *out, const void *table, size_t length, size_t step, hx_type type) {
+// out[i] = table[i * step modulo 2 * length], for one piece from `first` on.
+HX_INLINE void gather(void *out, const void *table, size_t length, size_t first, size_t step,
+                      hx_type type) {
+    const size_t end = hx_min(length, first + HX_PIECE);
 #pragma GCC unroll 4
-    for (size_t i = 0; i < length; i++)
+    for (size_t i = first; i < end; i++)
         hx_put(hx_contiguous(out, type), i,
                hx_get(hx_contiguous(table, type), i * step & (2 * length - 1)));
 }
@@ -63,12 +77,17 @@ bool hx_automorphism_row(const hx_row *row, hx_workspace *space, hx_error *error
     if (memory == NULL)
         return false;
     const hx_strip extended = hx_contiguous(memory, type);
-    copy_with_sign(extended, row->in[0], length, false, &row->q);
-    copy_with_sign(hx_skip(extended, length), extended, length, true, &row->q);
+    if (!copy_with_sign(extended, row->in[0], length, false, &row->q) ||
+        !copy_with_sign(hx_skip(extended, length), extended, length, true, &row->q))
+        return hx_interrupted(error);
     const size_t step = inverse_of_odd((uint32_t)hx_get(row->parameter, 0));
-    if (type == HX_UINT32)
-        gather(row->out.data, memory, length, step, HX_UINT32);
-    else
-        gather(row->out.data, memory, length, step, HX_UINT64);
+    for (size_t at = 0; at < length; at += HX_PIECE) {
+        if (at > 0 && !hx_proceed(HX_PIECE))
+            return hx_interrupted(error);
+        if (type == HX_UINT32)
+            gather(row->out.data, memory, length, at, step, HX_UINT32);
+        else
+            gather(row->out.data, memory, length, at, step, HX_UINT64);
+    }
     return true;
 }

@@ -22,7 +22,13 @@ void hx_once(void (*body)(void));
 bool hx_start_thread(void (*body)(void));
 
 // Never 0, and different for any two threads that are alive.
+#if defined(__linux__) && (defined(__x86_64__) || defined(__aarch64__)) &&                         \
+    (__GNUC__ >= 11 || __clang_major__ >= 14)
+#define HX_INLINE_THREAD_ID // a call to pthread_self() shows in the time of a small ufunc call
+HX_INLINE uintptr_t hx_thread_id(void) { return (uintptr_t)__builtin_thread_pointer(); }
+#else
 uintptr_t hx_thread_id(void);
+#endif
 
 // Makes fork() safe. In the child, `forget_threads` runs before anything else.
 void hx_guard_forks(void (*forget_threads)(void));

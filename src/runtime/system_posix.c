@@ -23,7 +23,9 @@ void hx_wait_at_most(unsigned milliseconds) {
     pthread_cond_timedwait(&condition, &locks[HX_THREADS_LOCK], &until);
 }
 
+#ifndef HX_INLINE_THREAD_ID
 uintptr_t hx_thread_id(void) { return (uintptr_t)pthread_self(); }
+#endif
 
 void hx_once(void (*body)(void)) {
     static pthread_once_t once = PTHREAD_ONCE_INIT;

@@ -38,3 +38,16 @@ endif
 if host_machine.system() == 'linux' and can_be_static
   subdir('timing')
 endif
+
+if host_machine.system() == 'linux' # for the linker's --wrap
+  executable(
+    'check_faults',
+    'check_faults.c',
+    'harness.c',
+    'pages.c',
+    'reference.c',
+    capi_sources,
+    dependencies: runtime_dep,
+    link_args: '-Wl,--wrap=malloc,--wrap=free,--wrap=pthread_create,--wrap=clock_gettime',
+  )
+endif

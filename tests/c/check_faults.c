@@ -1,0 +1,308 @@
+// Fails each allocation of a call in turn, interrupts it at each poll in turn, and denies it
+// threads. The linker sends the library's calls of the system here. A faulty run must give the
+// failure or the result of a run without faults, which check_engines compares with the definitions.
+#include <errno.h>
+#include <pthread.h>
+#include <stdatomic.h>
+#include <time.h>
+
+#include "capi/include/hexlufunc.h"
+#include "harness.h"
+#include "reference.h"
+#include "runtime/blocks.h"
+#include "runtime/gadget.h"
+#include "runtime/inner_product.h"
+#include "runtime/interrupt.h"
+#include "runtime/monomials.h"
+#include "runtime/ntt.h"
+#include "runtime/permute.h"
+#include "runtime/polymul.h"
+#include "runtime/powers.h"
+#include "runtime/program.h"
+#include "runtime/startup.h"
+#include "runtime/threads.h"
+
+// ---- The faults ----
+
+// Each counts down, and fails as it reaches 0.
+static atomic_long allocations_left, polls_left;
+static atomic_long live_blocks, threads_left, threads_denied;
+
+// NOLINTBEGIN(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp,misc-use-internal-linkage)
+void *__real_malloc(size_t bytes);
+void __real_free(void *block);
+int __real_pthread_create(pthread_t *, const pthread_attr_t *, void *(*)(void *), void *);
+int __real_clock_gettime(clockid_t clock, struct timespec *now);
+
+void *__wrap_malloc(size_t bytes) {
+    void *block = --allocations_left == 0 ? NULL : __real_malloc(bytes);
+    live_blocks += block != NULL;
+    return block;
+}
+
+void __wrap_free(void *block) {
+    live_blocks -= block != NULL;
+    __real_free(block);
+}
+
+int __wrap_pthread_create(pthread_t *thread, const pthread_attr_t *attributes,
+                          void *(*body)(void *), void *argument) {
+    if (threads_left == 0) {
+        threads_denied++;
+        return EAGAIN;
+    }
+    threads_left--;
+    return __real_pthread_create(thread, attributes, body, argument);
+}
+
+// A second passes at each look, so that the hook is always due.
+int __wrap_clock_gettime(clockid_t clock, struct timespec *now) {
+    static atomic_long seconds;
+    if (clock != CLOCK_MONOTONIC)
+        return __real_clock_gettime(clock, now);
+    *now = (struct timespec){.tv_sec = ++seconds};
+    return 0;
+}
+// NOLINTEND(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp,misc-use-internal-linkage)
+
+static bool count_poll(void) { return --polls_left != 0; }
+
+static void encode_nothing(hx_twiddles *twiddles, size_t first, const uint64_t *values,
+                           size_t count) {
+    (void)twiddles, (void)first, (void)values, (void)count;
+}
+
+// A plan and a block, each as large as its whole cache, push out all the others. What is alive then
+// besides these two has leaked. Their pages are never touched.
+static long leaked_blocks(void) {
+    static const hx_transform_kernels kernels = {.twiddle_size = HX_PLAN_CACHE_BYTES,
+                                                 .encode = encode_nothing};
+    static const hx_engine engine = {.transform = &kernels};
+    hx_error error;
+    hx_release_plan(
+        hx_acquire_plan(&(hx_transform_spec){.q = 3, .root = HX_SMALLEST_ROOT}, &engine, &error));
+    hx_return_scratch(hx_take_scratch(HX_SCRATCH_BYTES, &error));
+    return live_blocks - 2;
+}
+
+// ---- The calls. Each reads `in` and writes `out`, which starts as a copy of it. ----
+
+enum { WORDS = 1 << 18, SIDE = 1 << 9, ROW = 1 << 14 };
+
+static uint64_t in[WORDS], out[WORDS], expected[WORDS], primes[WORDS / ROW];
+
+static hx_rows rows_of(const uint64_t *words, size_t length) {
+    return (hx_rows){hx_words(words), (ptrdiff_t)(length * sizeof *words)};
+}
+
+static hx_rows columns_of(const uint64_t *words, size_t length) {
+    return (hx_rows){{(char *)words, (ptrdiff_t)(WORDS / length * sizeof *words), HX_UINT64}, 8};
+}
+
+static bool on_rows(hx_row_operator *run, size_t length, hx_rows to, hx_rows from, hx_strip q,
+                    hx_error *error) {
+    static const uint64_t five = 5;
+    const bool is_product = run == hx_polymul_row;
+    const hx_batch batch = {
+        run,
+        .rows = WORDS / length,
+        .length = length,
+        .inputs = 1 + is_product,
+        .out = to,
+        .in = {from, columns_of(in, length)},
+        .q = q,
+        .parameter = is_product || run == hx_transform_row ? (hx_strip){0} : hx_constant(&five)};
+    return hx_run_batch(&batch, error);
+}
+
+static bool transforms(hx_error *error) {
+    return on_rows(hx_transform_row, ROW, rows_of(out, ROW), columns_of(in, ROW), hx_words(primes),
+                   error);
+}
+
+static bool long_transform(hx_error *error) {
+    return on_rows(hx_transform_row, WORDS, rows_of(out, WORDS), rows_of(out, WORDS),
+                   hx_words(primes), error);
+}
+
+static bool crosswise(hx_error *error) {
+    return on_rows(hx_transform_row, SIDE, rows_of(out, SIDE), columns_of(out, SIDE),
+                   hx_constant(primes), error);
+}
+
+static bool products(hx_error *error) {
+    return on_rows(hx_polymul_row, ROW, columns_of(out, ROW), rows_of(in, ROW), hx_constant(primes),
+                   error);
+}
+
+static bool wrapping_product(hx_error *error) {
+    enum { LENGTH = 1 << 15 };
+    const hx_batch batch = {hx_polymul_row,
+                            .rows = 1,
+                            .length = LENGTH,
+                            .inputs = 2,
+                            .out = rows_of(out, LENGTH),
+                            .in = {rows_of(out, LENGTH), rows_of(in, LENGTH)}};
+    return hx_run_batch(&batch, error);
+}
+
+static bool moves(hx_error *error) {
+    hx_row_operator *const all[] = {hx_automorphism_row, hx_mulmonomial_row,
+                                    hx_automorphism_ntt_row, hx_bit_reverse_row};
+    for (size_t i = 0; i < HX_COUNT(all); i++)
+        if (!on_rows(all[i], ROW, rows_of(out, ROW), rows_of(out, ROW), hx_words(primes), error))
+            return false;
+    return true;
+}
+
+static bool powers_in_place(hx_error *error) {
+    static const uint64_t minus_three = -UINT64_C(3);
+    const hx_elementwise_call call = {.count = WORDS / 2,
+                                      .inputs = 1,
+                                      .out = hx_words(out),
+                                      .in = {hx_words(out)},
+                                      .q = hx_constant(primes),
+                                      .run_operator = hx_powmod_run,
+                                      .refuses_values = true,
+                                      .parameter = {(char *)&minus_three, 0, HX_INT64}};
+    return hx_elementwise(&call, error);
+}
+
+static bool program(hx_error *error) {
+    static const hx_program_step steps[] = {{2, 97, 1, 2}, {3, 101, 2, 2}};
+    static const hx_program_term terms[] = {{0, 3}, {1, 4}, {2, 5}, {1, 6}};
+    static const hx_program two_steps = {2, 1, 2, steps, terms, HX_GIVES_RESIDUES};
+    const hx_program_call call = {&two_steps, .length = WORDS / 2,
+                                  .out = {.limbs = rows_of(out, WORDS / 2)},
+                                  .in = {.limbs = rows_of(in, WORDS / 2)}};
+    return hx_run_program(&call, error);
+}
+
+static bool matrices_and_digits(hx_error *error) {
+    const hx_matrix_product product = {8,
+                                       SIDE,
+                                       SIDE,
+                                       rows_of(out, SIDE),
+                                       rows_of(in, SIDE),
+                                       rows_of(in, SIDE),
+                                       hx_modulus_of(primes[0])};
+    const hx_digit_args digits = {.rows = out, .pitch = WORDS / 2, .levels = 2, .base_bits = 20};
+    return (hx_multiply_matrices(&product) && hx_split_digits(&digits)) || hx_interrupted(error);
+}
+
+static bool c_library(hx_error *error) {
+    hexlufunc_plan *plan;
+    hexlufunc_status status = hexlufunc_plan_create(&plan, SIDE, primes[0], 0);
+    expect((status == HEXLUFUNC_OK) == (plan != NULL), "a failure must give no plan");
+    if (status == HEXLUFUNC_OK)
+        status = hexlufunc_ntt_inverse(plan, out, in, 1, 1);
+    hexlufunc_plan_destroy(plan);
+    if (status == HEXLUFUNC_OK)
+        return hexlufunc_mulmod(out, out, in, SIDE, primes[0], 1) == HEXLUFUNC_OK;
+    expect(memcmp(out, in, sizeof in) == 0, "the C library wrote, and then failed");
+    error->kind = status == HEXLUFUNC_NO_MEMORY ? HX_NO_MEMORY : HX_BAD_VALUE;
+    return false;
+}
+
+// ---- Each call under each fault ----
+
+typedef struct {
+    const char *name;
+    bool (*run)(hx_error *error);
+    bool allocates, polls;
+} scenario;
+
+static bool attempt(const scenario *call, hx_error *error) {
+    memcpy(out, in, sizeof in);
+    return call->run(error);
+}
+
+static bool is_right(const scenario *call) {
+    hx_error error;
+    return attempt(call, &error) && memcmp(out, expected, sizeof out) == 0;
+}
+
+// Gives how many places there were for the fault.
+static long fail_in_turn(const scenario *call, atomic_long *left, hx_failure kind) {
+    for (long turn = 1;; turn++) {
+        hx_error error;
+        *left = turn;
+        const bool done = attempt(call, &error);
+        const bool struck = atomic_exchange(left, 0) <= 0;
+        expect(done ? !struck && memcmp(out, expected, sizeof out) == 0
+                    : struck && error.kind == kind,
+               "%s: wrong outcome of fault %d in turn %ld", call->name, kind, turn);
+        expect(is_right(call), "%s: wrong after fault %d in turn %ld", call->name, kind, turn);
+        expect(leaked_blocks() == 0, "%s: fault %d in turn %ld leaks", call->name, kind, turn);
+        if (!struck)
+            return turn - 1;
+    }
+}
+
+static void check_scenario(const scenario *call) {
+    hx_error error;
+    hx_set_thread_count(1, &error);
+    expect(attempt(call, &error), "%s fails without a fault", call->name);
+    memcpy(expected, out, sizeof out);
+    expect(leaked_blocks() == 0, "%s leaks without a fault", call->name);
+    for (long long threads = 1; threads <= 3; threads += 2) {
+        hx_set_thread_count(threads, &error);
+        const long allocations = fail_in_turn(call, &allocations_left, HX_NO_MEMORY);
+        expect((allocations > 0) == call->allocates, "%s: %ld allocations", call->name,
+               allocations);
+        if (call->polls)
+            expect(fail_in_turn(call, &polls_left, HX_INTERRUPTED) > 0 || threads > 1,
+                   "%s never polls", call->name);
+    }
+}
+
+// First of all, while the engines have yet to race and the pool has no thread.
+static void check_start(void) {
+    hx_error error;
+    const hx_elementwise_call call = {HX_MULMOD,
+                                      WORDS,
+                                      2,
+                                      hx_words(out),
+                                      .in = {hx_words(in), hx_words(in)},
+                                      .q = hx_constant(primes)};
+    hx_set_thread_count(3, &error);
+    allocations_left = 1;
+    for (long round = 0; round < 3; round++) {
+        threads_left = round > 0;
+        memset(out, 0, sizeof out);
+        bool right = hx_elementwise(&call, &error);
+        for (size_t i = 0; i < WORDS; i++)
+            right &= out[i] == reference_mul_add(in[i], in[i], 0, primes[0]);
+        expect(right && threads_denied == (round > 0 ? 2 : 1), "wrong with %ld workers", round);
+    }
+    allocations_left = 0;
+}
+
+int main(void) {
+    static const scenario scenarios[] = {
+        {"transforms", transforms, true, true},
+        {"a long transform", long_transform, true, true},
+        {"crosswise", crosswise, true, true},
+        {"products", products, true, true},
+        {"a wrapping product", wrapping_product, true, true},
+        {"moves", moves, true, true},
+        {"powers in place", powers_in_place, true, true},
+        {"a program", program, true, true},
+        {"matrices and digits", matrices_and_digits, false, true},
+        {"the C library", c_library, true, false},
+    };
+    hx_error error;
+    if (!expect(hx_start(&error), "the run time does not start"))
+        return report();
+    uint64_t prime = UINT64_C(1) << 60;
+    for (size_t i = 0; i < HX_COUNT(primes); i++) // pairs of rows share a plan
+        primes[i] =
+            i % 2 ? prime : (prime = reference_prime(prime - 1, 2 * (uint64_t)WORDS, false));
+    for (size_t i = 0; i < WORDS; i++)
+        in[i] = 1 + random_word() % (prime - 1);
+    check_start();
+    hx_watch_this_thread(count_poll);
+    for (size_t i = 0; i < HX_COUNT(scenarios); i++)
+        check_scenario(&scenarios[i]);
+    return report();
+}

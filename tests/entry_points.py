@@ -1,0 +1,200 @@
+"""A small call of every public function and method, and calls that must fail.
+
+Each is a `partial`, so that a test can see its operands. Results do not vary from call to call.
+"""
+
+import dataclasses
+import io
+from contextlib import redirect_stdout
+from functools import cache, partial
+
+import he_files
+import he_samples
+import numpy as np
+import samples
+from operators import OPERATORS
+
+import hexlufunc as hx
+
+N = 16
+REFUSALS = (ValueError, TypeError)
+
+
+def _ufunc_calls(rng):
+    q = samples.prime(50)
+    for op in OPERATORS:
+        words, long = op.sample(rng, (2, N), q), op.sample(rng, (2, 128), q)
+        for form, arguments in {
+            "words": words,
+            "long rows": long,
+            "bytes": op.map_values(lambda x: (x % 100 + 1).astype(np.int8), words),
+            "objects": [np.asarray(x).astype(object) for x in words],
+            "huge ints": op.map_values(lambda x: x.astype(object) + (q << 70), words),
+        }.items():
+            yield f"hx.{op.name} {form}", partial(op.ufunc, *arguments)
+        yield f"hx.{op.name} out", partial(op.ufunc, *long, out=op.ufunc(*long))
+        yield f"hx.array_api.{op.name}", partial(getattr(hx.array_api, op.name), *words)
+    yield "hx.powmod long exponent", partial(hx.powmod, np.arange(1, N), -(2**70), q)
+
+
+def _failing_ufunc_calls(rng):
+    q = samples.prime(50)
+    for op in OPERATORS:
+        words, long = op.sample(rng, (2, N), q), op.sample(rng, (2, 128), q)
+        forms = {"floats": op.map_values(lambda x: x.astype(float), words)}
+        if "q" in op.operands:
+            forms["q=0"] = op.replace(long, q=np.uint64(0))
+            forms["q=-1"] = op.replace(words, q=-1)
+            forms["text"] = op.map_values(lambda x: np.where(x > q // 2, "x", x.astype("O")), words)
+        if "g" in op.operands:
+            forms["even g"] = op.replace(words, g=2**70)
+        if op.signature and op.signature.endswith("->(n)"):
+            forms["length"] = op.map_values(lambda x: x[:, :3].astype(object), words)
+            forms["too long"] = op.map_values(lambda x: np.broadcast_to(x[0, 0], 2**25), words)
+        for form, arguments in forms.items():
+            yield f"hx.{op.name} {form}", partial(op.ufunc, *arguments)
+    yield "hx.invmod of 0", partial(hx.invmod, np.zeros((2, 128), np.uint64), q)
+    yield "hx.ntt_forward composite", partial(hx.ntt_forward, np.arange(N), 33)
+
+
+def _with(manager):
+    with manager():
+        return np.arange(4096) + 1
+
+
+def _printed(function):
+    with redirect_stdout(io.StringIO()):
+        function()
+
+
+def _methods(prefix, owner, arguments):
+    for name, given in arguments.items():
+        if hasattr(owner, name):
+            *positional, last = given or [{}]
+            if not isinstance(last, dict):
+                positional, last = given, {}
+            yield f"{prefix}.{name}", partial(getattr(owner, name), *positional, **last)
+
+
+def _function_calls():
+    q = hx.ntt_primes(N, [50, 30, 60])
+    ring, seed, pool = hx.Ring(N, q), {"seed": 1}, hx.MemoryPool()
+    a = ring.uniform(2, seed=1)
+    plain = {
+        "gadget_decompose": (a, q[0], 10, 3),
+        "is_prime": (q[0],),
+        "ntt_primes": (N, [20]),
+        "root_of_unity": (2 * N, q[0]),
+    }
+    rns = {
+        **dict.fromkeys(["split", "join", "to_float"], (a, q)),
+        "convert": (a, q, [97, 2**50 - 1]),
+        "scale_round": (a, q, 65537),
+        "rescale": (a, q, True),
+        "mod_down": (a, q[:1], q[1:]),
+    }
+    for prefix, module in ("hx", hx), ("hx.array_api", hx.array_api):
+        yield from _methods(prefix, module, plain)
+        yield from _methods(f"{prefix}.rns", module.rns, rns)
+    getters = ["backend", "backends", *(name for name in hx.__all__ if name.startswith("get_"))]
+    yield from _methods("hx", hx, {**dict.fromkeys(getters, ()), "Ring": (N, q), "MemoryPool": ()})
+    yield "hx.set_backend", partial(lambda: hx.set_backend(hx.backend()))
+    yield "hx.set_num_threads", partial(lambda: hx.set_num_threads(hx.get_num_threads()))
+    yield "hx.show_config", partial(_printed, hx.show_config)
+    yield "hx.memory_pool", partial(_with, hx.memory_pool)
+    yield "hx.MemoryPool.use", partial(_with, pool.use)
+    yield "hx.MemoryPool.release", partial(pool.release)
+    yield from _methods(
+        "hx.Ring",
+        ring,
+        {
+            **dict.fromkeys(["add", "sub", "mul", "polymul"], (a, a)),
+            **dict.fromkeys(["neg", "ntt_forward", "ntt_inverse", "rescale"], (a,)),
+            **dict.fromkeys(["from_ints", "to_ints"], (a,)),
+            **dict.fromkeys(["uniform", "ternary"], (2, seed)),
+            "gaussian": (2, 1000.3, seed),
+            "fma": (a, 2**70, a),
+            "automorphism": (a, 5),
+        },
+    )
+
+
+def _scheme_calls(name, rng):
+    p = he_samples.party(name, N, (60, 27, 27, 60))
+    he, seed, values = p.he, {"seed": 1}, p.values(rng)
+    pt, ct = he.encode(values), p.encrypt(values)
+    product = he.multiply(ct, ct)
+    arguments = (N, [50, 50], p.t if p.exact else 2**20)
+    yield f"hx.he.{name}", partial(type(he), *arguments, insecure=True)
+    yield from _methods(
+        f"hx.he.{name}",
+        he,
+        {
+            **dict.fromkeys(["add", "sub", "multiply"], (ct, ct)),
+            **dict.fromkeys(["add_plain", "sub_plain", "multiply_plain"], (ct, pt)),
+            **dict.fromkeys(["negate", "mod_switch"], (ct,)),
+            **dict.fromkeys(["decrypt", "noise_budget"], (ct, p.sk)),
+            **dict.fromkeys(["sum_slots", "swap_rows", "conjugate"], (ct, p.gk)),
+            **dict.fromkeys(["encode", "plaintext"], (values,)),
+            **dict.fromkeys(["public_key", "relin_key"], (p.sk, seed)),
+            "secret_key": (seed,),
+            "rotation_keys": (p.sk, [1], seed),
+            "encrypt": (pt, p.pk, seed),
+            "decode": (pt,),
+            "relinearize": (product, p.rk),
+            "rescale": (product,),
+            "match": (ct, he.mod_switch(ct)),
+            "rotate": (ct, 1, p.gk),
+            "sum": (hx.he.stack([ct, ct]),),
+        },
+    )
+
+
+def _file_calls():
+    scheme, seal = he_files.make_scheme("BFV", N, [40, 40], insecure=True), hx.he.seal
+    objects = he_files.make_objects(scheme, compact=True)
+    yield "hx.he.stack", partial(hx.he.stack, [objects["ciphertext"]] * 2)
+    yield "hx.he.seal.dump", partial(lambda item: seal.dump(item, io.BytesIO()), scheme)
+    for kind, item in {**objects, "parameters": scheme}.items():
+        raw = seal.dumps(item, compression="zlib")
+        yield f"hx.he.seal.dumps {kind}", partial(seal.dumps, item)
+        yield f"hx.he.seal.load_{kind}", partial(he_files.load, kind, raw, scheme)
+        if item is not scheme:
+            yield f"hx.he.{type(item).__name__}.validate", partial(item.validate)
+
+
+@cache
+def good_calls():
+    """By the public name, which a word on the operands may follow."""
+    rng = np.random.default_rng(8)
+    schemes = [call for name in he_samples.NAMES for call in _scheme_calls(name, rng)]
+    return dict([*_ufunc_calls(rng), *_function_calls(), *schemes, *_file_calls()])
+
+
+@cache
+def failing_calls():
+    """Each raises one of REFUSALS."""
+    calls = dict(_failing_ufunc_calls(np.random.default_rng(8)))
+    for name, call in good_calls().items():
+        if name.startswith("hx.he.seal.load"):
+            kind, raw, scheme = call.args
+            calls[f"{name} truncated"] = partial(call.func, kind, raw[:-9], scheme)
+        elif name.startswith(("hx.rns.", "hx.Ring.")):
+            calls[f"{name} of a float"] = partial(call.func, 0.5, *call.args[1:])
+    bfv, ct = good_calls()["hx.he.BFV.add"], good_calls()["hx.he.CKKS.add"].args[0]
+    calls["hx.he.BFV.add of CKKS"] = partial(bfv.func, ct, ct)
+    calls["hx.set_backend unknown"] = partial(hx.set_backend, "abacus")
+    calls["hx.set_num_threads 0"] = partial(hx.set_num_threads, 0)
+    calls["hx.ntt_primes too few"] = partial(hx.ntt_primes, N, 5)
+    return calls
+
+
+def comparable(result):
+    """A result as plain Python values."""
+    if isinstance(result, hx.he.Scheme):
+        return result.parameters
+    if isinstance(result, hx.MemoryPool):
+        return type(result)
+    if dataclasses.is_dataclass(result):
+        return {name: comparable(value) for name, value in vars(result).items()}
+    return (result.dtype, result.tolist()) if isinstance(result, np.ndarray) else result
