@@ -38,4 +38,6 @@ endif
 subdir('src/capi')
 if get_option('harness')
   subdir('tests/c')
+  subdir('tests/fuzz')
+  subdir('tests/sanitizers')
 endif

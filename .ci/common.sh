@@ -2,7 +2,7 @@
 
 DEBIAN_PACKAGES=(
     g++ libgmp-dev libntl-dev # for the peers of the benchmarks
-    binutils ca-certificates ccache clang gcc git libc6-dev pkg-config
+    binutils ca-certificates ccache clang libclang-rt-dev llvm gcc git libc6-dev pkg-config
     python3 python3-dev python3-venv qemu-user valgrind
     gcc-aarch64-linux-gnu libc6-dev-arm64-cross
 )
@@ -92,4 +92,20 @@ build_checked() {
     meson setup "$SCRATCH/$1" "${@:2}" -Dwerror=true -Dpython=false -Dharness=true \
         -Dcheck_bounds=true -Doptimization=g
     ninja -C "$SCRATCH/$1" --quiet tests/c/check_engines
+}
+
+# guards_fault HARNESS...: a read next to either end of a buffer ends that command with SIGSEGV.
+guards_fault() (
+    ulimit -c 0
+    for end in start end; do
+        status=0
+        "$@" --overrun $end || status=$?
+        ((status == 128 + 11)) || exit 1
+    done
+)
+
+# is_reported TEXT COMMAND...: the command fails, and says that.
+is_reported() {
+    local output
+    ! output=$("${@:2}" 2>&1) && grep -q "$1" <<<"$output"
 }

@@ -3,3 +3,4 @@
 once build_c gcc
 "$SCRATCH/gcc/tests/c/check_engines"
 "$SCRATCH/gcc/tests/c/check_faults"
+guards_fault "$SCRATCH/gcc/tests/c/check_engines"

@@ -3,5 +3,6 @@ use_tools
 meson setup "$SCRATCH/neon" --cross-file .ci/aarch64.ini -Dpython=false -Dharness=true -Dwerror=true
 ninja -C "$SCRATCH/neon" --quiet
 qemu-aarch64 "$SCRATCH/neon/tests/c/check_engines" --quick --expect-backend neon
+guards_fault qemu-aarch64 "$SCRATCH/neon/tests/c/check_engines"
 # It takes the same path whatever the secrets: docs/constant-time.md.
 python tests/c/timing/trace_with_qemu.py qemu-aarch64 "$SCRATCH/neon/tests/c/timing/check_steps" --quick neon

@@ -14,5 +14,6 @@ xargs -d '\n' -P "$(nproc)" -n 4 clang-tidy --quiet -p "$SCRATCH/tidy" <"$SCRATC
 # The library's C++ headers, and the programs that check it, are in no build.
 cd "$CHECKOUT"
 clang-tidy --quiet tests/capi/*.c -- -std=c99 -Isrc/capi/include -DEXPECTED_VERSION='""'
+clang-tidy --quiet tests/fuzz/*.c tests/sanitizers/*.c -- -std=c11 -D_POSIX_C_SOURCE=200809L -Isrc -Itests/c
 printf '%s\n' src/capi/include/hexl/*.hpp tests/capi/*.cpp |
     xargs -P "$(nproc)" -I {} clang-tidy --quiet {} -- -std=c++17 -Isrc/capi/include

@@ -63,6 +63,15 @@ engine_flags = cc.get_supported_arguments(
   '-fno-tree-ter',
 )
 
+if get_option('b_sanitize').contains('address')
+  # The unrolled kernels take several times as long to compile without these. A bad pointer is
+  # still caught when it is used.
+  engine_flags += cc.get_supported_arguments(
+    '-fsanitize-address-outline-instrumentation',
+    '-fno-sanitize=null,pointer-overflow,object-size',
+  )
+endif
+
 engine_libraries = []
 foreach name, instruction_set : instruction_sets
   sources = []

@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "runtime/poison.h"
 #include "runtime/system.h"
 
 // Lies just before a block.
@@ -17,20 +18,25 @@ void *hx_allocate(size_t bytes) {
         return NULL;
     char *block = allocation + overhead - (uintptr_t)(allocation + overhead) % HX_CACHE_LINE;
     ((header *)block)[-1] = (header){allocation, bytes};
+    hx_poison(allocation, bytes + overhead);
+    hx_unpoison(block, bytes);
     return block;
 }
 
-void hx_free(void *block) {
+HX_READS_POISON void hx_free(void *block) {
     if (block != NULL)
         free(((header *)block)[-1].allocation);
 }
 
-size_t hx_block_size(const void *block) { return ((const header *)block)[-1].bytes; }
+HX_READS_POISON size_t hx_block_size(const void *block) {
+    return ((const header *)block)[-1].bytes;
+}
 
 static void *remove_slot(hx_shelf *shelf, size_t slot) {
     void *block = shelf->blocks[slot];
     shelf->bytes -= hx_block_size(block);
     shelf->count--;
+    hx_unpoison(block, hx_block_size(block));
     for (; slot < shelf->count; slot++)
         shelf->blocks[slot] = shelf->blocks[slot + 1];
     return block;
@@ -42,7 +48,7 @@ void *hx_take_block(hx_shelf *shelf, size_t bytes) {
     // The newest is the likeliest to be in the cache.
     for (size_t slot = shelf->count; block == NULL && slot-- > 0;) {
         size_t size = hx_block_size(shelf->blocks[slot]);
-        if (bytes <= size && size - bytes <= bytes / 4)
+        if (bytes <= size && size - bytes <= (HX_POISONS ? 0 : bytes / 4)) // slack hides overruns
             block = remove_slot(shelf, slot);
     }
     hx_unlock(HX_BLOCKS_LOCK);
@@ -57,6 +63,7 @@ void hx_shelve_block(hx_shelf *shelf, void *block) {
     if (bytes <= shelf->limit) {
         while (shelf->count == HX_SHELF_SLOTS || shelf->bytes + bytes > shelf->limit)
             hx_free(remove_slot(shelf, 0));
+        hx_poison(block, bytes);
         shelf->blocks[shelf->count++] = block;
         shelf->bytes += bytes;
         block = NULL;

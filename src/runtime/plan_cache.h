@@ -5,7 +5,9 @@
 #include "runtime/plan.h"
 
 // Both directions for 64 limbs of length 2^17 take up to 256 MiB.
+#ifndef HX_PLAN_CACHE_BYTES
 #define HX_PLAN_CACHE_BYTES ((size_t)320 << 20)
+#endif
 
 typedef struct {
     hx_transform_spec spec;

@@ -87,7 +87,8 @@ void check_dot(const hx_engine *engine) {
         t.b[term] = new_buffer(count, type);
     }
     // The count of products that a sum holds changes over the last few sizes.
-    for (unsigned bits = engine->min_bits; bits <= engine->max_bits; bits++) {
+    for (unsigned bits = brief ? engine->max_bits : engine->min_bits; bits <= engine->max_bits;
+         bits++) {
         if (quick && bits > engine->min_bits && bits + 3 < engine->max_bits)
             continue;
         const uint64_t least = UINT64_C(1) << (bits - 1);

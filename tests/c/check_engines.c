@@ -10,20 +10,37 @@
 static const char *only; // the start of the names of the engines to check, without the run time
 static bool sweeps;      // the largest primes of each engine, and nothing else
 
+static void check_kernels(const hx_engine *engine, buffer_end end) {
+    guarded_end = end;
+    brief = end == START;
+    check_maps(engine);
+    check_dot(engine);
+    check_digits(engine);
+    check_compare(engine);
+    check_transforms(engine);
+    check_layout(engine);
+    check_random(engine);
+    guarded_end = EITHER_END;
+    brief = false;
+}
+
 static void check_engine(const hx_engine *engine) {
     printf(" %s", engine->name);
     if (sweeps) {
         sweep_primes(engine);
         return;
     }
-    check_maps(engine);
-    check_dot(engine);
-    check_digits(engine);
-    check_compare(engine);
-    check_transforms(engine);
+    check_kernels(engine, END);
+    check_kernels(engine, START);
     check_extremes(engine);
-    check_layout(engine);
-    check_random(engine);
+}
+
+// Reads the byte next to a buffer. Where guard pages work, that ends the program.
+static int overrun(buffer_end end) {
+    guarded_end = end;
+    const volatile char *bytes = new_buffer(3, HX_UINT32).data;
+    printf("No fault: the byte is %d.\n", bytes[end == END ? 12 : -1]);
+    return 0;
 }
 
 static void check_backend(const hx_backend *backend) {
@@ -55,13 +72,15 @@ int main(int argc, char **argv) {
             quick = true;
         } else if (strcmp(argv[i], "--sweep") == 0) {
             sweeps = true;
+        } else if (strcmp(argv[i], "--overrun") == 0 && i + 1 < argc) {
+            return overrun(strcmp(argv[i + 1], "start") == 0 ? START : END);
         } else if (strcmp(argv[i], "--only") == 0 && i + 1 < argc) {
             only = argv[++i];
         } else if (strcmp(argv[i], "--expect-backend") == 0 && i + 1 < argc) {
             expected_backend = argv[++i];
         } else {
             printf("usage: check_engines [--quick] [--sweep] [--only PREFIX] [--expect-backend "
-                   "NAME]\n");
+                   "NAME] [--overrun start|end]\n");
             return 2;
         }
     }

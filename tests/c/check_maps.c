@@ -2,52 +2,6 @@
 #include "harness.h"
 #include "reference.h"
 
-typedef struct {
-    const char *name;
-    bool is_sum;
-    int index;
-    unsigned inputs;
-} kernel_case;
-
-static const kernel_case cases[] = {
-    {"add", true, HX_ADD, 2},
-    {"sub", true, HX_SUB, 2},
-    {"neg", true, HX_NEG, 1},
-    {"reduce", false, HX_REDUCE, 1},
-    {"mul", false, HX_MUL, 2},
-    {"mul_add", false, HX_MUL_ADD, 3},
-    {"scale", false, HX_SCALE, 1},
-    {"scale_add", false, HX_SCALE_ADD, 2},
-    {"center", true, HX_CENTER, 1},
-    {"sub_mul", false, HX_SUB_MUL, 3},
-    {"sub_scale", false, HX_SUB_SCALE, 2},
-};
-
-_Static_assert(HX_COUNT(cases) == HX_SUM_KERNELS + HX_PRODUCT_KERNELS, "every kernel has a case");
-
-static uint64_t expected(const kernel_case *kernel, const uint64_t x[3], uint64_t factor,
-                         uint64_t q) {
-    if (kernel->is_sum && kernel->index == HX_NEG)
-        return reference_mul_add(q - 1, x[0], 0, q);
-    if (kernel->is_sum && kernel->index == HX_CENTER)
-        return reference_center(x[0], q);
-    if (kernel->is_sum)
-        return reference_mul_add(kernel->index == HX_ADD ? 1 : q - 1, x[1], x[0], q);
-    switch (kernel->index) {
-    case HX_REDUCE:
-        return x[0];
-    case HX_MUL:
-    case HX_MUL_ADD:
-        return reference_mul_add(x[0], x[1], x[2], q);
-    case HX_SUB_MUL:
-    case HX_SUB_SCALE:
-        return reference_mul_add(reference_mul_add(q - 1, x[1], x[0], q),
-                                 kernel->index == HX_SUB_MUL ? x[2] : factor, 0, q);
-    default:
-        return reference_mul_add(x[0], factor, x[1], q);
-    }
-}
-
 static bool reduces(const kernel_case *kernel) {
     return !kernel->is_sum && kernel->index == HX_REDUCE;
 }
@@ -76,7 +30,7 @@ static void run_trial(const trial *t, uint64_t factor, size_t least, size_t most
         uint64_t x[3] = {0};
         for (unsigned input = 0; i < done && input < t->kernel->inputs; input++)
             x[input] = reference_residue(t->in[input], i, t->q);
-        const uint64_t wanted = i < done ? expected(t->kernel, x, factor, t->q) : untouched;
+        const uint64_t wanted = i < done ? reference_kernel(t->kernel, x, factor, t->q) : untouched;
         right = hx_get(t->out, i) == (t->engine->word_size == 4 ? (uint32_t)wanted : wanted);
     }
     expect(right, "%s %s, q=%" PRIu64 ": %zu of %zu elements", t->engine->name, t->kernel->name,
@@ -115,7 +69,8 @@ static void check_kernel(const hx_engine *engine, const kernel_case *kernel, siz
     trial t = {engine, kernel, .count = count, .out = new_buffer(count, type)};
     for (unsigned input = 0; input < kernel->inputs; input++)
         t.in[input] = new_buffer(count, type);
-    for (unsigned bits = engine->min_bits; bits <= engine->max_bits; bits++) {
+    for (unsigned bits = brief ? engine->max_bits : engine->min_bits; bits <= engine->max_bits;
+         bits++) {
         if (quick && bits > engine->min_bits + 1 && bits + 1 < engine->max_bits)
             continue;
         const uint64_t least = UINT64_C(1) << (bits - 1);
@@ -131,7 +86,8 @@ static void check_kernel(const hx_engine *engine, const kernel_case *kernel, siz
 void check_maps(const hx_engine *engine) {
     const size_t lanes = engine->lanes;
     const size_t counts[] = {lanes - 1, lanes, 4 * lanes + 1, 10 * lanes - 1, quick ? 128 : 1000};
-    for (const kernel_case *kernel = cases; kernel < cases + HX_COUNT(cases); kernel++)
+    for (const kernel_case *kernel = kernel_cases; kernel < kernel_cases + HX_COUNT(kernel_cases);
+         kernel++)
         for (size_t i = 0; i < HX_COUNT(counts); i++)
             if (kernel->is_sum ? engine->sums != NULL : engine->products != NULL)
                 check_kernel(engine, kernel, counts[i]);

@@ -71,8 +71,10 @@ static void check_look_up(const hx_engine *engine, size_t length) {
             i < 36 ? (thresholds[i % 6] + i / 6 % 3 - 1) ^ (uint64_t)(i / 18) << 63 : random_word();
         hx_put(values, i, draws[i]);
     }
+    const hx_strip table = new_buffer(length, HX_UINT64);
+    hx_copy(table, hx_words(thresholds), length);
     engine->random->look_up((uint64_t *)values.data, HX_PAGE_DRAWS,
-                            (hx_cumulative_table){thresholds, length});
+                            (hx_cumulative_table){(const uint64_t *)table.data, length});
     bool right = true;
     for (size_t i = 0; i < HX_PAGE_DRAWS; i++) {
         uint64_t magnitude = 0;

@@ -87,7 +87,9 @@ void check_transforms(const hx_engine *engine) {
     const unsigned shortest = engine->transform->min_log_length;
     const unsigned longest = shortest == 0 ? 6 : quick ? (unsigned)hx_max(12, shortest) : 17;
     for (unsigned log_length = shortest; log_length <= longest; log_length++)
-        check_size(engine, engine->max_bits, log_length, log_length <= (quick ? 9 : 13));
+        check_size(engine, engine->max_bits, log_length, !brief && log_length <= (quick ? 9 : 13));
+    if (brief)
+        return;
     const bool only_long = shortest > 12;
     for (unsigned bits = engine->min_bits; bits < engine->max_bits; bits += quick ? 7 : 1)
         check_size(engine, bits, shortest + (only_long ? 0 : bits % 3), !only_long);

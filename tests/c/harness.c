@@ -7,10 +7,14 @@
 #include "pages.h"
 #include "runtime/dispatch.h"
 
-bool quick;
+bool quick, brief;
+buffer_end guarded_end;
+
+static uint64_t state = 1;
+
+void seed_random(uint64_t seed) { state = seed; }
 
 uint64_t random_word(void) {
-    static uint64_t state = 1;
     state += UINT64_C(0x9e3779b97f4a7c15);
     hx_u128 mixed = (hx_u128)state * (state ^ UINT64_C(0xd1342543de82ef95));
     return (uint64_t)mixed ^ (uint64_t)(mixed >> 64);
@@ -33,7 +37,8 @@ hx_strip new_buffer(size_t count, hx_type type) {
         abort();
     mappings[mapping_count].start = start;
     mappings[mapping_count++].bytes = total;
-    return hx_contiguous(start + GUARD + (random_word() & 1 ? usable - bytes : 0), type);
+    const bool at_end = guarded_end == EITHER_END ? random_word() & 1 : guarded_end == END;
+    return hx_contiguous(start + GUARD + (at_end ? usable - bytes : 0), type);
 }
 
 void free_buffers(void) {

@@ -7,7 +7,9 @@
 #include "kernels/engine.h"
 
 extern bool quick; // fewer cases, for emulators
+extern bool brief; // one size of modulus, where only the accesses to memory matter
 
+void seed_random(uint64_t seed);
 uint64_t random_word(void);
 
 typedef enum {
@@ -22,7 +24,10 @@ typedef enum {
     PATTERNS
 } pattern;
 
-// Ends, or starts, at a page that cannot be touched: buffers take turns.
+typedef enum { EITHER_END, START, END } buffer_end;
+extern buffer_end guarded_end;
+
+// At its guarded end, it borders on a page that cannot be touched.
 hx_strip new_buffer(size_t count, hx_type type);
 void free_buffers(void);
 void fill(hx_strip buffer, size_t count, pattern kind, uint64_t q);

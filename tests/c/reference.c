@@ -21,6 +21,43 @@ uint64_t reference_pow(uint64_t base, uint64_t exponent, uint64_t q) {
     return power;
 }
 
+const kernel_case kernel_cases[] = {
+    {"add", true, HX_ADD, 2},
+    {"sub", true, HX_SUB, 2},
+    {"neg", true, HX_NEG, 1},
+    {"reduce", false, HX_REDUCE, 1},
+    {"mul", false, HX_MUL, 2},
+    {"mul_add", false, HX_MUL_ADD, 3},
+    {"scale", false, HX_SCALE, 1},
+    {"scale_add", false, HX_SCALE_ADD, 2},
+    {"center", true, HX_CENTER, 1},
+    {"sub_mul", false, HX_SUB_MUL, 3},
+    {"sub_scale", false, HX_SUB_SCALE, 2},
+};
+
+uint64_t reference_kernel(const kernel_case *kernel, const uint64_t x[3], uint64_t factor,
+                          uint64_t q) {
+    if (kernel->is_sum && kernel->index == HX_NEG)
+        return reference_mul_add(q - 1, x[0], 0, q);
+    if (kernel->is_sum && kernel->index == HX_CENTER)
+        return reference_center(x[0], q);
+    if (kernel->is_sum)
+        return reference_mul_add(kernel->index == HX_ADD ? 1 : q - 1, x[1], x[0], q);
+    switch (kernel->index) {
+    case HX_REDUCE:
+        return x[0];
+    case HX_MUL:
+    case HX_MUL_ADD:
+        return reference_mul_add(x[0], x[1], x[2], q);
+    case HX_SUB_MUL:
+    case HX_SUB_SCALE:
+        return reference_mul_add(reference_mul_add(q - 1, x[1], x[0], q),
+                                 kernel->index == HX_SUB_MUL ? x[2] : factor, 0, q);
+    default:
+        return reference_mul_add(x[0], factor, x[1], q);
+    }
+}
+
 // Euler's test. A composite that slipped through would fail a check, not pass one.
 static bool looks_prime(uint64_t q) {
     for (uint64_t base = 2; base < 24 && base < q; base++) {

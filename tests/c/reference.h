@@ -2,6 +2,7 @@
 #ifndef REFERENCE_H
 #define REFERENCE_H
 
+#include "kernels/engine.h"
 #include "runtime/strip.h"
 
 uint64_t reference_residue(hx_strip values, size_t i, uint64_t q);
@@ -9,6 +10,19 @@ uint64_t reference_mul_add(uint64_t a, uint64_t b, uint64_t c, uint64_t q);
 // The bits of the int64 in [-q/2, q/2) that is congruent to the residue x.
 uint64_t reference_center(uint64_t x, uint64_t q);
 uint64_t reference_pow(uint64_t base, uint64_t exponent, uint64_t q);
+
+// An element-wise kernel, and its result for the residues x. Those that it does not take are 0.
+typedef struct {
+    const char *name;
+    bool is_sum;
+    int index;
+    unsigned inputs;
+} kernel_case;
+
+extern const kernel_case kernel_cases[11];
+_Static_assert(HX_COUNT(kernel_cases) == HX_SUM_KERNELS + HX_PRODUCT_KERNELS, "each has a case");
+uint64_t reference_kernel(const kernel_case *kernel, const uint64_t x[3], uint64_t factor,
+                          uint64_t q);
 
 // The prime that is 1 modulo `order`, next below `start` or next above it; 0 if none has its bits.
 uint64_t reference_prime(uint64_t start, uint64_t order, bool upwards);

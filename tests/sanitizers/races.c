@@ -1,0 +1,119 @@
+// For ThreadSanitizer: threads that all at once tune, build and evict plans, share the shelves and
+// the pool of threads, and change the settings. It is built with a plan cache that holds few plans.
+#include <pthread.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "reference.h"
+
+#include "runtime/blocks.h"
+#include "runtime/dispatch.h"
+#include "runtime/elementwise.h"
+#include "runtime/ntt.h"
+#include "runtime/startup.h"
+#include "runtime/threads.h"
+
+enum { THREADS = 4, ROUNDS = 600, PRIMES = 24, LONGEST = 1 << 15, WORDS = 2 * LONGEST };
+
+static uint64_t primes[PRIMES];
+static hx_shelf pool = {.limit = 1 << 20}; // as memory_pool() has one
+static pthread_barrier_t start;
+static bool races_on_purpose;
+static volatile size_t unguarded;
+
+static void require(bool passed, const char *what) {
+    if (passed)
+        return;
+    (void)fprintf(stderr, "FAILED: %s\n", what);
+    abort();
+}
+
+// There and back, with a stride so that the rows pass through the scratch shelf.
+static void transform(size_t rows, size_t length, const uint64_t *q) {
+    uint64_t *words = hx_take_block(&pool, 2 * rows * length * sizeof *words);
+    require(words != NULL, "memory");
+    const hx_strip values = {(char *)words, 16, HX_UINT64};
+    for (size_t i = 0; i < rows * length; i++)
+        hx_put(values, i, i);
+    const hx_rows all = {values, (ptrdiff_t)(16 * length)};
+    hx_batch batch = {hx_transform_row,   HX_FORWARD, rows, length, 1, all, {all},
+                      .q = hx_constant(q)};
+    hx_error error;
+    require(hx_run_batch(&batch, &error), "forward");
+    batch.variant = HX_INVERSE;
+    require(hx_run_batch(&batch, &error), "inverse");
+    for (size_t i = 0; i < rows * length; i++)
+        require(hx_get(values, i) == i, "the transform's result");
+    hx_shelve_block(&pool, words);
+}
+
+static void multiply(size_t count, const uint64_t *q) {
+    uint64_t *words = hx_take_block(&pool, count * sizeof *words);
+    require(words != NULL, "memory");
+    for (size_t i = 0; i < count; i++)
+        words[i] = i;
+    const hx_strip a = hx_words(words);
+    const hx_elementwise_call call = {HX_MULMOD, count, 2, a, {a, a}, .q = hx_constant(q)};
+    hx_error error;
+    require(hx_elementwise(&call, &error), "mulmod");
+    for (size_t i = 0; i < count; i++)
+        require(words[i] == reference_mul_add(i, i, 0, *q), "mulmod's result");
+    hx_shelve_block(&pool, words);
+}
+
+static void change_settings(size_t choice) {
+    hx_error error;
+    const hx_backend *backend = hx_usable_backend(choice % HX_MAX_BACKENDS);
+    require(backend == NULL || hx_set_backend(backend->name, &error), "set_backend");
+    require(hx_set_thread_count((long long)(2 + choice % 3), &error), "set_num_threads");
+    hx_limit_shelf(&pool, choice % 5 << 19);
+    require(hx_cached_plan_bytes() <= HX_PLAN_CACHE_BYTES, "the cache's bound");
+}
+
+static void *work(void *seed) {
+    hx_error error;
+    require(hx_start_kernels(&error), "the start");
+    (void)hx_set_backend("avx2", &error); // the one that tunes itself, if this CPU has it
+    pthread_barrier_wait(&start);
+    if (races_on_purpose)
+        unguarded++;
+    for (size_t i = 0; i < PRIMES / 4; i++) {
+        multiply(100, &primes[i]);
+        transform(1, 256, &primes[i]);
+    }
+    for (size_t round = 0; round < ROUNDS; round++) {
+        const size_t choice = (size_t)rand_r(seed);
+        const uint64_t *q = &primes[choice / 64 % PRIMES];
+        if (choice % 64 == 0)
+            transform(1, LONGEST, q); // one row over several threads
+        else if (choice % 64 == 1)
+            transform(WORDS / 1024, 1024, q);
+        else if (choice % 64 == 2)
+            multiply((size_t)2 * WORDS, q);
+        else if (choice % 64 < 12)
+            change_settings(choice / 64);
+        else
+            transform(2, (size_t)64 << choice % 4, q);
+    }
+    return NULL;
+}
+
+int main(int argc, char **argv) {
+    races_on_purpose = argc > 1 && strcmp(argv[1], "race") == 0;
+    static const unsigned bits[] = {30, 50, 55, 61, 62, 64};
+    for (size_t i = 0; i < PRIMES; i++) {
+        const size_t sizes = HX_COUNT(bits);
+        const uint64_t above = i < sizes ? UINT64_MAX >> (64 - bits[i]) : primes[i - sizes] - 1;
+        primes[i] = reference_prime(above, (uint64_t)2 * LONGEST, false);
+    }
+    pthread_t threads[THREADS];
+    unsigned seeds[THREADS];
+    pthread_barrier_init(&start, NULL, THREADS);
+    for (unsigned i = 0; i < THREADS; i++) {
+        seeds[i] = i;
+        require(pthread_create(&threads[i], NULL, work, &seeds[i]) == 0, "a thread");
+    }
+    for (unsigned i = 0; i < THREADS; i++)
+        pthread_join(threads[i], NULL);
+    return 0;
+}
