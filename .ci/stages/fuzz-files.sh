@@ -1,0 +1,8 @@
+# A short seeded run of atheris on the loaders of SEAL's files. Under the sanitizers' run time it
+# would see no coverage, so it takes the wheel.
+once install_wheel
+cd "$SCRATCH"
+python3 -m venv fuzz-files
+wheels=(dist/*.whl)
+fuzz-files/bin/pip install --quiet --no-compile "${wheels[0]}[fuzz]"
+fuzz-files/bin/python "$CHECKOUT/tests/fuzz/seal_files.py" seal-corpus -seed=1 -runs=30000 -verbosity=0
