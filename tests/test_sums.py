@@ -152,6 +152,15 @@ def test_matrix_product_in_place(backend, rng, n):
         MATMULMOD.check(matrices[left], matrices[right], Q, out=matrices[out])
 
 
+@pytest.mark.parametrize("shape", [(3,), (40,), (300,), (5, 5)])
+@pytest.mark.parametrize("step", [1, -1], ids=["first", "second"])
+def test_dotmod_into_an_operand_that_every_row_reads(backend, rng, shape, step):
+    matrix = samples.uniform(rng, Q, (shape[0], *shape))
+    for q in (Q, Q - samples.uniform(rng, 9, shape)):
+        vector = samples.uniform(rng, Q, shape)
+        BY_NAME["dotmod"].check(*[vector, matrix][::step], q, out=vector)
+
+
 @pytest.mark.parametrize(("rows", "length"), [(2, 2**21 + 77), (9, 1000), (2**16 + 9, 3)])
 @pytest.mark.parametrize("order", "CF")
 def test_sums_that_are_cut_into_pieces(backend, rng, rows, length, order):

@@ -17,7 +17,8 @@ static int add_ufunc(PyObject *module, const hx_ufunc_spec *spec) {
         hx_add_shortcut((PyUFuncObject *)ufunc);
     if (spec->row_operator != NULL)
         hx_add_length_check((PyUFuncObject *)ufunc);
-    if (spec->loop == hx_matrix_loop) { // without this, numpy would let it run in place
+    // Without this, numpy would let these write into an input that later rows still read.
+    if (spec->loop == hx_matrix_loop || spec->loop == hx_sum_loop) {
         PyUFuncObject *made = (PyUFuncObject *)ufunc;
         made->op_flags[made->nin] = NPY_ITER_WRITEONLY | NPY_ITER_UPDATEIFCOPY | NPY_ITER_ALIGNED |
                                     NPY_ITER_ALLOCATE | NPY_ITER_NO_BROADCAST | NPY_ITER_NO_SUBTYPE;

@@ -199,7 +199,11 @@ def check_in_memory(data, rng, op, operands, expected, keywords):
         np.copyto(out.view(wanted[home]), expected, where=keywords.get("where", True))
     hypothesis.note(f"{op.name}: {operands}, {keywords}; {layouts}; out in {home}: {out}")
 
-    result = op.ufunc(*operands, **keywords)
+    try:
+        result = op.ufunc(*operands, **keywords)
+    except ValueError as error:  # a limit that docs/shapes.md states
+        hypothesis.assume(not ("two different axes" in str(error) and expected.ndim > 2))
+        raise
     if home is None:
         assert result.dtype.newbyteorder("=") == expected.dtype
     else:
