@@ -104,8 +104,10 @@ def referents(call):
 def leak_of(call, refusals, count, heap_bytes):
     """What grows with the calls in two series. A cache that fills does so in one only."""
     watched = referents(call)
+    clear_caches = getattr(sys, "_clear_internal_caches", None) or sys._clear_type_cache
 
     def usage():
+        clear_caches()  # the interpreter keeps the last few thousand names that were looked up
         gc.collect()
         return np.array(
             [heap_bytes() // 16, sys.getallocatedblocks(), *map(sys.getrefcount, watched)]

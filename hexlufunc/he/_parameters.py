@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sized
 from dataclasses import dataclass
 from math import gcd, prod
 from operator import index
 from typing import Literal, SupportsIndex, TypeAlias
 
 import hexlufunc as hx
-from hexlufunc._arrays import check_limb_count
 
 Integers: TypeAlias = Iterable[SupportsIndex]
+
+MAX_MODULI = 1024  # as in a Ring
 
 # The most bits of modulus for 128-bit classical security with a ternary secret, by length, from
 # the Homomorphic Encryption Security Standard (HomomorphicEncryption.org, 2018).
@@ -41,7 +42,8 @@ class Parameters:
 
 def choose_moduli(n: int, bits: Integers | None, moduli: Integers | None) -> tuple[int, ...]:
     if bits is not None and moduli is None:
-        check_limb_count(bits, "bits")
+        if isinstance(bits, Sized) and len(bits) > MAX_MODULI:  # before the search for primes
+            raise ValueError(f"bits has {len(bits)} entries; there can be 1 to {MAX_MODULI}.")
         moduli = hx.ntt_primes(n, bits)
     elif bits is not None or moduli is None:
         raise TypeError("Pass either bits=, such as [60, 40, 40, 60], or the primes as moduli=.")
