@@ -8,7 +8,7 @@
 typedef struct {
     vec64 wide_bits;
     vec64 presumed_bits; // all, if signed: a block that passed as narrow would show its signs
-    vec sign_offset; // a multiple of q that lifts a negative top lane, or zero if unsigned
+    vec sign_offset;     // a multiple of q that lifts a negative top lane, or zero if unsigned
     factor two_to_32;
 } intake;
 

@@ -50,7 +50,8 @@ static const hx_engine *choose_engine(const dot_call *call, hx_strip out, const 
     return engine != NULL ? engine : hx_engine_for(HX_PRODUCTS, 8, q->bits);
 }
 
-static bool can_run_directly(const dot_call *call, const hx_engine *engine, hx_strip out, size_t count, const hx_modulus *q) {
+static bool can_run_directly(const dot_call *call, const hx_engine *engine, hx_strip out,
+                             size_t count, const hx_modulus *q) {
     bool direct = hx_is_contiguous(out, engine->word_size);
     for (unsigned i = 0; direct && i < call->count; i++)
         direct = hx_is_contiguous(call->strips[i], engine->word_size) &&

@@ -79,7 +79,8 @@ static bool is_constant(hx_strip strip, size_t count, const hx_modulus *q) {
         return true;
     // numpy repeats a per-limb factor in a buffer when the rows are short.
     return q->bits > CHEAP_PRODUCT_BITS && hx_is_contiguous(strip, 8) &&
-           HX_REVEAL_CONSTANCY(hx_engine_for(HX_LAYOUT, 8, 1)->layout->all_equal(strip.data, count));
+           HX_REVEAL_CONSTANCY(
+               hx_engine_for(HX_LAYOUT, 8, 1)->layout->all_equal(strip.data, count));
 }
 
 static mapping choose_kernel(hx_map_operator op, hx_strip out, const hx_strip *in, size_t count,

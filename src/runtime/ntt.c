@@ -55,7 +55,8 @@ bool hx_transform(hx_strip out, hx_strip in, const hx_transform_spec *spec, hx_w
     if (work == NULL)
         return false;
 
-    hx_transform_args args = {&plan->twiddles, out.data, in.data, work, hx_may_be_negative(in, length)};
+    hx_transform_args args = {&plan->twiddles, out.data, in.data, work,
+                              hx_may_be_negative(in, length)};
     if (widen) {
         args.in = args.out = work + length;
         hx_copy(hx_words(args.in), in, length);

@@ -51,7 +51,9 @@ HX_INLINE uint64_t draw_at(const unsigned char *draws, size_t size, size_t i) {
 }
 
 // Every rejection goes through here. The answer may show: it says nothing of the draws that stay.
-HX_INLINE size_t is_accepted(uint64_t draw, uint64_t limit) { return !HX_REVEAL_REJECTION(draw >= limit); }
+HX_INLINE size_t is_accepted(uint64_t draw, uint64_t limit) {
+    return !HX_REVEAL_REJECTION(draw >= limit);
+}
 
 // ---- Uniform ----
 
