@@ -2,6 +2,8 @@
 
 import operator
 from collections.abc import Sized
+from itertools import combinations
+from math import gcd, lcm, prod
 from typing import Any, SupportsIndex
 
 import numpy as np
@@ -44,6 +46,13 @@ def check_limb_count(entries: object, name: str) -> None:
         count = len(entries) if isinstance(entries, Sized) else 1
     if count > MAX_LIMBS:
         raise ValueError(f"{name} has {count} entries; there can be 1 to {MAX_LIMBS} moduli.")
+
+
+def pair_with_shared_factor(moduli: tuple[int, ...]) -> tuple[int, int] | None:
+    """The first two that are not coprime, if there are any."""
+    if lcm(*moduli) == prod(moduli):  # quicker than trying every pair
+        return None
+    return next(pair for pair in combinations(moduli, 2) if gcd(*pair) > 1)
 
 
 def check_out(out: Array | None, shape: tuple[int, ...], largest_modulus: int) -> None:

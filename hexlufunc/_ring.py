@@ -4,14 +4,22 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
-from itertools import combinations, islice
+from itertools import islice
 from operator import index
 from typing import TYPE_CHECKING, Any, NoReturn, SupportsIndex, TypeAlias
 
 import numpy as np
 
 from hexlufunc import _core, rns
-from hexlufunc._arrays import MAX_LIMBS, Array, as_integers, as_modulus, check_limb_count, check_out
+from hexlufunc._arrays import (
+    MAX_LIMBS,
+    Array,
+    as_integers,
+    as_modulus,
+    check_limb_count,
+    check_out,
+    pair_with_shared_factor,
+)
 from hexlufunc._primes import checked_length, root_of_unity
 from hexlufunc._sampling import Seed, gaussian_tables, key_for
 
@@ -39,8 +47,8 @@ def _check_moduli(moduli: tuple[int, ...]) -> None:
         raise ValueError(f"moduli has too many entries; there can be 1 to {MAX_LIMBS} moduli.")
     for q in moduli:
         as_modulus(q, "q")
-    if math.lcm(*moduli) != math.prod(moduli):
-        p, q = next(pair for pair in combinations(moduli, 2) if math.gcd(*pair) > 1)
+    if pair := pair_with_shared_factor(moduli):
+        p, q = pair
         raise ValueError(
             f"The moduli {p} and {q} share the factor {math.gcd(p, q)}. They must be pairwise "
             "coprime, as those of one call to ntt_primes() are."

@@ -9,7 +9,6 @@ moduli are. An `out` must have the result's shape, and an integer dtype that hol
 
 from collections.abc import Iterable
 from functools import lru_cache
-from itertools import combinations
 from math import gcd, prod
 from typing import NamedTuple, SupportsIndex
 
@@ -17,7 +16,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hexlufunc import _core, _rns_programs
-from hexlufunc._arrays import MAX_LIMBS, Array, as_integers, as_modulus, check_limb_count, check_out
+from hexlufunc._arrays import (
+    MAX_LIMBS,
+    Array,
+    as_integers,
+    as_modulus,
+    check_limb_count,
+    check_out,
+    pair_with_shared_factor,
+)
 from hexlufunc._programs import Program, Result
 
 __all__ = ["convert", "join", "mod_down", "rescale", "scale_round", "split", "to_float"]
@@ -40,12 +47,11 @@ def _check_moduli(moduli: tuple[int, ...], name: str, coprime: bool) -> None:
         raise ValueError(f"{name} has {len(moduli)} moduli; it must have 1 to {MAX_LIMBS}.")
     for modulus in moduli:
         as_modulus(modulus, name)
-    for first, second in combinations(moduli if coprime else (), 2):
-        if (factor := gcd(first, second)) != 1:
-            raise ValueError(
-                f"The moduli {first} and {second} of {name} share the factor {factor}: they must "
-                "be pairwise coprime. ntt_primes() gives distinct primes."
-            )
+    if coprime and (pair := pair_with_shared_factor(moduli)):
+        raise ValueError(
+            f"The moduli {pair[0]} and {pair[1]} of {name} share the factor {gcd(*pair)}: they "
+            "must be pairwise coprime. ntt_primes() gives distinct primes."
+        )
 
 
 def _basis(moduli: ArrayLike, name: str, coprime: bool = True) -> _Basis:
