@@ -49,11 +49,13 @@ def still_serves(old, new):
     )
 
 
-def test_every_public_name_takes_the_calls_that_it_took():
+@pytest.mark.parametrize("record", ["record.json", "780d742/record.json"])
+def test_every_public_name_takes_the_calls_that_it_took(record):
     now = release_samples.public_names()
+    released = json.loads((FOLDER / record).read_text(encoding="utf-8"))["names"]
     broken = {
         name: (old, now.get(name))
-        for name, old in RECORD["names"].items()
+        for name, old in released.items()
         if not still_serves(old, now.get(name, "gone"))
     }
     assert broken == {}
