@@ -108,6 +108,11 @@ def convolve(
     start, count = _wanted(mode, long.shape[-1], short.shape[-1])
     given = as_integers(q, "q")
     for modulus in given.ravel().tolist():
+        if modulus == 2**64:
+            raise ValueError(
+                f"q={modulus} is no modulus: it must be below 2**64. Use polymul_wrap(a, b) on "
+                "uint64 rows, padded with zeros to a power of two that holds the whole product."
+            )
         as_modulus(modulus, "q")
     dtype = np.uint32 if all(map(is_uint32, (long, short, given))) else np.uint64
     out = np.empty((*_batch_shape(first, second, given), count), dtype)

@@ -120,7 +120,7 @@ def decompose(
 
 
 def _parts_of(key: Any, digits: Digits, limbs: int) -> list[Array]:
-    """Each polynomial of the result has a part of the key, (digits, limbs, n). None is copied."""
+    """Each polynomial of the result has a part of the key, (digits, limbs, n)."""
     if isinstance(key, tuple):
         parts = [as_integers(part, "key") for part in key]
     else:
@@ -136,9 +136,9 @@ def _parts_of(key: Any, digits: Digits, limbs: int) -> list[Array]:
             f"A key has shape {shape}, but it needs (digits, parts, limbs, {n}), with at least "
             f"{len(digits)} digits and {limbs} limbs; or a tuple of its parts."
         )
-    if any(part.dtype != np.uint64 or not part.flags.aligned for part in parts):
-        raise TypeError("A key is read where it lies, so it must be an aligned array of uint64.")
-    return parts
+    if any(part.dtype != np.uint64 for part in parts):
+        raise TypeError("A key is read where it lies, so it must be an array of uint64.")
+    return [part if part.flags.aligned else part[: len(digits)].copy() for part in parts]
 
 
 def _elements(galois: Any, count: int, n: int) -> list[int]:

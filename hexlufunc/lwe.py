@@ -11,7 +11,7 @@ The operators are those of Chillotti, Gama, Georgieva and Izabachène, "TFHE: fa
 homomorphic encryption over the torus", 2020.
 """
 
-from typing import SupportsIndex
+from typing import Any, SupportsIndex
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -41,6 +41,12 @@ def _as_glwe(glwe: ArrayLike) -> Array:
     if array.shape[-1] > 2**24:
         raise ValueError(f"glwe has N={array.shape[-1]} coefficients; the most is 2**24.")
     return array
+
+
+def _as_numbers(values: Any, name: str) -> Array:
+    """An array of integers, or one object that stands for an integer."""
+    is_one = isinstance(values, SupportsIndex) and not getattr(values, "ndim", 0)
+    return np.array(as_index(values, name), object) if is_one else as_integers(values, name)
 
 
 def _check_levels(levels: int, name: str) -> None:
@@ -207,25 +213,51 @@ def blind_rotate_unrolled(
     return _rotate(glwe, steps, keys, ("n", "choices"), q, base_bits, out)
 
 
+def _extract(glwe: Array, modulus: int, place: int, result: Array) -> Array:
+    residues = _core.reducemod(glwe, np.uint64(modulus), out=np.empty(glwe.shape, np.uint64))
+    _core.extract_samples(residues.reshape(-1, *glwe.shape[-2:]), modulus, place, result)
+    return result
+
+
 def sample_extract(
-    glwe: ArrayLike, q: SupportsIndex, index: SupportsIndex = 0, *, out: Array | None = None
+    glwe: ArrayLike, q: ArrayLike, index: ArrayLike = 0, *, out: Array | None = None
 ) -> Array:
     """The uint64 LWE ciphertext (..., k * N + 1) whose phase is coefficient `index` of glwe's.
 
     Its secret is the coefficients of the k secret polynomials, one after the other. Any q will do.
+    `q` and `index` broadcast against the batch axes of `glwe`.
 
-    >>> hx.lwe.sample_extract([[1, 2, 3, 4], [5, 6, 7, 8]], 97, 1)
-    array([ 2,  1, 93, 94,  6], dtype=uint64)
+    >>> hx.lwe.sample_extract([[1, 2, 3, 4], [5, 6, 7, 8]], 97, [0, 1])
+    array([[ 1, 93, 94, 95,  5],
+           [ 2,  1, 93, 94,  6]], dtype=uint64)
     """
-    array, modulus, place = _as_glwe(glwe), as_modulus(q, "q"), as_index(index, "index")
-    *batch, parts, n = array.shape
-    if not 0 <= place < n:
-        raise ValueError(f"index={place} is out of range: it must be from 0 to N - 1 = {n - 1}.")
+    array, moduli, places = _as_glwe(glwe), _as_numbers(q, "q"), _as_numbers(index, "index")
+    parts, n = array.shape[-2:]
+    largest = max((as_modulus(modulus, "q") for modulus in moduli.flat), default=1)
+    for place in places.flat:
+        if not 0 <= as_index(place, "index") < n:
+            raise ValueError(
+                f"index={place} is out of range: it must be from 0 to N - 1 = {n - 1}."
+            )
+    try:
+        batch = np.broadcast_shapes(array.shape[:-2], moduli.shape, places.shape)
+    except ValueError:
+        raise ValueError(
+            f"The batch axes of glwe, {array.shape[:-2]}, q of shape {moduli.shape} and index of "
+            f"shape {places.shape} do not broadcast together."
+        ) from None
     shape = (*batch, (parts - 1) * n + 1)
-    check_out(out, shape, modulus)
-    residues = _core.reducemod(array, np.uint64(modulus), out=np.empty(array.shape, np.uint64))
-    result = _destination(out, shape, np.uint64)
-    _core.extract_samples(residues.reshape(-1, parts, n), modulus, place, result)
+    check_out(out, shape, largest)
+    if not moduli.ndim and not places.ndim:
+        result = _destination(out, shape, np.uint64)
+        return deliver(_extract(array, int(moduli), int(places), result), out)
+    array, result = np.broadcast_to(array, (*batch, parts, n)), np.empty(shape, np.uint64)
+    moduli, places = np.broadcast_arrays(moduli, places)
+    for at in np.ndindex(moduli.shape):
+        own = (i if length > 1 else slice(None) for i, length in zip(at, moduli.shape, strict=True))
+        rows: Any = (..., *own, slice(None))
+        part = np.empty(result[rows].shape, np.uint64)
+        result[rows] = _extract(array[(*rows, slice(None))], int(moduli[at]), int(places[at]), part)
     return deliver(result, out)
 
 

@@ -24,11 +24,12 @@ _DEPTH, _SCALE_BITS, _SECURE_LENGTH = 9, 40, 2**16
 
 class Bootstraps:
     def __init__(self, request: dict[str, Any]) -> None:
+        weight = request["secret_weight"]
         self._ckks = ckks = hx.he.CKKS.for_depth(
             _DEPTH,
             _SCALE_BITS,
             bootstrap=True,
-            secret_weight=request["secret_weight"],
+            secret_weight=weight and min(weight, request["n"] // 2),
             n=request["n"],
             insecure=request["n"] < _SECURE_LENGTH,
         )

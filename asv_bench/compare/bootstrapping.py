@@ -19,7 +19,7 @@ from .workloads import Array
 _FULL_LENGTH = 2**16
 _MOST_ROUNDS = 3  # of calls that take seconds
 _IN_A_ROW = 20
-_AS_LATTIGO = {"secret_weight": 192, "slots": None, "real": False}
+_AS_LATTIGO = {"secret_weight": 1024, "slots": None, "real": False}
 _FIGURES = [
     "n",
     "levels left",

@@ -6,6 +6,7 @@ microsecond. The path of a tensor makes as few as it can.
 
 from __future__ import annotations
 
+import sys
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -18,6 +19,7 @@ from hexlufunc.array_api._exchange import INT64, UINT64, Library, not_on_cpu
 from hexlufunc.array_api._operator import Operator
 
 _WIDE_UNSIGNED = frozenset(map(np.dtype, (np.uint16, np.uint32, np.uint64)))
+_EAGER = "Call it outside of that, or use torch.compile."
 
 
 class _Memory:
@@ -46,10 +48,28 @@ class Torch(Library):
     def __init__(self, namespace: Any, name: str) -> None:
         super().__init__(namespace, name)
         self._tensor_of = namespace.from_numpy
+        self._is_watched = namespace.overrides.has_torch_function_unary
+        self._is_tracing = namespace.jit.is_tracing
         names = [np.dtype(code).name for code in "?bhiqBHIQefd"]
         self._dtypes = {getattr(namespace, n): np.dtype(n) for n in names if hasattr(namespace, n)}
 
+    def _check_tracers(self, array: Any) -> None:
+        """A tracer sees only PyTorch's own operators, and would keep our result as a constant."""
+        fx: Any = sys.modules.get("torch.fx.experimental.proxy_tensor")
+        mode = fx and fx.get_proxy_mode()
+        if mode and fx.has_proxy_slot(array, mode.tracer):
+            raise TypeError(f"make_fx and torch.export cannot record hexlufunc's calls. {_EAGER}")
+        if self._is_tracing():
+            warnings.warn(
+                "torch.jit.trace keeps the result of hexlufunc as a constant, which is wrong for "
+                f"other inputs. {_EAGER}",
+                RuntimeWarning,
+                stacklevel=6,
+            )
+
     def to_numpy(self, array: Any) -> Array:
+        if self._is_watched(array) or self._is_tracing():
+            self._check_tracers(array)
         dtype = self._dtypes.get(array.dtype)
         if dtype is not None and array.is_cpu and not (array.requires_grad or array.is_neg()):
             try:
@@ -77,6 +97,8 @@ class Torch(Library):
         if array.is_floating_point():
             raise self._not_integers(array)
         view: Array = array.numpy()
+        if not array.data_ptr():  # then numpy() has made up the values
+            raise TypeError(f"This tensor has no memory, as in torch.func.functionalize. {_EAGER}")
         return view
 
     def _not_integers(self, array: Any) -> TypeError:

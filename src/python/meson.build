@@ -28,6 +28,7 @@ py.extension_module(
   'matrix_loop.c',
   'module.c',
   'moving_loop.c',
+  'narrow_out.c',
   'numpy_internals.c',
   'operands.c',
   'operators.c',

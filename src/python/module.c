@@ -4,6 +4,7 @@
 
 #include "python/functions.h"
 #include "python/masks.h"
+#include "python/narrow_out.h"
 #include "python/numpy_internals.h"
 #include "python/overlap.h"
 #include "python/registry.h"
@@ -11,24 +12,29 @@
 #include "python/signals.h"
 #include "runtime/dispatch/startup.h"
 
+static bool knows_numpy;
+
 static PyObject *call_ufunc(PyObject *ufunc, PyObject *const *arguments, size_t flagged_count,
                             PyObject *keywords) {
     const hx_ufunc_spec *spec = hx_spec_of(ufunc);
     const hx_arguments given = hx_arguments_of(spec, arguments, flagged_count, keywords);
+    if (hx_warn_of_narrow_out(spec, &given) < 0)
+        return NULL;
     PyObject *result;
-    if (hx_try_shortcut(spec, &given, &result))
+    if (knows_numpy && hx_try_shortcut(spec, &given, &result))
         return result;
     return hx_call_minding_masks(ufunc, arguments, flagged_count, keywords);
 }
 
 static int add_ufuncs(PyObject *module) {
-    const int knows_numpy = hx_knows_numpy();
-    if (knows_numpy < 0 || hx_prepare_overlap() < 0)
+    const int known = hx_knows_numpy();
+    if (known < 0 || hx_prepare_overlap() < 0)
         return -1;
+    knows_numpy = known;
     for (const hx_ufunc_spec *spec = hx_ufunc_specs; spec->name != NULL; spec++) {
         PyObject *ufunc = hx_make_ufunc(spec);
         if (ufunc != NULL)
-            hx_intercept_calls(ufunc, knows_numpy ? call_ufunc : hx_call_minding_masks);
+            hx_intercept_calls(ufunc, call_ufunc);
         const int status =
             ufunc != NULL ? PyModule_AddObjectRef(module, hx_ufunc_name(spec), ufunc) : -1;
         Py_XDECREF(ufunc);

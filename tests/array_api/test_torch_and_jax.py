@@ -105,3 +105,22 @@ def test_a_jax_result_lands_where_its_operands_are(run_python):
     need("jax")
     done = run_python(DEVICES, XLA_FLAGS="--xla_force_host_platform_device_count=3")
     assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore:torch.from_numpy results")
+def test_tracers_give_no_wrong_values_in_silence():
+    torch = need("torch")
+    from torch.fx.experimental.proxy_tensor import make_fx
+
+    def tripled(x):
+        return api.mulmod(x, 3, 7)
+
+    x, y = torch.arange(4), torch.arange(2, 6)
+    for transformed in (make_fx(tripled), torch.func.functionalize(tripled)):
+        with pytest.raises(TypeError, match=r"use torch\.compile"):
+            transformed(x)
+    with pytest.warns(RuntimeWarning, match="as a constant"):
+        torch.jit.trace(tripled, x, check_trace=False)
+    assert make_fx(lambda v: v + tripled(x))(y)(y).tolist() == [2, 6, 10, 7]  # x is a constant
+    compiled = torch.compile(tripled, backend="eager")
+    assert [compiled(v).tolist() for v in (x, y)] == [[0, 3, 6, 2], [6, 2, 5, 1]]

@@ -1,6 +1,7 @@
 """CKKS bootstrapping on small, insecure rings: each step against its definition, and the whole."""
 
 import io
+import os
 import pickle
 import re
 from math import prod
@@ -189,7 +190,7 @@ def test_twenty_in_a_row_with_products_between(small):
     assert np.abs(small.decrypt(ct) - x).max() < 2**-22
 
 
-@pytest.mark.parametrize(("weight", "most_bits"), [(None, 1747), (192, 1553)])
+@pytest.mark.parametrize(("weight", "most_bits"), [(None, 1747), (1024, 1707)])
 def test_the_chosen_set_is_secure(weight, most_bits):
     ckks = hx.he.CKKS.for_depth(9, scale_bits=40, bootstrap=True, secret_weight=weight)
     assert (ckks.n, ckks.max_level, ckks.parameters.secret_weight) == (65536, 9, weight)
@@ -230,7 +231,7 @@ def test_the_steps_can_be_replaced_and_pickled(small):
 
 def test_keys_that_cannot_fit_are_refused_before_the_work(monkeypatch):
     ckks = hx.he.CKKS.for_depth(9, bootstrap=True)
-    assert 1e8 < host.free_bytes() < 1e14
+    assert 1e8 < host.free_bytes() < 1e14 or (os.name, host.free_bytes()) == ("nt", np.inf)
     monkeypatch.setattr(host, "free_bytes", lambda: 4e9)
     with pytest.raises(MemoryError, match=r"4\.0 GB are free.*compact=True"):
         ckks.bootstrap_keys(ckks.secret_key())
@@ -351,3 +352,20 @@ def test_refreshing_the_state_of_a_loop_saves_bootstraps(monkeypatch):
             ctx.decrypt(iterate(ctx.encrypt(x), levels)), iterate(x, levels), atol=1e-6
         )
     assert counts[0] > counts[1] == 2
+
+
+@pytest.mark.parametrize("level", [0, 1])
+@pytest.mark.parametrize(("slots", "bound"), [(1, 1), (4, 1), (4, 200), (SLOTS, 1)])
+def test_values_that_repeat(small, slots, level, bound):
+    ckks, keys = small.ckks, small.ckks.bootstrap_keys(small.sk, slots=slots, seed=3)
+    x = np.resize(uniform(slots), SLOTS) * bound
+    fresh = ckks.bootstrap(small.encrypt(x, level=level), keys, bound=bound, repeated=True)
+    assert np.abs(small.decrypt(fresh) - x).max() < bound * 2**-13
+
+
+def test_a_number_and_a_sum_of_slots_repeat(small):
+    ckks, keys = small.ckks, small.ckks.bootstrap_keys(small.sk, slots=1, seed=3)
+    total = ckks.sum_slots(small.encrypt([0.25, 0.25], level=0), ckks.rotation_keys(small.sk))
+    for ct in (small.encrypt(0.5, level=0), total):
+        fresh = ckks.bootstrap(ct, keys, real=True, repeated=True)
+        assert np.abs(small.decrypt(fresh) - 0.5).max() < 2**-18

@@ -103,7 +103,7 @@ def test_slots_and_a_sparse_secret_set_the_length():
         (lambda: hx.he.CKKS.for_depth(2, slots=2**17), "batch"),
         (lambda: hx.he.CKKS.for_depth(2, insecure=True), "n=1024"),
         (lambda: hx.he.CKKS.for_depth(2, n=1000, insecure=True), "power of two"),
-        (lambda: hx.he.CKKS.for_depth(2, secret_weight=64), "192"),
+        (lambda: hx.he.CKKS.for_depth(2, secret_weight=31), "32 and more"),
         (lambda: hx.he.BGV.for_depth(2, 2**50 + 1), r"BFV\.for_depth"),
         (lambda: hx.he.BFV.for_depth(2, 1), "plain_modulus=1"),
     ],

@@ -209,10 +209,10 @@ def test_a_sparse_secret():
     s = party.scheme.ring.to_ints(party.scheme.ring.ntt_inverse(party.sk.data), centered=True)
     assert sorted(abs(s)) == [0] * (N - 7) + [1] * 7
     party.check(party.ct, party.x)
-    with pytest.raises(ValueError, match="allows 767"):
+    with pytest.raises(ValueError, match="allows 737"):
         hx.he.CKKS(32768, [60] * 13, secret_weight=192)
-    with pytest.raises(ValueError, match="below 192"):
-        hx.he.CKKS(32768, [60] * 2, secret_weight=64)
+    with pytest.raises(ValueError, match="below 32"):
+        hx.he.CKKS(32768, [60] * 2, secret_weight=31)
 
 
 def test_too_few_special_primes_warn_and_the_cure_works():

@@ -30,7 +30,9 @@ def run(he, *steps, values=X, public=True):
     ct = he.encrypt(he.encode(values), he.public_key(sk, seed=1) if public else sk, seed=1)
     for step in steps:
         ct = step(he, ct, sk)
-    return he.decode(he.decrypt(ct, sk))[: len(values)]
+    with warnings.catch_warnings():  # the step itself must warn: a server cannot decrypt
+        warnings.filterwarnings("ignore", "The noise budget is spent")
+        return he.decode(he.decrypt(ct, sk))[: len(values)]
 
 
 def rotate(he, ct, sk):
@@ -200,6 +202,7 @@ def test_drift_that_leaves_no_room():
 
 @pytest.mark.parametrize("name", EXACT)
 @pytest.mark.parametrize("step", [None, lower, rotate], ids=["encrypt", "mod_switch", "rotate"])
+@pytest.mark.filterwarnings("ignore:The noise budget is spent")
 def test_the_warning_starts_within_two_bits_before_the_loss(name, step):
     bits = {None: [30], lower: [30, 40, 40], rotate: [30, 30]}[step]
     first_warned = first_lost = None

@@ -116,7 +116,7 @@ def test_open_files_are_read_from_their_position(tmp_path):
 def test_numpy_reads_aligned_arrays():
     items = make_items(make_scheme("CKKS"))
     header, arrays = unpacked(raw := saved(items))
-    assert (header["format"], header["version"]) == ("hexlufunc.he", 1)
+    assert (header["format"], header["version"]) == ("hexlufunc.he", 2)
     assert header["parameters"][0]["moduli"] == items["scheme"].moduli.tolist()
     for name in ["batch", "secret_key", "rotation_keys", "low rotation_keys"]:
         data = arrays[header["item"]["items"][name]["data"]]
@@ -234,6 +234,7 @@ def test_the_sample_of_format_1_still_works():
             np.testing.assert_allclose(decoded, expected, atol=1e-4)
 
 
+@pytest.mark.filterwarnings("ignore:After this step")  # its chance of failure is above 2**-128
 def test_the_sample_of_arrays_still_works():
     """Never write it again. For each scheme it has a context, and arrays made from `x`."""
     sample = hx.he.load(SAMPLE.with_name("format_1_arrays.npz"), insecure=True)

@@ -14,9 +14,13 @@ import tfhe_noise
 import hexlufunc as hx
 
 
+def made(bits, failure_bits=64):
+    return _made(bits, failure_bits)
+
+
 @cache
-def made(bits):
-    tfhe = hx.he.TFHE(bits)
+def _made(bits, failure_bits):
+    tfhe = hx.he.TFHE(bits, failure_bits=failure_bits)
     sk = tfhe.secret_key(seed=bits)
     return tfhe, sk, tfhe.bootstrap_keys(sk, seed=bits)
 
@@ -24,21 +28,23 @@ def made(bits):
 @pytest.fixture(scope="module", autouse=True)
 def _free_the_keys():
     yield
-    made.cache_clear()
+    _made.cache_clear()
 
 
+@pytest.mark.parametrize("failure_bits", [64, 128])
 @pytest.mark.parametrize("bits", [1, 2, 3, 4])
-def test_a_table_is_read_at_every_value(bits):
-    tfhe, sk, keys = made(bits)
+def test_a_table_is_read_at_every_value(bits, failure_bits):
+    tfhe, sk, keys = made(bits, failure_bits)
     values, table = np.arange(2**bits), np.random.default_rng(bits).permutation(2**bits)
     result = tfhe.lookup(tfhe.encrypt(values.reshape(2, -1), sk), table, keys)
     assert tfhe.decrypt(result, sk).tolist() == table.reshape(2, -1).tolist()
     assert result.noise == 1
 
 
+@pytest.mark.parametrize("failure_bits", [64, 128])
 @pytest.mark.parametrize("bits", [5, 6])
-def test_the_large_sets_read_both_ends(bits):
-    tfhe, top = hx.he.TFHE(bits), 2**bits - 1
+def test_the_large_sets_read_both_ends(bits, failure_bits):
+    tfhe, top = hx.he.TFHE(bits, failure_bits=failure_bits), 2**bits - 1
     keys = tfhe.bootstrap_keys(sk := tfhe.secret_key())
     result = tfhe.lookup(tfhe.encrypt([0, top], sk), lambda x: (5 * x + 9) % 2**bits, keys)
     assert tfhe.decrypt(result, sk).tolist() == [9, 4]
@@ -90,10 +96,10 @@ def test_the_advice_for_not_works(bits):
     assert tfhe.decrypt(negated, sk).tolist() == [1, 0]
 
 
-@pytest.mark.parametrize("bits", [1, 2])
+@pytest.mark.parametrize("options", [(1,), (2,), (1, 128)])
 @pytest.mark.parametrize("name", ["and", "or", "xor", "nand", "nor", "xnor"])
-def test_gates(bits, name):
-    tfhe, sk, keys = made(bits)
+def test_gates(options, name):
+    tfhe, sk, keys = made(*options)
     a, b = np.array([[0], [1]]), np.array([0, 1])
     plain = operator.xor if "x" in name else operator.and_ if "and" in name else operator.or_
     result = tfhe.gate(name, tfhe.encrypt(a, sk), tfhe.encrypt(b, sk), keys)
@@ -116,22 +122,66 @@ def test_sums_and_multiples():
     assert tfhe.decrypt(tfhe.lookup(five, lambda v: v // 5, keys), sk).tolist() == y.tolist()
 
 
+@pytest.mark.parametrize("failure_bits", [64, 128])
 @pytest.mark.parametrize("bits", range(1, 7))
-def test_five_fresh_results_fail_rarely_and_too_many_are_refused(bits):
-    tfhe = hx.he.TFHE(bits)
+def test_five_fresh_results_fail_rarely_and_too_many_are_refused(bits, failure_bits):
+    tfhe = hx.he.TFHE(bits, failure_bits=failure_bits)
     p, ct = tfhe.parameters, tfhe.encrypt(0, tfhe.secret_key())
     most = int(p.max_noise)
     variance = most**2 * p.fresh_variance + p.switch_variance
     assert most >= 5
-    assert erfc(2.0 ** -(bits + 2) / sqrt(2 * variance)) < 2**-67
+    assert erfc(2.0 ** -(bits + 2) / sqrt(2 * variance)) < 2 ** -(failure_bits + 3)
     with pytest.raises(ValueError, match=rf"takes {most}\. Refresh"):
         tfhe.add(tfhe.sum(hx.he.stack([ct] * most)), ct)
 
 
+@pytest.mark.parametrize("failure_bits", [64, 128])
 @pytest.mark.parametrize("bits", [1, 2, 3, 4])
-def test_the_noise_is_that_of_the_model(bits):
-    assert tfhe_noise.fresh_ratio(*made(bits), 6) == pytest.approx(1, abs=0.2)
-    assert tfhe_noise.switch_ratio(*made(bits), 600) == pytest.approx(1, abs=0.2)
+def test_the_noise_is_that_of_the_model(bits, failure_bits):
+    assert tfhe_noise.fresh_ratio(*made(bits, failure_bits), 6) == pytest.approx(1, abs=0.2)
+    assert tfhe_noise.switch_ratio(*made(bits, failure_bits), 600) == pytest.approx(1, abs=0.2)
+
+
+def test_the_chance_of_failure_is_part_of_a_scheme():
+    tfhe, sk, _ = made(1, 128)
+    hx.he.save(file := io.BytesIO(), {"scheme": tfhe, "x": tfhe.encrypt(1, sk)})
+    loaded = hx.he.load(file.getvalue())
+    for scheme in (loaded["scheme"], pickle.loads(pickle.dumps(tfhe))):
+        assert repr(scheme) == "TFHE(bits=1, failure_bits=128)"
+        assert scheme.decrypt(loaded["x"], sk) == 1
+    with pytest.raises(ValueError, match=r"failure_bits=128\), and this is TFHE\(bits=1\)"):
+        hx.he.TFHE(1).invert(loaded["x"])
+    with pytest.raises(ValueError, match="64 or 128"):
+        hx.he.TFHE(1, failure_bits=40)
+
+
+@pytest.mark.parametrize("bits", [1, 2, 3])
+def test_signed_values(bits):
+    tfhe, sk, keys = made(bits, 128)
+    values = np.arange(2**bits) - 2 ** (bits - 1)
+    ct, table = tfhe.encrypt(values, sk, signed=True), np.roll(values, 1)
+    assert tfhe.decrypt(ct, sk, signed=True).tolist() == values.tolist()
+    for given, expected in [(lambda v: -1 - v, -1 - values), (table, table[values])]:
+        result = tfhe.lookup(ct, given, keys, signed=True)
+        assert tfhe.decrypt(result, sk, signed=True).tolist() == expected.tolist()
+    with pytest.warns(RuntimeWarning, match="need signed=True"):
+        tfhe.decrypt(ct, sk)
+    with pytest.warns(RuntimeWarning, match=f"outside {values[0]} to {values[-1]}"):
+        tfhe.decrypt(tfhe.add_plain(ct, 1), sk, signed=True)
+
+
+def test_comparisons():
+    tfhe, sk, keys = made(3, 128)
+    a, b = tfhe.encrypt([2, 5, 4, 7, 0], sk), tfhe.encrypt([5, 2, 4, 0, 7], sk)
+    less = tfhe.lookup(tfhe.sub(a[:3], b[:3]), lambda v: v < 0, keys, signed=True)
+    assert tfhe.decrypt(less, sk).tolist() == [1, 0, 0]
+    for compare, other in [(operator.eq, b), (operator.ne, b), (operator.eq, 2)]:
+        with pytest.raises(TypeError, match="cannot be compared") as refusal:
+            compare(a, other)
+    advice = str(refusal.value).split("answer use ")[1].split(", or else")[0]
+    equal = eval(advice, {"lookup": tfhe.lookup, "sub": tfhe.sub, "a": a, "b": b, "keys": keys})
+    assert tfhe.decrypt(equal, sk).tolist() == [0, 0, 1, 0, 0]
+    assert {a: 1}[a] == 1
 
 
 def test_whole_look_ups_have_that_noise():

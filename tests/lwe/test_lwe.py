@@ -242,6 +242,23 @@ def test_an_extracted_sample_has_the_phase_of_its_coefficient(q, index):
         assert (sample[-1] - mask @ np.array(secret, object).ravel() - phase) % q == 0
 
 
+@pytest.mark.parametrize(
+    ("q", "index"),
+    [(97, np.arange(8)[:, None]), ([97, 2**64 - 1, 5], 3), ([[7], [11]], [0, 7, 2]), ([97], [[1]])],
+)
+def test_moduli_and_indices_of_samples_broadcast(q, index):
+    glwe = draw(2**63, 3, 2, 8)
+    samples = hx.lwe.sample_extract(glwe, q, index)
+    rows, moduli, places = np.broadcast_arrays(np.arange(3), np.array(q, object), index)
+    assert samples.shape == (*rows.shape, 9)
+    for at in np.ndindex(rows.shape):
+        (mask, body), i = glwe[rows[at]].tolist(), places[at]
+        expected = [mask[i - j] * (1 if j <= i else -1) for j in range(8)] + [body[i]]
+        assert samples[at].tolist() == [x % moduli[at] for x in expected]
+    with pytest.raises(ValueError, match="do not broadcast"):
+        hx.lwe.sample_extract(glwe, 97, [0, 1])
+
+
 @pytest.mark.parametrize("dtype", [np.uint16, np.uint32])
 @pytest.mark.parametrize(
     ("m", "width", "base_bits", "levels"),

@@ -66,6 +66,15 @@ def test_bare_keys_and_ciphertexts_work_with_new_ones(stored):
         np.testing.assert_allclose(found, np.roll(rows**2, -3, axis=1), rtol=0, atol=1e-4)
 
 
+def test_a_sparse_scheme_opens_with_a_warning():
+    with pytest.warns(RuntimeWarning, match="secret_weight=256"):
+        loaded = hx.he.load(FOLDER / "sparse.npz")["scheme"]
+    with pytest.warns(RuntimeWarning, match="secret_weight=256"):
+        unpickled = pickle.loads((FOLDER / "sparse.pickle").read_bytes())["scheme"]
+    assert loaded.parameters == unpickled.parameters
+    assert loaded.moduli.tolist() == hx.ntt_primes(32768, [59] * 13).tolist()
+
+
 def test_tfhe_objects(stored):
     items = stored("bare")
     tfhe, sk, ct = items["tfhe"], items["tfhe_key"], items["tfhe_ciphertext"]
@@ -74,6 +83,7 @@ def test_tfhe_objects(stored):
     assert tfhe.decrypt(total, sk).tolist() == [3, 2, 2, 3]
 
 
+@pytest.mark.filterwarnings("ignore:After this step")  # the release allowed a chance of 2**-20
 @pytest.mark.parametrize("place", range(len(PROGRAMS)))
 def test_the_keys_that_fit_made_are_enough(place):
     program, record = release_contexts.program_of(*PROGRAMS[place]), RECORD["programs"][place]

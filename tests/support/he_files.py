@@ -44,8 +44,8 @@ def load(kind, source, scheme):
 
 
 def assert_same(a, b):
-    """Equal in all but their seeds."""
+    """Equal in all but their seeds and `key_id`, which SEAL's files lack."""
     assert type(a) is type(b)
     np.testing.assert_array_equal(a.data, b.data, strict=True)
-    for name in {field.name for field in fields(a)} - {"data", "seed", "seeds"}:
+    for name in {field.name for field in fields(a)} - {"data", "seed", "seeds", "key_id"}:
         assert getattr(a, name) == getattr(b, name), name

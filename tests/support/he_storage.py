@@ -2,7 +2,7 @@
 
 import io
 import json
-from dataclasses import fields
+from dataclasses import astuple, fields
 
 import he_files
 import numpy as np
@@ -124,10 +124,11 @@ def assert_same(a, b):
         assert repr(a) == repr(b)
     elif isinstance(a, hx.he.Context):
         assert (repr(a), a._ranges, a._binding.key_id) == (repr(b), b._ranges, b._binding.key_id)
-        assert a._binding.keys.bound == b._binding.keys.bound
+        for name in ["bound", "centers_variance", "result_level"]:
+            assert getattr(a._binding.keys, name) == getattr(b._binding.keys, name)
         assert_same(*map(_keys_of, (a, b)))
     elif isinstance(a, hx.he.BootstrapKeys):
-        assert (a.parameters, a.slots) == (b.parameters, b.slots)
+        assert (a.parameters, a.slots, a.key_id) == (b.parameters, b.slots, b.key_id)
         for name in ["to_sparse", "from_sparse", "relin", "rotations"]:
             assert_same(getattr(a, name), getattr(b, name))
     elif isinstance(a, hx.he.TFHESecretKey | hx.he.TFHEKeys | hx.he.TFHECiphertext):
@@ -138,7 +139,7 @@ def assert_same(a, b):
     elif isinstance(a, hx.he.EncryptedArray):
         x, y = a._packed, b._packed
         assert (repr(a), a._binding.key_id) == (repr(b), b._binding.key_id)
-        assert (x.value.noise, x.value.power) == (y.value.noise, y.value.power)
+        assert astuple(x.value.with_ct(None)) == astuple(y.value.with_ct(None))
         assert_same(x.value.ct, y.value.ct)
         np.testing.assert_equal(tuple(x.layout), tuple(y.layout))
     else:

@@ -1,5 +1,7 @@
 """The noise of TFHE as measured, over the model's. Run it for the table in docs/tfhe.md."""
 
+from itertools import product
+
 import numpy as np
 
 import hexlufunc as hx
@@ -45,10 +47,10 @@ def switch_ratio(tfhe, sk, keys, count):
 
 
 if __name__ == "__main__":
-    for bits in range(1, 7):
-        scheme, ratios = hx.he.TFHE(bits), []
+    for failure_bits, bits in product((64, 128), range(1, 7)):
+        scheme, ratios = hx.he.TFHE(bits, failure_bits=failure_bits), []
         for seed in range(16):
             secret = scheme.secret_key(seed=seed)
             made = scheme, secret, scheme.bootstrap_keys(secret, seed=seed)
             ratios.append((fresh_ratio(*made, 8), switch_ratio(*made, 1000)))
-        print(f"| {bits} | {' | '.join(f'{x:.2f}' for x in np.mean(ratios, axis=0))} |")
+        print(f"| {scheme} | {' | '.join(f'{x:.2f}' for x in np.mean(ratios, axis=0))} |")

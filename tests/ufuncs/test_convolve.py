@@ -298,6 +298,14 @@ def test_refusals(n):
         hx.convolve([a], a, 7, axis=1)
 
 
+def test_the_way_out_for_2_to_the_64():
+    a, b = [2**64 - 1, 2**63, 7], [3, 2**62 + 1, 2**64 - 5]
+    with pytest.raises(ValueError, match=r"polymul_wrap\(a, b\) on uint64 rows, padded"):
+        hx.convolve(a, b, 2**64)
+    found = hx.polymul_wrap(*(np.pad(np.array(x, np.uint64), (0, 5)) for x in (a, b)))
+    assert found[:5].tolist() == (np.convolve(*np.array([a, b], object)) % 2**64).tolist()
+
+
 def test_masks():
     operands = [[1, 2], [3, 4], [7, 100]]
     for place, values in enumerate(operands):

@@ -14,6 +14,7 @@ import (
 
 	"github.com/tuneinsight/lattigo/v6/circuits/ckks/bootstrapping"
 	"github.com/tuneinsight/lattigo/v6/core/rlwe"
+	"github.com/tuneinsight/lattigo/v6/ring"
 	"github.com/tuneinsight/lattigo/v6/schemes/ckks"
 )
 
@@ -99,9 +100,12 @@ func keySwitching(r request) *circuits {
 	return c
 }
 
-// Lattigo's default set for a secret of weight 192, with 9 levels of 40 bits left; from level 0.
+// Lattigo's default set with 9 levels of 40 bits left; from level 0. Its own secret, of weight 192,
+// is below 128-bit security, so it gets a denser one.
 func bootstrap(r request) *circuits {
 	set := bootstrapping.N16QP1546H192H32
+	secret := ring.Ternary{H: min(1024, r.N/2)}
+	set.SchemeParams.Xs, set.BootstrappingParams.Xs = secret, secret
 	c := newCircuits(set.SchemeParams, r.N)
 	logN := c.params.LogN()
 	set.BootstrappingParams.LogN = &logN

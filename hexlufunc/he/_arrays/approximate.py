@@ -68,7 +68,7 @@ class ApproximateEvaluator(Evaluator):
         return rows
 
     def largest(self, value: Value | None = None) -> float:
-        level = self._lowest if value is None else value.ct.level
+        level = max(self._lowest, self.keys.result_level or 0) if value is None else value.ct.level
         scale = self._scales[level] if value is None else value.ct.scale
         bits = sum(map(log2, self.scheme.parameters.moduli[: level + 1])) - log2(2 * scale)
         return float(2 ** min(bits, 1000))

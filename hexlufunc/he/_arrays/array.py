@@ -114,7 +114,10 @@ class EncryptedArray(ArrayMethods):
     @property
     def nbytes(self) -> int:
         """The memory of its ciphertexts."""
-        return int(self._packed.value.ct.data.nbytes)
+        return self._packed.value.ct.nbytes
+
+    def __sizeof__(self) -> int:
+        return object.__sizeof__(self) + self.nbytes
 
     def _apply(self, function: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
         binding = self._binding

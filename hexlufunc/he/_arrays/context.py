@@ -91,6 +91,7 @@ class Context:
     def _of(cls, keys: Keyring, key_id: str, ranges: tuple[Range, ...]) -> Context:
         context = object.__new__(cls)
         context._binding, context._ranges = Binding(keys, key_id), ranges
+        context._binding.evaluator.largest_input = max((x.largest for x in ranges), default=0)
         return context
 
     @classmethod
@@ -127,6 +128,10 @@ class Context:
         context = cls(plan.scheme, bound=plan.keys.bound, seed=seed)
         context._ranges = plan.ranges
         keys = context._binding.keys
+        keys.centers_variance, keys.result_level = (
+            plan.keys.centers_variance,
+            plan.keys.result_level,
+        )
         # After a bootstrap in place, an input may come to a step at any level.
         least = plan.scheme.max_level if plan.keys.bootstraps else 0
         if plan.keys.bootstraps:
@@ -153,9 +158,13 @@ class Context:
     def nbytes(self) -> int:
         """The size of the keys that `public()` has."""
         keys = self._binding.keys
-        arrays = [key.data for key in (keys.public_key, keys.relin_key) if key is not None]
-        arrays += [key.pairs for key in keys.rotation_keys.values()]
-        return sum(x.nbytes for x in [*arrays, keys.bootstrap_keys] if x is not None)
+        whole = [x for x in (keys.public_key, keys.relin_key, keys.bootstrap_keys) if x is not None]
+        return sum(x.nbytes for x in whole) + sum(
+            x.pairs.nbytes for x in keys.rotation_keys.values()
+        )
+
+    def __sizeof__(self) -> int:
+        return object.__sizeof__(self) + self.nbytes
 
     def public(self) -> Context:
         """The context for a server: all the keys that are made so far, but not the secret one."""
@@ -211,7 +220,9 @@ class Context:
             )
         if not self._ranges:
             self._check_bound(array)
-        packed = pack(self._binding.evaluator, array, keys.secret_key or keys.public_key)
+        ev = self._binding.evaluator
+        ev.largest_input = max(ev.largest_input, largest_in(array))
+        packed = pack(ev, array, keys.secret_key or keys.public_key)
         return EncryptedArray._of(self._binding, packed)
 
     def _own(self, x: EncryptedArray) -> EncryptedArray:

@@ -33,15 +33,23 @@ class OutOfDepth(ValueError):
 class Value:
     """A batch of ciphertexts. Work that was put off is done in place, so that it is done once.
 
-    `noise` and `power` are those of the noise model, which only the exact schemes follow.
+    The rest is for the exact schemes. `noise` and `power` are those of the noise model. The noise
+    may have `excess` bits more, if a factor was used again.
     """
 
     ct: Ciphertext
     noise: float = 0.0
     power: int = 1
+    excess: float = 0.0
+
+    def __setstate__(self, state: tuple[None, dict[str, Any]]) -> None:
+        Value.__init__(self, **state[1])  # older pickles lack a field
+
+    def with_ct(self, ct: Ciphertext) -> Value:
+        return Value(ct, self.noise, self.power, self.excess)
 
     def with_data(self, data: Array) -> Value:
-        return Value(replace(self.ct, data=data), self.noise, self.power)
+        return self.with_ct(replace(self.ct, data=data))
 
     def reshaped(self, shape: Shape) -> Value:
         if shape == self.ct.shape:
@@ -55,7 +63,7 @@ class Value:
 def _bytes_of(item: Any) -> int:
     if isinstance(item, dict):
         return sum(map(_bytes_of, item.values()))
-    return int(item.nbytes if isinstance(item, LinearMap) else item.data.nbytes)
+    return int(item.nbytes)
 
 
 class Evaluator(ABC):
@@ -65,6 +73,7 @@ class Evaluator(ABC):
 
     def __init__(self, scheme: Any, keys: Any) -> None:
         self.scheme, self.keys, self.slots = scheme, keys, int(scheme.n // 2)
+        self.largest_input = 0.0  # as far as this process knows
         self._kept: dict[Hashable, Any] = {}
 
     def kept(self, key: Hashable, make: Callable[[], T]) -> T:
@@ -135,7 +144,7 @@ class Evaluator(ABC):
     # ---- The same in both ----
 
     def negate(self, value: Value) -> Value:
-        return Value(self.scheme.negate(value.ct), value.noise, value.power)
+        return value.with_ct(self.scheme.negate(value.ct))
 
     def relinearized(self, value: Value) -> Value:
         if (ct := value.ct).size == 2:
@@ -173,7 +182,8 @@ class Evaluator(ABC):
             values = [self.relinearized(value) for value in values]
         data = np.concatenate([value.ct.data for value in values], axis)
         noise, power = max(x.noise for x in values), max(x.power for x in values)
-        return Value(replace(values[0].ct, data=data), noise, power)
+        excess = max(x.noise + x.excess for x in values) - noise
+        return Value(replace(values[0].ct, data=data), noise, power, excess)
 
     def zeros(self, like: Value, grid: Shape) -> Value:
         """Ciphertexts of zeros, which hide nothing, at the level of another."""

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Iterator
 from functools import partial
 from itertools import count
 from math import ceil, inf, isfinite, log2
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 import hexlufunc as hx
-from hexlufunc.he._arrays.array import call, evaluator_for
+from hexlufunc.he._arrays.approximate import ApproximateEvaluator
+from hexlufunc.he._arrays.array import call
 from hexlufunc.he._arrays.bounds import RANGE_FACTOR, Range, largest_in, worst_case
 from hexlufunc.he._arrays.evaluator import OutOfDepth
+from hexlufunc.he._arrays.exact import SAFE, BoundingEvaluator
 from hexlufunc.he._arrays.packed import pack, unpack
 from hexlufunc.he._arrays.rehearsal import KeyLog, PretendScheme
 from hexlufunc.he._arrays.tracing import Trace
@@ -80,24 +83,23 @@ def _sizes(trace: Trace, outputs_only: bool) -> tuple[float, float]:
 
 
 def _rehearse(
-    trace: Trace, parameters: Parameters, scale: float | None, bound: float | None = None
+    trace: Trace, parameters: Parameters, scale: float, bound: float | None = None
 ) -> _Findings:
     """With a `bound`, the scheme bootstraps."""
     scheme, keys = PretendScheme(parameters, scale, bound is not None), KeyLog(bound or 1.0)
-    ev, error = evaluator_for(scheme, keys), 0.0
+    ev, error = ApproximateEvaluator(scheme, keys), 0.0
     results = trace.replay([pack(ev, x, None) for x in trace.examples], partial(call, ev))
     with np.errstate(all="ignore"):
         for (number, x), (_, expected) in zip(
             results, trace.plain_results(trace.examples), strict=True
         ):
-            if number in trace.outputs and scale:
+            if number in trace.outputs:
                 for trial in np.moveaxis(x.value.ct.data[..., 0, :], -2, 0):
                     error = max(
                         error, largest_in(np.nan_to_num(unpack(x, trial) - expected, nan=inf))
                     )
-    if not scale:
-        return _Findings(keys, 0, 0, 0)
     bits, lowest = log2(scale), scheme.lowest_level
+    keys.result_level = None if keys.bootstraps else lowest
     whole = max(size - bits * (level - lowest + 1) for level, size in scheme.sizes.items())
     return _Findings(keys, scheme.max_level - lowest, whole, error, scheme.largest_bootstrapped)
 
@@ -133,7 +135,7 @@ def _fit_bootstrapped(trace: Trace, whole: int, options: dict[str, Any]) -> tupl
     while True:
         scheme = CKKS.for_depth(depth, bits, whole, bootstrap=True, **options)
         try:
-            found = _rehearse(trace, scheme.parameters, scheme.scale, bound)
+            found = _rehearse(trace, scheme.parameters, cast("float", scheme.scale), bound)
         except OutOfDepth:  # a polynomial needs more levels at once
             depth += 1
             continue
@@ -185,7 +187,7 @@ def _fit_leveled(
         if (scheme.n, chosen) == (n, bits):
             break
         n, bits, slots = scheme.n, chosen, scheme.slots
-    return scheme, _rehearse(trace, scheme.parameters, scheme.scale)
+    return scheme, _rehearse(trace, scheme.parameters, cast("float", scheme.scale))
 
 
 def _plain_modulus(bits: float, n: int) -> int:
@@ -209,15 +211,29 @@ def _fit_exact(trace: Trace, options: dict[str, Any]) -> Plan:
         )
     # Whole bits, as the modulus is public, and should not tell the size of the examples.
     bits, n = min(ceil(min(max(probed, worst), 64)), _MOST_EXACT_BITS), options["n"] or 32768
+    risky = None
     for depth in count():
-        scheme = BFV.for_depth(depth, _plain_modulus(bits, n), **options)
-        if scheme.n > n:
-            scheme = BFV.for_depth(depth, _plain_modulus(bits, n := 2**17), **options)
         try:
-            return Plan(scheme, _rehearse(trace, scheme.parameters, None).keys, ranges)
+            scheme = BFV.for_depth(depth, _plain_modulus(bits, n), **options)
+            if scheme.n > n:
+                scheme = BFV.for_depth(depth, _plain_modulus(bits, n := 2**17), **options)
+        except TooDeep:
+            if risky is None:
+                raise
+            break
+        ev = BoundingEvaluator(PretendScheme(scheme.parameters, None, False), keys := KeyLog(1.0))
+        try:
+            deque(trace.replay([pack(ev, x, None) for x in trace.examples], partial(call, ev)), 0)
         except OutOfDepth:
             continue
-    raise AssertionError  # for_depth() raises first
+        if not ev.is_risky:
+            return Plan(scheme, keys, ranges)
+        risky = Plan(scheme, keys, ranges)
+    warn_caller(
+        f"No secure scheme assures that this function fails with a chance below 2**{SAFE}. Use "
+        f"fewer products in a row{', or leave out n=' * bool(options['n'])}."
+    )
+    return cast("Plan", risky)
 
 
 def fit(trace: Trace, precision_bits: int, bootstrap: bool | None, options: dict[str, Any]) -> Plan:

@@ -7,7 +7,14 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from hexlufunc.he._circuits.bootstrapping import BootstrapKeys
-from hexlufunc.he._rlwe.objects import PublicKey, RelinKey, RotationKeys, SecretKey, SwitchingKey
+from hexlufunc.he._rlwe.objects import (
+    PublicKey,
+    RelinKey,
+    RotationKeys,
+    SecretKey,
+    SwitchingKey,
+    aligned,
+)
 from hexlufunc.he._rlwe.seeds import Seed
 
 _ASK = (
@@ -29,6 +36,13 @@ class Keyring:
     seed: Seed = None
     bootstrap_keys: BootstrapKeys | None = None
     bound: float = 1.0  # on the values that are bootstrapped
+    # Context.fit() sets these. The defaults are for contexts made by hand, and for older ones.
+    centers_variance: bool = False  # var() subtracts the mean first, which takes other keys
+    result_level: int | None = None  # in CKKS, the lowest that the function reaches
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.rotation_keys = {g: SwitchingKey(*aligned(x)) for g, x in self.rotation_keys.items()}
 
     def _secret_for(self, missing: str) -> SecretKey:
         if self.secret_key is not None:

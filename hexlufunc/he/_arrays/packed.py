@@ -53,7 +53,7 @@ class Packed:
     def copy(self) -> Packed:
         """It shares the data, but not the work that is done in place."""
         value, moved = self.value, self.moved and self.moved.copy()
-        return Packed(Value(value.ct, value.noise, value.power), self.layout, self.dtype, moved)
+        return Packed(value.with_ct(value.ct), self.layout, self.dtype, moved)
 
     def with_ones(self, shape: Shape) -> Packed:
         """For a shape that differs only in axes of length 1."""

@@ -10,6 +10,10 @@ from numpy.lib.array_utils import normalize_axis_tuple
 from hexlufunc.he._arrays.arithmetic import multiply, square, subtract
 from hexlufunc.he._arrays.evaluator import Evaluator
 from hexlufunc.he._arrays.packed import NEEDS_FLOATS, Packed, cleaned, folded, resolved
+from hexlufunc.he._rlwe.losses import warn_caller
+
+_FLOAT_ERROR = 2**-50  # of encoding in doubles, as a share of the largest value
+_NOTABLE_ERROR = 2**-10
 
 
 def _axes(x: Packed, axis: Any) -> tuple[int, ...]:
@@ -46,14 +50,35 @@ def mean(ev: Evaluator, a: Packed, axis: Any = None, *, keepdims: bool = False) 
     return multiply(ev, total(ev, a, axis, keepdims=keepdims), 1 / count)
 
 
+def _check_cancellation(ev: Evaluator, count: int, is_masked: bool) -> None:
+    """The sum of the squares is multiplied by a rounded number, or by a mask, which is coarser."""
+    rounding = (sqrt(ev.scheme.n / 12) if is_masked else 1 / 2) / ev.scheme.scale
+    error = ev.largest_input * ev.largest_input * (count * rounding + _FLOAT_ERROR)
+    if error > _NOTABLE_ERROR:
+        warn_caller(
+            f"In this context var() subtracts two large numbers, and may err by {error:.2g}. Make "
+            "the context with Context.fit(). Or take ((x - x.mean(axis, keepdims=True)) ** 2)"
+            ".mean(axis), with two levels more and a larger scale."
+        )
+
+
 def variance(
     ev: Evaluator, a: Packed, axis: Any = None, *, ddof: float = 0, keepdims: bool = False
 ) -> Packed:
-    """The mean square less the squared mean, which takes a level fewer than the definition."""
+    """By the definition. A context that was not fitted to that may lack its level or its keys.
+
+    Then it is the mean square less the squared mean, which cancel far from zero.
+    """
     count = _count(ev, a, axis, "variance", ddof)
     if a.dtype.kind == "c":
         raise TypeError("var() takes real values. Encrypt the real and imaginary parts apart.")
     x = cleaned(ev, resolved(ev, a))
+    if ev.keys.centers_variance:
+        deviations = subtract(ev, x, mean(ev, x, axis, keepdims=True))
+        shares = square(ev, multiply(ev, deviations, 1 / sqrt(count - ddof)))
+        return total(ev, shares, axis, keepdims=keepdims)
+    # The square comes first, as it may lower x, and stored keys serve only the lower level.
     squares = multiply(ev, total(ev, square(ev, x), axis, keepdims=keepdims), 1 / (count - ddof))
-    center = multiply(ev, total(ev, x, axis, keepdims=keepdims), 1 / sqrt(count * (count - ddof)))
-    return subtract(ev, squares, square(ev, center))
+    sums = total(ev, x, axis, keepdims=keepdims)
+    _check_cancellation(ev, count, sums.layout.has_junk)
+    return subtract(ev, squares, square(ev, multiply(ev, sums, 1 / sqrt(count * (count - ddof)))))

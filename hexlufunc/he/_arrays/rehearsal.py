@@ -8,8 +8,9 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from math import log2, sqrt
+from math import log2, prod, sqrt
 from typing import Any
+from zlib import crc32
 
 import numpy as np
 from numpy.random import default_rng  # now, as a lazy import could hang a forked child
@@ -43,7 +44,10 @@ class Pretence(Ciphertext):
 class KeyLog:
     """The highest level at which each key was asked for; -1 for never."""
 
+    centers_variance = True
+
     def __init__(self, bound: float) -> None:
+        self.result_level: int | None = None
         self.bound, self.bootstraps = bound, False
         self.relin_level = -1
         self.rotation_levels: dict[int, int] = {}
@@ -73,20 +77,24 @@ class PretendScheme:
         self.sizes: dict[int, float] = {}
         self.lowest_level = self.max_level
         self._steps = {g: step for step, g in enumerate(slot_exponents(self.n).tolist())}
-        self._random = default_rng(0)
+        self._encryptions = 0
         rounding = noise.rounding(self.n, weight=parameters.secret_weight)
         # A rounding is multiplied by the secret, which in some slots is twice its usual size.
         self._rounding = 2 * 2 ** noise.slot_error(self.n, rounding)
 
-    def _gaussians(self, shape: tuple[int, ...]) -> Array:
-        pairs: Array = self._random.standard_normal((*shape, 2)) * sqrt(0.5)
-        return pairs.view(np.complex128)[..., 0]
+    def _gaussians(self, data: Array, salt: float = 0) -> Array:
+        """Complex errors for this data. A step that is taken again on it makes the same ones."""
+        errors = np.empty(data.shape, np.complex128)
+        for place in np.ndindex(data.shape[:-3]):
+            seed = crc32(np.ascontiguousarray(data[place]).data), hash(salt) % 2**64
+            default_rng(seed).standard_normal(out=errors[place].view(np.float64))
+        return errors * sqrt(0.5)
 
     def _made(self, like: Pretence, data: Array, rounded: bool = False, **changes: Any) -> Pretence:
         made = replace(like, data=data, **changes)
         if self._is_ckks:
             if rounded:
-                made.data = data + self._gaussians(data.shape) * (self._rounding / made.scale)
+                made.data = data + self._gaussians(data) * (self._rounding / made.scale)
             size = log2(float(np.abs(data).max(initial=2.0**-100))) + log2(made.scale)
             # A product that is not yet rescaled needs the level below its own.
             is_product = made.scale > (self.scale or 1) ** 1.5
@@ -100,14 +108,21 @@ class PretendScheme:
         if not self._is_ckks:
             return blank
         factor = scale or self.scale or 1.0
-        errors = self._gaussians((*shape[:-3], 1, 1, self.slots)) * (sqrt(self.n / 12) / factor)
-        data = np.broadcast_to(rows[..., None, None, :] + errors, shape)
+        rows = rows[..., None, None, :]
+        errors = self._gaussians(rows, factor) * (sqrt(self.n / 12) / factor)
+        data = np.broadcast_to(rows + errors, shape)
         return self._made(
             blank, data, scale=factor, at_level=blank.level if level is None else level
         )
 
     def encrypt(self, pt: Pretence, key: None) -> Pretence:
-        return self._made(pt, pt.data, rounded=True)
+        """Each encryption has errors of its own, even of equal values."""
+        if not self._is_ckks:
+            return pt
+        numbers = self._encryptions + np.arange(prod(pt.shape)).reshape(*pt.shape, 1, 1, 1)
+        self._encryptions += numbers.size
+        errors = self._gaussians(np.broadcast_to(numbers, pt.data.shape))
+        return self._made(pt, pt.data + errors * (self._rounding / pt.scale))
 
     def _number(self, number: complex, scale: float) -> complex:
         """As near as a plaintext at that scale comes to it."""
@@ -174,7 +189,7 @@ class PretendScheme:
         largest = float(np.abs(ct.data).max(initial=0))
         self.largest_bootstrapped = max(self.largest_bootstrapped, largest)
         error = slot_error(self.parameters, self.slots, self.scale or 1, max(bound, largest))
-        data = ct.data + 2 * error * self._gaussians(ct.data.shape)
+        data = ct.data + 2 * error * self._gaussians(ct.data)
         return self._made(ct, data, scale=self.scale, at_level=self.max_level)
 
     def encode_weights(self, chains: Any, level: int, scale: float, *, keep: bool) -> Pretence:
@@ -198,6 +213,6 @@ class PretendScheme:
         # The rounding of each weight meets another slot.
         typical = np.sqrt(np.mean(np.abs(source) ** 2, axis=-1, keepdims=True))
         reach = np.minimum(np.abs(source).max(initial=0), typical * sqrt(count)) * sqrt(count)
-        total += self._gaussians(total.shape) * reach * (sqrt(self.n / 12) / weights.scale)
+        total += self._gaussians(total) * reach * (sqrt(self.n / 12) / weights.scale)
         product = self._made(ct, total, scale=ct.scale * weights.scale)
         return self.rescale(product) if rescale else product

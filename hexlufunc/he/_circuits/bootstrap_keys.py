@@ -59,14 +59,14 @@ def make_keys(
     )
     # The sparse secret opens `to_sparse`, which holds the main one. No seed alone may give it.
     hidden = next(draw_seeds(seed, inner, "sparse secret", secret_key.data))
-    secret, short_lived = secret_in(scheme, secret_key), sparse.secret_key(seed=hidden)
+    secret, short_lived = secret_in(scheme, secret_key), sparse.secret_key(seed=hidden)._under(None)
     rotations = [
         scheme.rotation_keys(
             secret, elements=[g], conjugation=False, level=level, seed=seed, compact=compact
         )
         for g, level in with_progress(list(levels.items()), "bootstrap keys")
     ]
-    return BootstrapKeys(
+    keys = BootstrapKeys(
         secret_key.parameters,
         slots,
         sparse.reencryption_key(secret_in(sparse, secret_key), short_lived, seed=seed),
@@ -74,3 +74,5 @@ def make_keys(
         scheme.relin_key(secret, level=top - sizes.FACTORS, seed=seed, compact=compact),
         reduce(or_, rotations),
     )
+    keys.key_id = secret_key.key_id
+    return keys

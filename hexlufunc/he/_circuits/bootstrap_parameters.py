@@ -6,13 +6,14 @@ steps whose errors are amplified most have one.
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import lru_cache
 from math import hypot, inf, log2, pi, prod, sqrt
 
-from hexlufunc.he._circuits.reduction import SPARSE_WEIGHT
+from hexlufunc.he._circuits.reduction import SHORT_LIVED_WEIGHT
 from hexlufunc.he._rlwe import noise
 from hexlufunc.he._rlwe.choice import FAST_BITS, LARGEST_BITS, Chain, primes_below, quickest_digits
 from hexlufunc.he._rlwe.parameters import Parameters
-from hexlufunc.he._rlwe.security import GUIDELINE_BITS, SPARSE_BITS, most_bits
+from hexlufunc.he._rlwe.security import check_security, is_accepted, most_bits, tables_to_choose_by
 
 FACTORS = 4  # in each Fourier transform; with as many in both, they share their keys
 INPUT_BITS = 57.5  # the scale at which the reduction starts
@@ -37,10 +38,6 @@ _RAISING_NOISE = 2**6.5
 _LEAST_ERROR = 2**-46  # that of the polynomial, and of floats
 
 
-class InsecureExtension(ValueError):
-    """The primes of bootstrapping do not fit in the security table."""
-
-
 def extended(outer: Parameters, limit: float) -> Parameters | None:
     """The parameters that a bootstrap works in, if they fit in `limit` bits."""
     own = outer.moduli[: outer.max_level + 1]
@@ -57,20 +54,24 @@ def lengths_with_room(
         yield n, limit if extended(replace(own, moduli=(*own.moduli, 0)), limit) else 0
 
 
-def secure_extension(outer: Parameters, insecure: bool) -> Parameters:
-    """It stays within the security table if it can, even if `insecure` allows it not to."""
-    weight = outer.secret_weight
-    table = GUIDELINE_BITS[128] if weight is None else SPARSE_BITS
-    found = extended(outer, most_bits(table, outer.n)) or (
-        extended(outer, inf) if insecure else None
-    )
-    if found is None:
-        raise InsecureExtension(
+@lru_cache(maxsize=16)
+def best_extension(outer: Parameters) -> Parameters:
+    """It stays within a security table if it can."""
+    limits = [most_bits(table, outer.n) for table in tables_to_choose_by(outer.secret_weight)]
+    for limit in [*limits, inf]:
+        if found := extended(outer, limit):
+            return found
+    raise ValueError(f"Bootstrapping adds {LEVELS} levels, and these parameters have too many.")
+
+
+def check_extension(inner: Parameters) -> None:
+    if not is_accepted(inner):
+        raise ValueError(
             f"Bootstrapping adds over {sum(_SIZES)} bits of primes, which takes these parameters "
             "below 128-bit security. CKKS.for_depth(depth, bootstrap=True) chooses secure ones. Or "
             "pass insecure=True for an experiment."
         )
-    return found
+    check_security(inner)
 
 
 def checked_integer_bits(scale_bits: int, integer_bits: int, security: int) -> int:
@@ -90,7 +91,7 @@ def sparse(outer: Parameters) -> Parameters:
     """Those of the key to the sparse secret. Its security rests on their small modulus."""
     first = outer.moduli[0]
     special = primes_below(outer.n, [60], (first,))
-    weight = min(SPARSE_WEIGHT, outer.n // 2)
+    weight = min(SHORT_LIVED_WEIGHT, outer.n // 2)
     return Parameters("CKKS", outer.n, (first, *special), digits=1, secret_weight=weight)
 
 

@@ -8,6 +8,7 @@ Failure-Probability by Using Sparse-Secret Encapsulation", 2022.
 
 from __future__ import annotations
 
+from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import partial
 from hashlib import shake_128
@@ -30,6 +31,8 @@ from hexlufunc.he._rlwe.objects import (
     ReencryptionKey,
     RelinKey,
     RotationKeys,
+    check_one_key,
+    result_key_id,
     stack,
 )
 from hexlufunc.he._rlwe.operands import OperandChecker
@@ -62,13 +65,16 @@ class BootstrapKeys:
     from_sparse: ReencryptionKey
     relin: RelinKey
     rotations: RotationKeys
+    key_id: str | None = field(default=None, init=False)
     _bootstrapper: Bootstrapper | None = field(default=None, init=False)  # with its matrices
 
     @property
     def nbytes(self) -> int:
         """The memory that the keys take."""
-        singles = (self.to_sparse, self.from_sparse, self.relin)
-        return self.rotations.nbytes + sum(int(key.data.nbytes) for key in singles)
+        return sum(x.nbytes for x in (self.to_sparse, self.from_sparse, self.relin, self.rotations))
+
+    def __sizeof__(self) -> int:
+        return object.__sizeof__(self) + self.nbytes
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_bootstrapper": None}
@@ -144,7 +150,7 @@ class Bootstrapper:
             raise ValueError("These keys have other parameters. Use the scheme that made them.")
         sizes.check_room(ckks.parameters, ckks.scale)
         self._outer, self._scale, self._slots = ckks.parameters, ckks.scale or 1.0, keys.slots
-        self._keys = replace(keys)  # without the reference to this object
+        self._keys = copy(keys)  # which leaves out the reference to this object
         self._scheme = scheme = scheme_of(keys.relin.parameters)
         self._sparse = scheme_of(keys.to_sparse.parameters)
         self._halves_fit_in_one = keys.slots < ckks.slots
@@ -169,6 +175,7 @@ class Bootstrapper:
 
     def _check(self, ct: Ciphertext, bound: float) -> None:
         OperandChecker(self._outer).accept(ct, Ciphertext)
+        check_one_key(ct, self._keys)
         if ct.size != 2:
             raise ValueError(f"This ciphertext has size {ct.size}. Call relinearize() first.")
         if not 0 < bound < inf:
@@ -195,14 +202,14 @@ class Bootstrapper:
         row = self._signs(signs, scale, 1)
         if scale < least * _NEGLIGIBLE_ROUNDING:
             signs = scheme.decode(row)[: self._slots]
-        return scheme.rescale(self._trace(scheme.multiply_plain(ct, row))), signs
+        return scheme.multiply_plain(ct, row), signs
 
     def _scramble_at_level_0(self, ct: Ciphertext, bound: float) -> tuple[Ciphertext, Array]:
         """The signs take the room of the first prime. With too little of it, all are 1."""
         scheme, slots, room = self._scheme, self._slots, self._outer.moduli[0] / ct.scale
         if scale := sizes.scrambling_factor(self._outer, slots, ct.scale):
             row = self._signs(np.resize(random_signs(slots), scheme.slots), scale, 0)
-            return self._trace(scheme.multiply_plain(ct, row)), scheme.decode(row)[:slots]
+            return scheme.multiply_plain(ct, row), scheme.decode(row)[:slots]
         if room < 2**sizes.LEAST_ROOM_BITS:
             raise ValueError(
                 f"At level 0 bound={bound:g} is too large: it may be up to "
@@ -210,14 +217,19 @@ class Bootstrapper:
                 "above, counted after the rescale of a product."
             )
         whole = max(int(room / sizes.best_ratio(self._outer, slots, False)), 1)
-        return self._trace(scheme.multiply_plain(ct, 1, scale=whole)), np.ones(slots)
+        return scheme.multiply_plain(ct, 1, scale=whole), np.ones(slots)
 
-    def scramble(self, ct: Ciphertext, bound: float = 1.0) -> tuple[Ciphertext, Array]:
+    def scramble(
+        self, ct: Ciphertext, bound: float = 1.0, *, repeated: bool = False
+    ) -> tuple[Ciphertext, Array]:
         """Go to level 0, with each slot times a sign and small. The weights undo that.
 
         The reduction errs by the cube of a coefficient. Equal slots would make one of them large,
         and random signs keep all of them small. The signs may be rounded coarsely, as the weights
         undo what they have become.
+
+        At level 0, the slots beyond `keys.slots` must be zero. If they are `repeated` copies of the
+        first ones instead, say so: the weights then restore the copies too.
         """
         self._check(ct, bound)
         scheme, first = self._scheme, self._outer.moduli[0]
@@ -228,8 +240,12 @@ class Bootstrapper:
         up_to_one = Ciphertext(ct.data[..., :2, :], scheme.parameters, ct.scale * bound)
         step = self._scramble_with_level if ct.level else self._scramble_at_level_0
         low, signs = step(up_to_one, bound)
+        if not (repeated and ct.level == 0):  # copy the first slots into the others
+            low = self._trace(low)
+        low = scheme.rescale(low) if low.level else low
         weights = np.zeros(scheme.slots, np.complex128)
-        weights[: self._slots] = bound * first / low.scale / signs
+        kept = scheme.slots if repeated else self._slots
+        weights[:kept] = np.resize(bound * first / low.scale / signs, kept)
         return replace(low, scale=float(first)), weights
 
     def raise_modulus(self, ct: Ciphertext) -> Ciphertext:
@@ -303,12 +319,15 @@ class Bootstrapper:
         result = scheme.rescale(self._plus_conjugate(product) if is_lower_half else product)
         return replace(result, scale=self._scale)  # it differs by the rounding of a float at most
 
-    def __call__(self, ct: Ciphertext, bound: float = 1.0, real: bool = False) -> Ciphertext:
+    def __call__(
+        self, ct: Ciphertext, bound: float = 1.0, real: bool = False, repeated: bool = False
+    ) -> Ciphertext:
         """As `ckks.bootstrap`. A batch goes one by one, so that it takes no more memory."""
         self._check(ct, bound)
         data = np.empty((*ct.shape, 2, self._outer.max_level + 1, self._outer.n), np.uint64)
+        options = {"repeated": True} if repeated else {}  # a subclass's scramble() may not take it
         for place in np.ndindex(ct.shape):
-            low, weights = self.scramble(ct[place], bound)
+            low, weights = self.scramble(ct[place], bound, **options)
             spread = self.coefficients_to_slots(self.raise_modulus(low), real)
             data[place] = self.slots_to_coefficients(self.reduce(spread), weights).data
-        return Ciphertext(data, self._outer, self._scale)
+        return Ciphertext(data, self._outer, self._scale)._under(result_key_id(ct, self._keys))

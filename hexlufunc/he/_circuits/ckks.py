@@ -15,7 +15,7 @@ from hexlufunc.he._rlwe.chains import ckks_chain, steady_scale
 from hexlufunc.he._rlwe.choice import LARGEST_BITS, checked_depth, lengths_to_try, shortest_secure
 from hexlufunc.he._rlwe.objects import Ciphertext, RelinKey, SecretKey
 from hexlufunc.he._rlwe.parameters import Integers, Parameters
-from hexlufunc.he._rlwe.security import security_bits
+from hexlufunc.he._rlwe.security import verdict
 from hexlufunc.he._rlwe.seeds import Seed
 from hexlufunc.he._schemes.ckks import LeveledCKKS
 
@@ -61,7 +61,9 @@ class CKKS(LeveledCKKS):
         self._extended: Parameters | None = None
         if bootstrap:
             sizes.check_room(self._parameters, self.scale)
-            self._extended = sizes.secure_extension(self._parameters, insecure)
+            self._extended = sizes.best_extension(self._parameters)
+            if not insecure:
+                sizes.check_extension(self._extended)
 
     @property
     def can_bootstrap(self) -> bool:
@@ -76,8 +78,7 @@ class CKKS(LeveledCKKS):
             return super()._summary()
         both = self._parameters, self._extended
         bits = max(prod(p.moduli).bit_length() for p in both)
-        verdict = "128-bit security" if all(map(security_bits, both)) else "NOT SECURE"
-        return f"{bits} bits of modulus, depth {self._depth()} between bootstraps, {verdict}"
+        return f"{bits} bits of modulus, depth {self._depth()} between bootstraps, {verdict(*both)}"
 
     @classmethod
     def for_depth(
@@ -154,7 +155,8 @@ class CKKS(LeveledCKKS):
         """Make the keys that `bootstrap` needs. Secure ones take gigabytes.
 
         With `slots`, a bootstrap keeps only so many of the first slots, rounded up to a power of
-        two, and takes less time. `compact=True` halves the keys, and costs time at each use.
+        two, and takes less time. At level 0 the other slots must be zero, or else repeat the first:
+        see `bootstrap`. `compact=True` halves the keys, and costs time at each use.
         """
         self._operands.accept(secret_key, SecretKey)
         if self._extended is None:
@@ -167,13 +169,22 @@ class CKKS(LeveledCKKS):
         return make_keys(secret_key, self._extended, rounded, seed, compact)
 
     def bootstrap(
-        self, ct: Ciphertext, keys: BootstrapKeys, *, bound: SupportsFloat = 1, real: bool = False
+        self,
+        ct: Ciphertext,
+        keys: BootstrapKeys,
+        *,
+        bound: SupportsFloat = 1,
+        real: bool = False,
+        repeated: bool = False,
     ) -> Ciphertext:
         """The same values at `max_level` and the scheme's scale, from any level.
 
         Real and imaginary parts should be at most `bound` in size, and the error grows with it.
         `real=True` takes less time; an imaginary part then spoils every slot. With keys for fewer
         slots the others become zero. At level 0 they must be zero already, or they spoil the rest.
+
+        `repeated=True` is for values that repeat with the period `keys.slots` instead, as an
+        encoded number and a result of `sum_slots` do. They come back in every slot, from any level.
 
         >>> ckks = hx.he.CKKS.for_depth(3, bootstrap=True, n=64, insecure=True)
         >>> sk = ckks.secret_key()
@@ -186,4 +197,4 @@ class CKKS(LeveledCKKS):
         if steps is None or (steps._outer, steps._scale) != (self._parameters, self.scale):
             steps = Bootstrapper(self, keys)
             keys._bootstrapper = steps
-        return steps(ct, float(bound), real)
+        return steps(ct, float(bound), real, repeated)

@@ -164,8 +164,7 @@ class LinearMap:
     @property
     def nbytes(self) -> int:
         """The memory of the encoding that it keeps."""
-        kept = self._encoded
-        return 0 if kept is None else kept.nbytes if isinstance(kept, Weights) else kept.data.nbytes
+        return 0 if self._encoded is None else int(self._encoded.nbytes)
 
     def __repr__(self) -> str:
         return f"<LinearMap: {self.diagonals} diagonals, {len(self._elements)} keys>"

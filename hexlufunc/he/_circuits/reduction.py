@@ -18,7 +18,7 @@ from hexlufunc.he._rlwe.objects import Array, Ciphertext, RelinKey
 
 # The secret under which the modulus is raised has this many nonzero coefficients. A coefficient of
 # the phase over the modulus then sums 33 numbers from -1/2 to 1/2. Less 1/4, it is within RANGE.
-SPARSE_WEIGHT = 32
+SHORT_LIVED_WEIGHT = 32
 RANGE = 17
 DOUBLINGS = 2
 _DEGREE = 28  # the next Chebyshev coefficient is below 2**-46

@@ -18,13 +18,13 @@ from hexlufunc.he._rlwe.choice import (
 )
 from hexlufunc.he._rlwe.parameters import Parameters
 
-_FAILURE = -40  # the chance that the last result decrypts wrong, in the model's Gaussian
+# Up to this, the mean noise sizes a chain, with the spare bits below. Beyond it the peaks do.
+USUAL_FAILURE_BITS = 40
 # Bits of noise that each product is granted beyond the model's mean, for an unlucky key and for
 # a few sums.
 SPARE_BITS = 1
 # BGV squares the noise of each slot, so the largest slot must shrink at each level, and not only
-# the mean. It is a product of two Gaussians: among 2**17 slots it exceeds 2**4 deviations with a
-# chance below 2**-20. The prime of a level has that many more bits, and one for a sum.
+# the mean. With these bits more in each prime, it does so for roundings of up to 2**5 deviations.
 _BGV_SPARE_BITS = 5
 
 
@@ -76,30 +76,40 @@ def _settled(n: int) -> float:
     return max(noise.rounding(n) + SPARE_BITS, noise.secret_encryption())
 
 
-def _bfv_noises(n: int, t: float, fresh: float, switch: float) -> Iterator[float]:
+def _bfv_noises(
+    n: int, t: float, fresh: float, switch: float, failure_bits: int
+) -> Iterator[float]:
     """The noise of a ciphertext that is squared again and again."""
     for power in count(1):
         yield fresh
         square = noise.bfv_product(n, t, fresh, fresh, power=power, square=True)
-        fresh = noise.total(square + SPARE_BITS, switch)
+        spare = noise.bfv_spare(n, power, -failure_bits) * (failure_bits > USUAL_FAILURE_BITS)
+        fresh = noise.total(square + max(spare, SPARE_BITS), switch)
 
 
-def bfv_chain(n: int, largest: int, *, depth: int, plain_modulus: int) -> Parameters:
+def bfv_chain(
+    n: int, largest: int, *, depth: int, plain_modulus: int, failure_bits: int
+) -> Parameters:
     t = log2(plain_modulus)
-    last = next(islice(_bfv_noises(n, t, _settled(n), _settled(n)), depth, None))
-    sizes = split_bits(n, noise.least_modulus(n, t, last, _FAILURE) + SPARE_BITS, largest)
+    last = next(islice(_bfv_noises(n, t, _settled(n), _settled(n), failure_bits), depth, None))
+    sizes = split_bits(n, noise.least_modulus(n, t, last, -failure_bits) + SPARE_BITS, largest)
     return Parameters("BFV", n, primes_below(n, sizes, (plain_modulus,)), plain_modulus)
 
 
-def bgv_chain(n: int, largest: int, *, depth: int, plain_modulus: int) -> Parameters:
+def bgv_chain(
+    n: int, largest: int, *, depth: int, plain_modulus: int, failure_bits: int
+) -> Parameters:
     t, settled = log2(plain_modulus), _settled(n)
-    size = ceil(noise.bgv_product(n, t, settled, settled, square=True) - settled + _BGV_SPARE_BITS)
+    spare: float = _BGV_SPARE_BITS
+    if failure_bits > USUAL_FAILURE_BITS:
+        spare = noise.cipher_peak(n, -failure_bits) + SPARE_BITS
+    size = ceil(noise.bgv_product(n, t, settled, settled, square=True) - settled + spare)
     if depth and size > LARGEST_BITS:
         raise ValueError(
             f"plain_modulus={plain_modulus} needs primes of {size} bits in BGV, and they can have "
             f"{LARGEST_BITS}. Use BFV.for_depth(), or a plain modulus of fewer bits."
         )
-    first = noise.least_modulus(n, t, settled + 2 * SPARE_BITS, _FAILURE)
+    first = noise.least_modulus(n, t, settled + 2 * SPARE_BITS, -failure_bits)
     sizes = split_bits(n, first, LARGEST_BITS) + [max(size, least_bits(n))] * depth
     return Parameters("BGV", n, primes_below(n, sizes, (plain_modulus,)), plain_modulus)
 
@@ -119,10 +129,10 @@ def exact_depth(parameters: Parameters) -> int:
     held = noise.public_encryption(n, sizes[level + 1])
 
     def fits(amount: float) -> bool:
-        return noise.least_modulus(n, t, amount, _FAILURE) < sum(sizes[: level + 1])
+        return noise.least_modulus(n, t, amount, -USUAL_FAILURE_BITS) < sum(sizes[: level + 1])
 
     if parameters.scheme == "BFV":
-        noises = _bfv_noises(n, t, held, switch_noise(parameters, level))
+        noises = _bfv_noises(n, t, held, switch_noise(parameters, level), USUAL_FAILURE_BITS)
         return max(len(list(takewhile(fits, noises))) - 1, 0)
     depth = 0
     while True:

@@ -10,7 +10,7 @@ from typing import SupportsIndex
 import hexlufunc as hx
 from hexlufunc.he._rlwe import noise
 from hexlufunc.he._rlwe.parameters import MAX_MODULI, Parameters
-from hexlufunc.he._rlwe.security import GUIDELINE_BITS, SPARSE_BITS, SPARSE_WEIGHT
+from hexlufunc.he._rlwe.security import GUIDELINE_BITS, LEAST_WEIGHT, tables_to_choose_by
 
 FAST_BITS = 50  # a larger prime takes twice the time
 LARGEST_BITS = 61  # and a larger one than this has no vector code
@@ -102,33 +102,34 @@ def quickest_digits(
     return min(choices, key=lambda choice: switching_cost(choice, limbs - 1), default=None)
 
 
-def _table(security: SupportsIndex, weight: int | None) -> dict[int, int]:
+def _tables(security: SupportsIndex, weight: int | None) -> list[dict[int, int]]:
     if index(security) not in GUIDELINE_BITS:
         raise ValueError(f"security={security} must be 128, 192 or 256.")
-    if weight is None:
-        return GUIDELINE_BITS[index(security)]
-    if weight < SPARSE_WEIGHT or security != 128:
+    if weight is not None and (weight < LEAST_WEIGHT or security != 128):
         raise ValueError(
-            f"The table for sparse secrets covers secret_weight={SPARSE_WEIGHT} and more, at "
+            f"The table for sparse secrets covers secret_weight={LEAST_WEIGHT} and more, at "
             f"security=128; not {weight} at {security}."
         )
-    return SPARSE_BITS
+    return tables_to_choose_by(weight, index(security))
 
 
 def lengths_to_try(
     security: SupportsIndex, weight: int | None, least: int, n: SupportsIndex | None, insecure: bool
 ) -> Iterator[tuple[int, float]]:
-    """Each length that may serve, shortest first, with the most bits of modulus that it allows."""
+    """Each length that may serve, best first, with the most bits of modulus that it allows."""
     if n is None:
         if insecure:
             raise ValueError("insecure=True needs a length. Pass one, such as n=1024.")
-        table = _table(security, weight)
-        yield from ((length, bits) for length, bits in table.items() if length >= least)
+        for table in _tables(security, weight):
+            yield from ((length, bits) for length, bits in table.items() if length >= least)
         return
     length = index(n)
     if length < max(least, 4) or length & (length - 1):
         raise ValueError(f"n={n} must be a power of two, and at least {max(least, 4)}.")
-    yield length, float("inf") if insecure else _table(security, weight).get(length, 0)
+    if insecure:
+        yield length, float("inf")
+    else:
+        yield from ((length, table.get(length, 0)) for table in _tables(security, weight))
 
 
 def shortest_secure(

@@ -50,6 +50,9 @@ class Weights:
     _babies: tuple[int, ...]
     _chains: tuple[tuple[Link, ...], ...]
 
+    def __sizeof__(self) -> int:
+        return object.__sizeof__(self) + self.nbytes
+
     @property
     def elements(self) -> tuple[int, ...]:
         """Those that need a key."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from hashlib import sha256
 from operator import index
 from typing import SupportsIndex
 
@@ -50,7 +51,8 @@ class KeyMaker:
             s = self._ring.ternary(seed=next(seeds), signed=True)
         else:
             s = sparse_ternary(self._ring.n, weight, next(seeds))
-        return SecretKey(self._ring.from_ints(s, ntt=True), self._parameters)
+        key_id = sha256(b"key_id" + s.astype(np.int8).tobytes()).hexdigest()[:32]
+        return SecretKey(self._ring.from_ints(s, ntt=True), self._parameters)._under(key_id)
 
     def public_key(self, secret_key: SecretKey, seed: Seed, compact: bool) -> PublicKey:
         s, pair = secret_key.data, np.empty((2, *self._ring.shape), np.uint64)
@@ -58,7 +60,7 @@ class KeyMaker:
         public_seeds = self._rlwe.encrypt_zero_secret(
             self._ring, s, seeds, pair, ntt=True, compact=compact
         )
-        return PublicKey(pair, self._parameters, public_seeds)
+        return PublicKey(pair, self._parameters, public_seeds)._under(secret_key.key_id)
 
     def check_special_primes(self) -> None:
         if len(self._ring) == 1:
@@ -121,7 +123,7 @@ class KeyMaker:
         basis = self._basis(level)
         square = [lambda s: basis.ring.mul(s, s)]
         data, seeds = self._switching_keys(basis, secret_key, square, "relin key", seed, compact)
-        return RelinKey(data[0], self._parameters, seeds)
+        return RelinKey(data[0], self._parameters, seeds)._under(secret_key.key_id)
 
     def reencryption_key(
         self, old: SecretKey, new: SecretKey, level: SupportsIndex | None, seed: Seed, compact: bool
@@ -132,7 +134,9 @@ class KeyMaker:
             seed = next(draw_seeds(seed, self._parameters, "old secret", old.data))
         other: list[Callable[[Array], Array]] = [lambda s: old.data[: len(s)]]
         data, seeds = self._switching_keys(basis, new, other, "reencryption key", seed, compact)
-        return ReencryptionKey(data[0], self._parameters, seeds)
+        key = ReencryptionKey(data[0], self._parameters, seeds)._under(new.key_id)
+        key.old_key_id = old.key_id
+        return key
 
     def rotation_keys(
         self,
@@ -148,4 +152,4 @@ class KeyMaker:
             partial(basis.ring.automorphism, g=g, ntt=True) for g in elements
         ]
         data, seeds = self._switching_keys(basis, secret_key, moves, purpose, seed, compact)
-        return RotationKeys(data, self._parameters, seeds, elements)
+        return RotationKeys(data, self._parameters, seeds, elements)._under(secret_key.key_id)

@@ -12,7 +12,7 @@ from warnings import warn
 import hexlufunc as hx
 from hexlufunc.he._rlwe import noise
 from hexlufunc.he._rlwe.memo import Memo
-from hexlufunc.he._rlwe.parameters import FAILURE, Parameters
+from hexlufunc.he._rlwe.parameters import LOST, Parameters
 
 _LARGEST_PRIME = 60  # bits: the most that advice asks for, as SEAL takes no more
 _ADVISED_PRECISION = 10  # bits that an advised scale has beyond the least one
@@ -92,7 +92,7 @@ def _missing_bits(
     """BFV and BGV: by how much the modulus of this level is too small for the step."""
     added = _noise(parameters, step, level, size, special, public)
     t = log2(parameters.plain_modulus)
-    return noise.least_modulus(parameters.n, t, added, FAILURE) - sum(_sizes(parameters, level))
+    return noise.least_modulus(parameters.n, t, added, LOST) - sum(_sizes(parameters, level))
 
 
 def _least_scale(

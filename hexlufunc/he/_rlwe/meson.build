@@ -1,6 +1,7 @@
 py.install_sources(
   '__init__.py',
   'blocks.py',
+  'budget.py',
   'chains.py',
   'choice.py',
   'double_hoisting.py',

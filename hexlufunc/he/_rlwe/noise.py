@@ -132,6 +132,44 @@ def ckks_product(
     return total(linear, product(n, a, b))
 
 
+# ---- Factors that are used again ----
+#
+# A product multiplies each slot of the noise by that slot of the factor. If the factor comes again,
+# it meets the noise that it made large, so that grows by its largest slot and not by the mean. The
+# largest slot bounds the growth, however the two depend on each other.
+
+_FACTORS_BITS = 20  # a computation may have 2**20 factors, each with its chance of a large slot
+
+
+def _rarity(n: int, failure: float) -> float:
+    """Among n / 2 slots, each may be too large with the chance exp(-rarity)."""
+    return log(n / 2) + log(2) * (_FACTORS_BITS - failure)
+
+
+def usual_plain_peak(n: int) -> float:
+    """The largest slot of a uniform plaintext over the mean, for 19 in 20 of them."""
+    return _root(log(n / 2) + 3)
+
+
+def plain_peak(n: int, failure: float) -> float:
+    """The same, but for a chance of 2**failure. A slot's squared size is exponential."""
+    return _root(_rarity(n, failure))
+
+
+def cipher_peak(n: int, failure: float) -> float:
+    """Likewise for a rounding, or a phase over Q. Its slot is a product of two Gaussians.
+
+    That is at most half the sum x of their squares, which has the tail (1 + x) e**-x.
+    """
+    rarity = _rarity(n, failure)
+    return log2((rarity + log(2 * rarity)) / 2)
+
+
+def bfv_spare(n: int, power: int, failure: float) -> float:
+    """What takes `bfv_product` from the mean to the bound."""
+    return max(cipher_peak(n, failure) - _root(power + 1), 0)
+
+
 # ---- From noise to values ----
 
 

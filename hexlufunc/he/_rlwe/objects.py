@@ -6,18 +6,21 @@ In the shapes, K counts all the moduli, L those at a ciphertext's level, and D i
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from math import inf, isclose
-from typing import Any, NamedTuple, TypeAlias, TypeVar, cast
+from numbers import Number
+from typing import Any, NamedTuple, Protocol, TypeAlias, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
+from hexlufunc.he._rlwe.losses import warn_caller
 from hexlufunc.he._rlwe.parameters import Parameters
 
 Array: TypeAlias = NDArray[Any]
 Shape: TypeAlias = tuple[int, ...]
 BatchT = TypeVar("BatchT", bound="Batch")
+StoredT = TypeVar("StoredT", bound="Stored")
 
 
 def same_scale(a: float, b: float) -> bool:
@@ -28,12 +31,67 @@ def same_scale(a: float, b: float) -> bool:
     return isclose(a, b, rel_tol=2**-48)
 
 
+def aligned(data: Any) -> Any:
+    """dask unpickles arrays where they lie in a message. One copy now saves one at each use."""
+    if isinstance(data, tuple):
+        return tuple(map(aligned, data))
+    return data.copy() if isinstance(data, np.ndarray) and not data.flags.aligned else data
+
+
+class Keyed(Protocol):
+    @property
+    def key_id(self) -> str | None: ...
+
+
+def check_one_key(*items: Keyed) -> None:
+    """Raise if they name two secret keys."""
+    named = {item.key_id: item for item in items if item.key_id is not None}
+    if len(named) > 1:
+        first, second, *_ = named.values()
+        raise ValueError(
+            f"{first} and {second} stem from two secret keys. Make the ciphertexts and all their "
+            "keys from one, and keep it with hx.he.save() to decrypt them."
+        )
+
+
+def result_key_id(*operands: Keyed) -> str | None:
+    """An operand that names no key may be there to switch keys. Then the result names none."""
+    key_id = operands[0].key_id
+    for operand in operands:
+        if operand.key_id != key_id:
+            check_one_key(*operands)
+            return None
+    return key_id
+
+
 @dataclass(eq=False, repr=False)
 class Stored:
-    """What every plaintext, ciphertext and key is: an array, and the parameters it belongs to."""
+    """What every plaintext, ciphertext and key is: an array, and the parameters it belongs to.
+
+    `key_id` is a public hash of the secret key, which a scheme gives to the keys and ciphertexts
+    that it makes. What you build, or change with `dataclasses.replace`, has None.
+    """
 
     data: Array
     parameters: Parameters
+    key_id: str | None = field(default=None, init=False)
+
+    def _under(self: StoredT, key_id: str | None) -> StoredT:
+        """This object, which was just made, with the name of its key."""
+        self.key_id = key_id
+        return self
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, data=aligned(state["data"]))
+
+    def __sizeof__(self) -> int:
+        """With the data, so that dask knows when to spill it."""
+        return object.__sizeof__(self) + self.nbytes
+
+    @property
+    def nbytes(self) -> int:
+        """The memory of its data."""
+        return int(self.data.nbytes)
 
     def _layout(self) -> tuple[Shape, bool]:
         """The last axes that `data` must have, and whether others may come before them."""
@@ -93,7 +151,8 @@ class Batch(Stored):
     def __getitem__(self: BatchT, key: Any) -> BatchT:
         key = key if isinstance(key, tuple) else (key,)
         np.broadcast_to(0, self.shape)[key]  # raises if the key reaches beyond the batch's axes
-        return replace(self, data=self.data[key + (slice(None),) * len(self._layout()[0])])
+        data = self.data[key + (slice(None),) * len(self._layout()[0])]
+        return replace(self, data=data)._under(self.key_id)
 
     def __len__(self) -> int:
         if not self.shape:
@@ -140,6 +199,16 @@ class Ciphertext(Batch):
     def size(self) -> int:
         """The number of polynomials: 2, or more after `multiply`."""
         return int(self.data.shape[-3])
+
+    def __eq__(self, other: object) -> bool:
+        if isinstance(other, Batch | Number) and other is not self:
+            warn_caller(
+                "== and != tell whether two ciphertexts are one object, and not whether their "
+                "values are equal. Decrypt them to compare those, or write `is`."
+            )
+        return True if other is self else NotImplemented
+
+    __hash__ = object.__hash__
 
     def _layout(self) -> tuple[Shape, bool]:
         size = max((2, 2, 2, *self.data.shape)[-3], 2)  # 2 if that axis is missing or too short
@@ -223,9 +292,11 @@ class RelinKey(SingleKey):
 
 @dataclass(eq=False, repr=False)
 class ReencryptionKey(SingleKey):
-    """`data` switches from one secret to another, and is shaped as a `RelinKey` is."""
+    """`data` switches from the secret `old_key_id` to `key_id`, and is shaped as a `RelinKey`."""
 
     __module__ = "hexlufunc.he"
+
+    old_key_id: str | None = field(default=None, init=False)
 
 
 @dataclass(eq=False, repr=False)
@@ -277,9 +348,8 @@ class RotationKeys(EncryptedKey):
         both = [*self._keys().items(), *other._keys().items()]
         keys = dict(sorted(both, key=lambda item: (item[0], item[1].pairs.shape[-2])))
         seeds = tuple(key.seed for key in keys.values() if key.seed is not None)
-        return RotationKeys(
-            tuple(key.pairs for key in keys.values()), self.parameters, seeds, tuple(keys)
-        )
+        data, key_id = tuple(key.pairs for key in keys.values()), result_key_id(self, other)
+        return RotationKeys(data, self.parameters, seeds, tuple(keys))._under(key_id)
 
     def __repr__(self) -> str:
         if not isinstance(self.data, tuple):
@@ -298,7 +368,10 @@ def stack(items: Iterable[BatchT]) -> BatchT:
     if items and hasattr(items[0], "_stacked"):  # those of TFHE
         return cast("BatchT", items[0]._stacked(items))
     if not items or not all(isinstance(item, Batch) for item in items):
-        raise TypeError("stack() takes one or more plaintexts, or one or more ciphertexts.")
+        raise TypeError(
+            "stack() takes one or more plaintexts, or one or more ciphertexts. For encrypted "
+            "arrays use np.stack()."
+        )
     first = items[0]
     for item in items:
         if not (
@@ -314,7 +387,7 @@ def stack(items: Iterable[BatchT]) -> BatchT:
     batch = replace(first, data=np.stack([item.data for item in items]))
     if isinstance(batch, Ciphertext):
         batch.seed = None  # it was that of the first alone
-    return batch
+    return batch._under(result_key_id(*items))
 
 
 stack.__module__ = "hexlufunc.he"  # pickles name the public path

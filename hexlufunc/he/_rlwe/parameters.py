@@ -17,7 +17,7 @@ from hexlufunc.he._rlwe import noise
 Integers: TypeAlias = Iterable[SupportsIndex]
 
 MAX_MODULI = 1024  # as in a Ring
-FAILURE = -20  # values count as lost if a decryption may fail with a chance above 2**FAILURE
+LOST = -20  # values count as lost if a decryption may fail with a chance above 2**LOST
 
 
 def _fill_runs(bits: list[int], count: int, limit: int) -> list[int]:
@@ -157,7 +157,7 @@ def advised_plain_modulus(parameters: Parameters) -> str:
         n, log2(parameters.special_moduli[0]) if len(moduli) > 1 else None
     )
     room = sum(map(log2, moduli[: parameters.max_level + 1]))
-    room -= noise.least_modulus(n, 0, fresh, FAILURE)
+    room -= noise.least_modulus(n, 0, fresh, LOST)
 
     def serves(bits: int) -> bool:
         try:

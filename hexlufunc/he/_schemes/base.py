@@ -23,11 +23,13 @@ from hexlufunc.he._rlwe.objects import (
     RotationKeys,
     SecretKey,
     Stored,
+    check_one_key,
+    result_key_id,
 )
 from hexlufunc.he._rlwe.operands import OperandChecker
 from hexlufunc.he._rlwe.parameters import Parameters
 from hexlufunc.he._rlwe.rotations import key_elements
-from hexlufunc.he._rlwe.security import check_security, security_bits
+from hexlufunc.he._rlwe.security import check_security, verdict
 from hexlufunc.he._rlwe.seeds import Seed, draw_seeds
 from hexlufunc.he._rlwe.switcher import KeySwitcher
 from hexlufunc.he._rlwe.tensor import tensor
@@ -134,9 +136,8 @@ class SchemeBase(ABC):
         return f"{type(self).__name__}({arguments})  # {self._summary()}"
 
     def _summary(self) -> str:
-        bits, security = self.ring.modulus.bit_length(), security_bits(self._parameters)
-        verdict = f"{security}-bit security" if security else "NOT SECURE"
-        return f"{bits} bits of modulus, depth {self._depth()}, {verdict}"
+        bits = self.ring.modulus.bit_length()
+        return f"{bits} bits of modulus, depth {self._depth()}, {verdict(self._parameters)}"
 
     def _depth(self) -> int:
         """How many products in a row it can take."""
@@ -150,9 +151,13 @@ class SchemeBase(ABC):
     def _ring_of(self, item: Batch) -> hx.Ring:
         return self._rlwe.rings[item.level]
 
-    def _like(self, ct: Ciphertext, data: Array) -> Ciphertext:
-        """A ciphertext of this data, with the scale and correction factor of `ct`."""
-        return Ciphertext(data, self._parameters, ct.scale, ct.correction_factor)
+    def _result(self, data: Array, factors: tuple[float, int], *operands: Stored) -> Ciphertext:
+        """With this scale and correction factor, from these ciphertexts and keys."""
+        return Ciphertext(data, self._parameters, *factors)._under(result_key_id(*operands))
+
+    def _like(self, ct: Ciphertext, data: Array, *others: Stored) -> Ciphertext:
+        """A result with the scale and correction factor of `ct`."""
+        return self._result(data, (ct.scale, ct.correction_factor), ct, *others)
 
     def _as_plaintext(self, ct: Ciphertext, pt: Plain, scale: float) -> Plaintext:
         if not isinstance(pt, Stored):
@@ -282,10 +287,15 @@ class SchemeBase(ABC):
         # depend on the thread count, so it always takes the blocks of one thread.
         threads = None if seed is None else 1
         data = in_blocks(step, (2, *ring.shape), plain, threads=threads)
-        return Ciphertext(data, self._parameters, plaintext.scale, 1, *public_seeds)
+        ct = Ciphertext(data, self._parameters, plaintext.scale, 1, *public_seeds)
+        return ct._under(key.key_id)
 
     def decrypt(self, ciphertext: Ciphertext, secret_key: SecretKey) -> Plaintext:
-        """Decrypt a ciphertext of any size. A wrong key or too much noise gives random values."""
+        """Decrypt a ciphertext of any size. Another secret key raises, if both have a `key_id`.
+
+        Too much noise gives random values. BFV and BGV then warn.
+        """
         self._operands.accept(ciphertext, Ciphertext)
         self._operands.accept(secret_key, SecretKey)
+        check_one_key(ciphertext, secret_key)
         return self._plaintext(secret_key.data, ciphertext)

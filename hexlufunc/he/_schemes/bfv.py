@@ -14,8 +14,7 @@ from typing import Any
 import numpy as np
 
 import hexlufunc as hx
-from hexlufunc.he._rlwe.blocks import in_blocks
-from hexlufunc.he._rlwe.objects import Array, Ciphertext, Plaintext
+from hexlufunc.he._rlwe.objects import Array, Ciphertext
 from hexlufunc.he._rlwe.tensor import tensor
 from hexlufunc.he._schemes.exact import ExactScheme
 
@@ -79,16 +78,11 @@ class BFV(ExactScheme):
         message[:, :1] = self._message(ring, self._residue(number), 1)
         return message
 
-    def _plaintext(self, secret: Array, ct: Ciphertext) -> Plaintext:
-        ring = self._ring_of(ct)
+    def _from_phase(self, ring: hx.Ring, phase: Array, correction_factor: int, out: Array) -> None:
+        hx.rns.scale_round(phase, ring.moduli, self._t, out=out)
 
-        def step(block: Array, out: Array) -> None:
-            hx.rns.scale_round(self._rlwe.phase(ring, secret, block), ring.moduli, self._t, out=out)
-
-        return Plaintext(in_blocks(step, (self.n,), (ct.data, 3)), self._parameters)
-
-    def _noise(self, ring: hx.Ring, phase: Array) -> Array:
-        return ring.mul(phase, self._t)
+    def _noise_factor(self) -> int:
+        return self.plain_modulus
 
     def _tensor(self, ring: hx.Ring, a: Array, b: Array, out: Array) -> None:
         """round(t / Q times the product over the integers), exactly."""

@@ -13,8 +13,7 @@ from typing import Any
 import numpy as np
 
 import hexlufunc as hx
-from hexlufunc.he._rlwe.blocks import in_blocks
-from hexlufunc.he._rlwe.objects import Array, Batch, Ciphertext, Plaintext
+from hexlufunc.he._rlwe.objects import Array, Batch, Ciphertext
 from hexlufunc.he._schemes.exact import ExactScheme
 
 
@@ -54,19 +53,12 @@ class BGV(ExactScheme):
     def _number_to_add(self, ct: Ciphertext, number: Any) -> Array:
         return self._number_to_multiply(ct, int(self._residue(number)[0]) * ct.correction_factor, 1)
 
-    def _plaintext(self, secret: Array, ct: Ciphertext) -> Plaintext:
-        ring, inverse = self._ring_of(ct), pow(ct.correction_factor, -1, int(self._t))
+    def _from_phase(self, ring: hx.Ring, phase: Array, correction_factor: int, out: Array) -> None:
+        hx.rns.convert(phase, ring.moduli, [self._t], centered=True, out=out[..., None, :])
+        hx.mulmod(out, np.uint64(pow(correction_factor, -1, self.plain_modulus)), self._t, out=out)
 
-        def step(block: Array, out: Array) -> None:
-            phase = self._rlwe.phase(ring, secret, block)
-            ring.ntt_inverse(phase, out=phase)
-            hx.rns.convert(phase, ring.moduli, [self._t], centered=True, out=out[..., None, :])
-            hx.mulmod(out, np.uint64(inverse), self._t, out=out)
-
-        return Plaintext(in_blocks(step, (self.n,), (ct.data, 3)), self._parameters)
-
-    def _noise(self, ring: hx.Ring, phase: Array) -> Array:
-        return ring.ntt_inverse(phase)
+    def _noise_factor(self) -> int:
+        return 1
 
     def _sum_factors(self, a: Ciphertext, b: Ciphertext) -> tuple[int, int, int]:
         """Small numbers, which add little noise, that make the correction factors agree."""

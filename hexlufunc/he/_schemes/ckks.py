@@ -180,7 +180,7 @@ class LeveledCKKS(Scheme):
         """Divide the ciphertext, and its scale, by its last prime. This uses up a level."""
         self._operands.accept(ct, Ciphertext)
         factors = self._divided_factors(ct, target_level(ct, None))
-        return Ciphertext(self._divide(ct.data, ct.level - 1), self._parameters, *factors)
+        return self._result(self._divide(ct.data, ct.level - 1), factors, ct)
 
     def _divided_factors(self, ct: Ciphertext, level: int) -> tuple[float, int]:
         scale = ct.scale / self._parameters.moduli[ct.level]
@@ -278,7 +278,7 @@ class LeveledCKKS(Scheme):
         step = partial(linear_combination, self._rlwe.rings[top], factors, addend)
         core = max(ct.size for ct in cts), top + 1, self.n
         data = in_blocks(step, core, *((ct.data, 3) for ct in lowered))
-        return Ciphertext(data, self._parameters, goal)
+        return self._result(data, (goal, 1), *cts)
 
     def mod_switch(
         self, item: Leveled, level: SupportsIndex | None = None, *, copy: bool = True
@@ -291,14 +291,15 @@ class LeveledCKKS(Scheme):
         target = target_level(item, level)
         self._scales.check_room(item.scale, target, item)
         data = item.data[..., : target + 1, :]
-        return type(item)(data.copy() if copy else data, self._parameters, item.scale)
+        lowered = type(item)(data.copy() if copy else data, self._parameters, item.scale)
+        return lowered._under(item.key_id)
 
     def match(self, ct: Ciphertext, other: Ciphertext) -> Ciphertext:
         """Bring `ct` down to the level and scale of `other`, so that the two can be added."""
         self._operands.accept(ct, Ciphertext)
         self._operands.accept(other, Ciphertext)
         if ct.level == other.level and same_scale(ct.scale, other.scale):
-            return self._like(other, ct.data.copy())
+            return self._result(ct.data.copy(), (other.scale, 1), ct)
         factor = self._scales.match_factor(ct, other)
         self._losses.check(Step.DIVISION, other.level, other.scale, ct.size)
         ring, data = self._rlwe.rings[other.level + 1], ct.data[..., : other.level + 2, :]
@@ -306,7 +307,8 @@ class LeveledCKKS(Scheme):
         def step(block: Array, out: Array) -> None:
             ring.rescale(ring.mul(block, factor), ntt=True, out=out)
 
-        return self._like(other, in_blocks(step, (ct.size, other.level + 1, self.n), (data, 3)))
+        lowered = in_blocks(step, (ct.size, other.level + 1, self.n), (data, 3))
+        return self._result(lowered, (other.scale, 1), ct)
 
     def conjugate(self, ct: Ciphertext, keys: RotationKeys) -> Ciphertext:
         """Return the complex conjugate of each slot."""

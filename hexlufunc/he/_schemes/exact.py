@@ -12,10 +12,18 @@ from numpy.typing import ArrayLike
 
 import hexlufunc as hx
 from hexlufunc.he._rlwe.blocks import in_blocks
-from hexlufunc.he._rlwe.chains import bfv_chain, bgv_chain, exact_depth
+from hexlufunc.he._rlwe.budget import has_spent_budget
+from hexlufunc.he._rlwe.chains import USUAL_FAILURE_BITS, bfv_chain, bgv_chain, exact_depth
 from hexlufunc.he._rlwe.choice import checked_depth, lengths_to_try, shortest_secure
-from hexlufunc.he._rlwe.losses import Step
-from hexlufunc.he._rlwe.objects import Array, Ciphertext, Plaintext, RotationKeys, SecretKey
+from hexlufunc.he._rlwe.losses import Step, warn_caller
+from hexlufunc.he._rlwe.objects import (
+    Array,
+    Ciphertext,
+    Plaintext,
+    RotationKeys,
+    SecretKey,
+    check_one_key,
+)
 from hexlufunc.he._rlwe.operands import target_level
 from hexlufunc.he._rlwe.parameters import (
     Integers,
@@ -63,10 +71,13 @@ class ExactScheme(Scheme):
         security: SupportsIndex = 128,
         n: SupportsIndex | None = None,
         insecure: bool = False,
+        failure_bits: SupportsIndex = USUAL_FAILURE_BITS,
     ) -> ExactT:
         """The smallest secure scheme in which `depth` products in a row decrypt right.
 
         It has at least so many `slots`. `n` fixes the length; any will do with `insecure=True`.
+        A result is wrong with a chance below `2**-failure_bits`. Ask for 128 if another party may
+        learn whether a result was right: that helps to recover the key.
 
         >>> hx.he.BFV.for_depth(4, plain_modulus=65537).n
         8192
@@ -74,9 +85,11 @@ class ExactScheme(Scheme):
         products, t = checked_depth(depth), index(plain_modulus)
         if not 2 <= t < 2**63:
             raise ValueError(f"plain_modulus={t} must be at least 2, and below 2**63.")
+        if not USUAL_FAILURE_BITS <= (rarity := index(failure_bits)) <= 256:
+            raise ValueError(f"failure_bits={rarity} must be from {USUAL_FAILURE_BITS} to 256.")
         chain = bfv_chain if cls._NAME == "BFV" else bgv_chain
         chosen = shortest_secure(
-            partial(chain, depth=products, plain_modulus=t),
+            partial(chain, depth=products, plain_modulus=t, failure_bits=rarity),
             lengths_to_try(security, None, index(slots), n, insecure),
             products,
             "Use a smaller depth or plain_modulus" + ("." if n is None else ", or leave out n=."),
@@ -108,8 +121,35 @@ class ExactScheme(Scheme):
         return self._known_slots
 
     @abstractmethod
-    def _noise(self, ring: hx.Ring, phase: Array) -> Array:
-        """From a phase, the coefficients that must stay below Q / 2 for it to decrypt right."""
+    def _noise_factor(self) -> int:
+        """The phase times this must stay below Q / 2, for it to decrypt right."""
+
+    @abstractmethod
+    def _from_phase(self, ring: hx.Ring, phase: Array, correction_factor: int, out: Array) -> None:
+        """Set `out` to the message, from the coefficients of a phase."""
+
+    def _phase(self, ring: hx.Ring, secret: Array, block: Array) -> Array:
+        phase = self._rlwe.phase(ring, secret, block)
+        return ring.ntt_inverse(phase, out=phase) if self._rlwe.ntt else phase
+
+    def _plaintext(self, secret: Array, ct: Ciphertext) -> Plaintext:
+        ring, is_spent = self._ring_of(ct), False
+
+        def step(block: Array, out: Array) -> None:
+            nonlocal is_spent
+            phase = self._phase(ring, secret, block)
+            is_spent = is_spent or has_spent_budget(ring, phase, self._noise_factor())
+            self._from_phase(ring, phase, ct.correction_factor, out)
+
+        data = in_blocks(step, (self.n,), (ct.data, 3))
+        if is_spent:
+            warn_caller(
+                "The noise budget is spent, so these values may be wrong. Make the scheme with "
+                f"{self._NAME}.for_depth() and a greater depth, and check that the secret key is "
+                "the right one. Tell no other party that a decryption failed: it helps to recover "
+                "the key."
+            )
+        return Plaintext(data, self._parameters)
 
     def _residues(self, rows: Array, out: Array) -> None:
         """Set `out` to the rows modulo t, followed by zeros."""
@@ -189,7 +229,7 @@ class ExactScheme(Scheme):
         target = target_level(ct, level)
         factors = self._divided_factors(ct, target)
         data = ct.data.copy() if target == ct.level else self._divide(ct.data, target)
-        return Ciphertext(data, self._parameters, *factors)
+        return self._result(data, factors, ct)
 
     def _divided_factors(self, ct: Ciphertext, level: int) -> tuple[float, int]:
         if self._rlwe.rings[level].modulus <= self.plain_modulus:
@@ -212,11 +252,12 @@ class ExactScheme(Scheme):
         """
         self._operands.accept(ct, Ciphertext)
         self._operands.accept(secret_key, SecretKey)
+        check_one_key(ct, secret_key)
         ring = self._ring_of(ct)
         bit_lengths = np.frompyfunc(int.bit_length, 1, 1)
 
         def step(block: Array, out: Array) -> None:
-            noise = self._noise(ring, self._rlwe.phase(ring, secret_key.data, block))
+            noise = ring.mul(self._phase(ring, secret_key.data, block), self._noise_factor())
             largest = np.abs(ring.to_ints(noise, centered=True)).max(axis=-1, keepdims=True)
             out[...] = np.maximum(ring.modulus.bit_length() - 1 - bit_lengths(largest), 0)
 

@@ -45,7 +45,7 @@ class Scheme(SchemeBase):
         else:
             step = partial(weighted_sum, ring, x, y if operator is hx.addmod else -y)
             data = in_blocks(step, (max(a.size, b.size), *ring.shape), (a.data, 3), (b.data, 3))
-        return Ciphertext(data, self._parameters, a.scale, correction_factor)
+        return self._result(data, (a.scale, correction_factor), a, b)
 
     def add(self, a: Ciphertext, b: Ciphertext) -> Ciphertext:
         """Return `a + b`. They must be at the same level, and for CKKS have the same scale."""
@@ -110,9 +110,7 @@ class Scheme(SchemeBase):
             def scale_by(block: Array, out: Array) -> None:
                 apply_to_runs(hx.mulmod, block, factor, ring, out)
 
-            return Ciphertext(
-                in_blocks(scale_by, ct.data.shape[-3:], (ct.data, 3)), self._parameters, *factors
-            )
+            return self._result(in_blocks(scale_by, ct.data.shape[-3:], (ct.data, 3)), factors, ct)
         plaintext = self._as_plaintext(ct, pt, scale)
         self._check_plain(ct, plaintext, adding=False)
         factors = self._product_factors(ct, plaintext)
@@ -124,7 +122,7 @@ class Scheme(SchemeBase):
                 ring.ntt_inverse(out, out=out)
 
         data = with_plaintext(step, ct, plaintext, partial(self._factor, ring))
-        return Ciphertext(data, self._parameters, *factors)
+        return self._result(data, factors, ct)
 
     def multiply(self, a: Ciphertext, b: Ciphertext) -> Ciphertext:
         """Return `a * b`, of size `a.size + b.size - 1`. They must be at the same level."""
@@ -135,7 +133,7 @@ class Scheme(SchemeBase):
             data = in_blocks(lambda x, out: self._tensor(ring, x, x, out), core, (a.data, 3))
         else:
             data = in_blocks(partial(self._tensor, ring), core, (a.data, 3), (b.data, 3))
-        return Ciphertext(data, self._parameters, *factors)
+        return self._result(data, factors, a, b)
 
     # ---- Key switching ----
 
@@ -163,7 +161,7 @@ class Scheme(SchemeBase):
             data = self._switcher.switch_last(ct, relin_key, level)
         else:
             data = self._divide(ct.data, level) if rescale else ct.data.copy()
-        return Ciphertext(data, self._parameters, *factors)
+        return self._result(data, factors, ct, relin_key)
 
     def reencrypt(self, ct: Ciphertext, key: ReencryptionKey) -> Ciphertext:
         """The same values, under the new secret of `key`."""
@@ -171,7 +169,12 @@ class Scheme(SchemeBase):
         self._operands.accept(key, ReencryptionKey)
         if ct.size != 2:
             raise ValueError(f"This ciphertext has size {ct.size}. Call relinearize() first.")
-        return self._like(ct, self._switcher.switch_last(ct, key, ct.level))
+        if None not in (ct.key_id, key.old_key_id) and ct.key_id != key.old_key_id:
+            raise ValueError(
+                "This key switches from another secret key than that of the ciphertext. Make it "
+                "with reencryption_key(old, new), where old decrypts the ciphertext."
+            )
+        return self._like(ct, self._switcher.switch_last(ct, key, ct.level))._under(key.key_id)
 
     def _accept_rotation(self, ct: Ciphertext, keys: RotationKeys) -> None:
         self._operands.accept(ct, Ciphertext)
@@ -181,13 +184,13 @@ class Scheme(SchemeBase):
         """Rotate by `step`, or conjugate if that is None."""
         self._accept_rotation(ct, keys)
         switches = self._switcher.switches(ct, keys, rotation_path(self.n, step, keys.elements))
-        return self._like(ct, self._switcher.in_turn(ct, switches))
+        return self._like(ct, self._switcher.in_turn(ct, switches), keys)
 
     def automorphism(self, ct: Ciphertext, g: SupportsIndex, keys: RotationKeys) -> Ciphertext:
         """Take the message m(X) to m(X**g), for an odd g among the `elements` of the keys."""
         self._accept_rotation(ct, keys)
         switches = self._switcher.switches(ct, keys, list({checked_element(self.n, g)} - {1}))
-        return self._like(ct, self._switcher.in_turn(ct, switches))
+        return self._like(ct, self._switcher.in_turn(ct, switches), keys)
 
     def rotate(
         self, ct: Ciphertext, step: SupportsIndex | Iterable[SupportsIndex], keys: RotationKeys
@@ -199,7 +202,7 @@ class Scheme(SchemeBase):
         if not isinstance(step, Iterable) or getattr(step, "ndim", 1) == 0:
             return self._permute(ct, keys, index(step))  # type: ignore[arg-type]
         self._accept_rotation(ct, keys)
-        return self._like(ct, self._switcher.rotate_hoisted(ct, list(map(index, step)), keys))
+        return self._like(ct, self._switcher.rotate_hoisted(ct, list(map(index, step)), keys), keys)
 
     def sum_rotations(
         self,
@@ -227,7 +230,7 @@ class Scheme(SchemeBase):
                     "The ciphertexts have different correction factors. Use rotate() and add()."
                 )
         self._operands.accept(keys, RotationKeys)
-        return self._like(first, self._switcher.sum_rotations(cts, listed, keys))
+        return self._like(first, self._switcher.sum_rotations(cts, listed, keys), *cts, keys)
 
     def encode_weights(
         self, chains: Chains, level: SupportsIndex, scale: float = 1.0, *, keep: bool = True
@@ -269,7 +272,7 @@ class Scheme(SchemeBase):
         factors = self._divided_factors(product, level) if rescale else factors
         step = partial(sum_automorphisms, self._rlwe.bases[ct.level], found, weights)
         data = in_blocks(step, (2, level + 1, self.n), (ct.data, 3))
-        return Ciphertext(data, self._parameters, *factors)
+        return self._result(data, factors, ct, keys)
 
     def sum_slots(self, ct: Ciphertext, keys: RotationKeys) -> Ciphertext:
         """Put the sum of all slots in each. It takes the keys of `rotation_keys(secret_key)`."""
@@ -286,4 +289,4 @@ class Scheme(SchemeBase):
             self._ring_of(ct).add(block, rotated, out=out)
 
         sums = [partial(add, rotation) for rotation in self._switcher.switches(ct, keys, path)]
-        return self._like(ct, self._switcher.in_turn(ct, sums))
+        return self._like(ct, self._switcher.in_turn(ct, sums), keys)

@@ -28,6 +28,8 @@ _END = Struct("<4s4xHHIIH")  # counts, the directory's size and offset, comment
 _EXTRA = Struct("<HH")  # tag, size
 _LOCAL_MARK, _ENTRY_MARK, _END_MARK = b"PK\3\4", b"PK\1\2", b"PK\5\6"
 _END64_MARK, _LOCATOR_MARK = b"PK\6\6", b"PK\6\7"
+BASE64_START = "UEsD"  # of _LOCAL_MARK
+_MAX_COMMENT_BYTES = 2**16 - 1
 _WIDE_TAG, _PADDING_TAG = 1, 0xD935
 _WIDE = 2**32 - 1  # in place of a size or an offset that is in the extra field of _WIDE_TAG
 _VERSION, _MADE_ON_UNIX = 45, 3 << 8
@@ -89,13 +91,23 @@ class Member(NamedTuple):
     checksum: int
 
 
+def undecoded() -> ValueError:
+    return ValueError(
+        "This is the base64 of an .npz. Decode the base64 first, as in "
+        "hx.he.load(base64.b64decode(text))."
+    )
+
+
 def _check_start(start: bytes) -> None:
+    if start == BASE64_START.encode():
+        raise undecoded()
     if start.startswith(SEAL_SIGNATURE):
         raise ValueError("This is a file of SEAL. Read it with a function of hx.he.seal.")
     if not _LOCAL_MARK.startswith(start[: len(_LOCAL_MARK)]):
         raise ValueError(
-            "This is not a file of hx.he.save: it does not start as an .npz does. The functions of "
-            "hx.he.seal read the files of TenSEAL, Pyfhel and node-seal."
+            "This is not a file of hx.he.save: it does not start as an .npz does. If it is one as "
+            "text, decode the base64 first. The functions of hx.he.seal read the files of TenSEAL, "
+            "Pyfhel and node-seal."
         )
 
 
@@ -111,10 +123,22 @@ def _widened(numbers: list[int], extra: bytes) -> list[int]:
     """The sizes and offset of an entry, with those that did not fit taken from its extra field."""
     if not (count := numbers.count(_WIDE)):
         return numbers
-    if len(extra) < _EXTRA.size + 8 * count or _EXTRA.unpack_from(extra)[0] != _WIDE_TAG:
-        raise corrupt("an entry of its directory lacks its 64-bit sizes")
-    wide = iter(Struct(f"<{count}Q").unpack_from(extra, _EXTRA.size))
-    return [next(wide) if number == _WIDE else number for number in numbers]
+    position = 0
+    while position + _EXTRA.size + 8 * count <= len(extra):
+        tag, size = _EXTRA.unpack_from(extra, position)
+        position += _EXTRA.size
+        if tag == _WIDE_TAG:
+            wide = iter(Struct(f"<{count}Q").unpack_from(extra, position))
+            return [next(wide) if number == _WIDE else number for number in numbers]
+        position += size
+    raise corrupt("an entry of its directory lacks its 64-bit sizes")
+
+
+def _can_seek(file: IO[bytes]) -> bool:
+    try:
+        return isinstance(file, io.IOBase) and file.seekable()
+    except AttributeError:  # a member of a streamed tar archive asks its stream, which cannot say
+        return False
 
 
 class Archive:
@@ -125,16 +149,17 @@ class Archive:
 
     def __init__(self, file: IO[bytes], mapped: bool) -> None:
         self.contents: memoryview | None = None
-        if mapped and not (isinstance(getattr(file, "raw", file), io.FileIO) and file.seekable()):
+        is_on_disk = isinstance(raw := getattr(file, "raw", file), io.FileIO) and raw.seekable()
+        if mapped and not is_on_disk:
             raise ValueError("mmap=True needs a file on disk. Pass its path, or leave mmap out.")
-        if not (isinstance(file, io.IOBase) and file.seekable()):
+        if not (mapped or _can_seek(file)):
             self.contents = memoryview(_drain(file))
             file = InMemory(self.contents[:])  # type: ignore[assignment]
         self._file: Any = file
         self._origin = file.tell()
         _check_start(file.read(len(_LOCAL_MARK)))
         file.seek(0, io.SEEK_END)
-        self._size = file.tell() - self._origin
+        self.size = file.tell() - self._origin
         self.members = self._members()
         if mapped:
             pages = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
@@ -148,7 +173,7 @@ class Archive:
             out = out[count:]
 
     def read(self, start: int, size: int) -> bytes:
-        if not 0 <= start <= self._size - size:
+        if not 0 <= start <= self.size - size:
             raise _truncated()
         self.read_into(start, memoryview(part := bytearray(size)))
         return bytes(part)
@@ -159,12 +184,20 @@ class Archive:
     def _fields(self, layout: Struct, start: int) -> tuple[Any, ...]:
         return layout.unpack(self.read(start, layout.size))
 
+    def _end_record(self) -> int:
+        """Where it starts. Only a comment may follow it, of the length that it announces."""
+        first = max(self.size - _END.size - _MAX_COMMENT_BYTES, 0)
+        tail = self.read(first, self.size - first)
+        at = len(tail) - _END.size + 1
+        while at > 0 and (at := tail.rfind(_END_MARK, 0, at + len(_END_MARK) - 1)) >= 0:
+            if at + _END.size + _END.unpack_from(tail, at)[-1] == len(tail):
+                return first + at
+        raise _truncated()
+
     def _directory(self) -> tuple[int, int, int]:
         """The count of members, and where their directory starts and ends."""
-        end = self._size - _END.size
+        end = self._end_record()
         mark, _, count, size, start, _ = self._fields(_END, end)
-        if mark != _END_MARK:
-            raise _truncated()
         if self._fields(_LOCATOR, end - _LOCATOR.size)[0] == _LOCATOR_MARK:
             end -= _LOCATOR.size + _END64.size
             mark, *_, count, size, start = self._fields(_END64, end)

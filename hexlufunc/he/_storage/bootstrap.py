@@ -13,7 +13,7 @@ from hexlufunc.he._storage.rlwe import accepted_extension, take_parameters
 
 
 def describe_keys(keys: BootstrapKeys) -> dict[str, Any]:
-    names = ("parameters", "slots", "to_sparse", "from_sparse", "relin", "rotations")
+    names = ("parameters", "slots", "to_sparse", "from_sparse", "relin", "rotations", "key_id")
     return {name: getattr(keys, name) for name in names}
 
 
@@ -34,4 +34,6 @@ def build_keys(record: Record) -> BootstrapKeys:
         raise corrupt("its keys for bootstrapping do not fit each other")
     if inner != accepted_extension(record) and not record.loader.insecure:
         check_security(inner)
-    return BootstrapKeys(outer, slots, to_sparse, from_sparse, relin, rotations)
+    keys = BootstrapKeys(outer, slots, to_sparse, from_sparse, relin, rotations)
+    keys.key_id = record.added("key_id", str)
+    return keys

@@ -10,7 +10,7 @@ from hexlufunc.he._arrays.bounds import Range
 from hexlufunc.he._arrays.context import Context
 from hexlufunc.he._arrays.evaluator import Value
 from hexlufunc.he._arrays.keyring import Keyring
-from hexlufunc.he._arrays.layout import Layout, View, bits_for, bits_of
+from hexlufunc.he._arrays.layout import Layout, View, bits_for, bits_of, natural_layout
 from hexlufunc.he._arrays.packed import Packed
 from hexlufunc.he._circuits.bootstrapping import BootstrapKeys
 from hexlufunc.he._rlwe.objects import Ciphertext, PublicKey, RelinKey, RotationKeys, SecretKey
@@ -48,6 +48,8 @@ def describe_context(context: Context) -> dict[str, Any]:
         **(refresh if getattr(keys.scheme, "can_bootstrap", False) else {}),
         "scheme": keys.scheme,
         "key_id": context._binding.key_id,
+        "centers_variance": keys.centers_variance,
+        "result_level": keys.result_level,
         "public_key": keys.public_key,
         "secret_key": keys.secret_key,
         "relin_key": keys.relin_key,
@@ -76,6 +78,10 @@ def build_context(record: Record) -> Context:
     keys = Keyring(
         scheme, public_key, secret_key, relin_key, rotations._keys() if rotations else {}
     )
+    keys.centers_variance = bool(record.added("centers_variance", bool))
+    keys.result_level = record.added("result_level", int)
+    if not 0 <= (keys.result_level or 0) <= scheme.max_level:
+        raise corrupt(f"its scheme has no level {keys.result_level}")
     if getattr(scheme, "can_bootstrap", False):
         keys.bootstrap_keys = refresh = record.optional(
             "bootstrap_keys", record.item, BootstrapKeys
@@ -97,6 +103,7 @@ def describe_array(array: EncryptedArray) -> dict[str, Any]:
         "ciphertexts": packed.value.ct,
         "noise": float(packed.value.noise),
         "power": packed.value.power,
+        "excess": float(packed.value.excess),
         "dtype": packed.dtype.name,
         "shape": layout.shape,
         "bit_counts": [len(bits) for bits in layout.bits],
@@ -142,20 +149,23 @@ def _take_view(record: Record, source: Layout, ct: Ciphertext) -> View | None:
         or ((places < 0) | (places >= prod(ct.shape) * source.slots)).any()
     ):
         raise corrupt("the places of its array do not fit its ciphertexts")
-    return View(places, source, counts)
+    view = View(places, source, counts)
+    record.loader.claim((*natural_layout(view).grid, ct.size), 8 * prod(ct.data.shape[-2:]))
+    return view
 
 
 def build_array(record: Record) -> EncryptedArray:
     scheme: Any = record.item("scheme", Scheme)  # type: ignore[type-abstract]
     key_id, ct = record.field("key_id", str), record.item("ciphertexts", Ciphertext)
-    value = Value(ct, record.field("noise", float), record.field("power", int))
+    noise, power = record.field("noise", float), record.field("power", int)
+    value = Value(ct, noise, power, record.added("excess", float) or 0.0)
     dtype, layout = record.field("dtype", str), _take_layout(record, scheme.n // 2)
     view = _take_view(record, layout, ct)
     _check_key_id(record, key_id)
     _check_parameters(scheme, ct)
     if view is None and ct.shape != layout.grid:
         raise corrupt(f"its array of shape {layout.shape} has ciphertexts of shape {ct.shape}")
-    is_valid = isfinite(value.noise) and 0 < value.power <= 64 and ct.size <= 3
+    is_valid = isfinite(noise) and 0 < power <= 64 and 0 <= value.excess < inf and ct.size <= 3
     if dtype not in _DTYPES[scheme.parameters.scheme] or not is_valid:
         raise corrupt("the dtype, size or noise of its array is not valid")
     context = record.context

@@ -1,16 +1,19 @@
 """`save` and `load`."""
 
+import re
 import reprlib
 from functools import partial
 from typing import Any
 
-from hexlufunc.he._storage.archive import Archive, corrupt, pack
+from hexlufunc.he._storage.archive import BASE64_START, Archive, corrupt, pack, undecoded
 from hexlufunc.he._storage.arrays import npy_pieces
 from hexlufunc.he._storage.header import decode_header, encode_header, foreign
 from hexlufunc.he._storage.kinds import KINDS
 from hexlufunc.he._storage.records import Loader, Record, Saver, kind_of
 from hexlufunc.he._storage.rlwe import build_parameters
 from hexlufunc.he.seal._files import Source, Target, reading, write
+
+_BASE64 = re.compile(BASE64_START + r"[\w+/=\s-]{256,}")  # too long for the name of a file
 
 
 def save(path_or_file: Target, item: object) -> None:
@@ -19,7 +22,8 @@ def save(path_or_file: Target, item: object) -> None:
     That is a scheme, key, plaintext, ciphertext, batch, `Context` or `EncryptedArray`.
 
     A path is replaced atomically. If the item has a secret key in it, the path is readable by its
-    owner alone. What was made with `compact=True` and is unchanged takes half the room.
+    owner alone; on Windows it has its folder's permissions. A read-only file raises
+    `PermissionError`. What was made with `compact=True` and is unchanged takes half the room.
 
     >>> import io
     >>> bfv = hx.he.BFV(n=4096, bits=[36, 36, 37], plain_modulus=65537)
@@ -40,7 +44,12 @@ def save(path_or_file: Target, item: object) -> None:
 
 
 def load(
-    path_or_file: Source, context: object = None, *, mmap: bool = False, insecure: bool = False
+    path_or_file: Source,
+    context: object = None,
+    *,
+    mmap: bool = False,
+    insecure: bool = False,
+    max_bytes: float | None = None,
 ) -> Any:
     """Read what `save` wrote, from a path, bytes or the rest of a binary file.
 
@@ -51,16 +60,21 @@ def load(
 
     With `mmap=True` the arrays are read-only views of the file, which must not be changed in place
     while they live. The load still reads it once, and makes every check.
+
+    An empty or indexed array may stand for far more ciphertexts than its file holds. `max_bytes`
+    limits their memory: by default to 16 MiB, plus 256 times the file's size.
     """
     if context is not None and not ((kind := kind_of(context, KINDS)) and kind.parameters_of):
         raise TypeError(
             f"context must be a Context, a scheme or None, not {type(context).__name__}."
         )
+    if isinstance(path_or_file, str) and _BASE64.fullmatch(path_or_file):
+        raise undecoded()
     with reading(path_or_file) as file:
         archive = Archive(file, mmap)
         if "header.npy" not in archive.members:
             raise foreign()
-        loader = Loader(archive, KINDS, context, insecure)
+        loader = Loader(archive, KINDS, context, insecure, max_bytes)
         header = Record(decode_header(loader.array("header")), loader, context)
         for entry in header.entries("parameters", dict):
             loader.parameter_table.append(build_parameters(Record(entry, loader, context)))

@@ -5,12 +5,13 @@ from __future__ import annotations
 import reprlib
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, fields, is_dataclass
+from math import prod
 from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 from numpy.ma import is_masked
 
-from hexlufunc.he._rlwe.objects import Array
+from hexlufunc.he._rlwe.objects import Array, Shape
 from hexlufunc.he._rlwe.parameters import Parameters
 from hexlufunc.he._storage.archive import MAX_MEMBERS, Archive, corrupt, oversized
 from hexlufunc.he._storage.arrays import StoredArray
@@ -20,6 +21,9 @@ T = TypeVar("T")
 
 # What a few bytes of header can ask for in time and memory, summed over a file.
 _ALLOWANCES = {"moduli": 2**12, "coefficients of schemes": 2**20}
+# An empty batch or a view may stand for more ciphertexts than its file has, within these limits.
+_FREE_BYTES, _MOST_GROWTH = 2**24, 256
+_FREE_PARTS = 3  # the polynomials of a product
 _UNCHECKED = object()  # the context of an item that is part of another
 
 
@@ -82,8 +86,9 @@ class Saver:
         if (kind := kind_of(item, self._kinds)) is None:
             raise TypeError(
                 "This saves a scheme, key, plaintext, ciphertext, Context or EncryptedArray, or a "
-                f"dict of them by name, not {type(item).__name__}. hx.he.stack() joins a list "
-                "into a batch."
+                f"dict of them by name, not {type(item).__name__}. Put the items of a list in a "
+                "dict. Or join them: encrypted arrays with np.stack(), and ciphertexts with "
+                "hx.he.stack()."
             )
         self.has_secret |= kind.secret
         self._budget.spend(kind.cost(item) if kind.cost else {})
@@ -128,11 +133,31 @@ class Loader:
     """What the records of one file share. Each array is given out once, so none is multiplied."""
 
     def __init__(
-        self, archive: Archive, kinds: Sequence[Kind], context: Any, insecure: bool
+        self,
+        archive: Archive,
+        kinds: Sequence[Kind],
+        context: Any,
+        insecure: bool,
+        max_bytes: float | None,
     ) -> None:
+        self._claimed, usual = 0, _FREE_BYTES + _MOST_GROWTH * archive.size
+        self._max_bytes = usual if max_bytes is None else max_bytes
         self._archive, self.unread = archive, dict(archive.members)
         self.kinds, self.context, self.insecure, self.budget = kinds, context, insecure, Budget()
         self.parameter_table: list[Parameters] = []
+
+    def claim(self, shape: Shape, part_bytes: int) -> None:
+        """Count the memory that work on an array of such parts, as polynomials, would start with.
+
+        An empty axis counts as 1, as a sum along it gives that. One ciphertext is free.
+        """
+        self._claimed += max(prod(filter(None, shape)) - _FREE_PARTS, 0) * part_bytes
+        if self._claimed > self._max_bytes:
+            raise oversized(
+                f"its shapes stand for {self._claimed} bytes of ciphertexts or more, out of "
+                f"proportion to its own {self._archive.size}, and the limit is {self._max_bytes}. "
+                "If you trust it, pass a larger max_bytes=, or math.inf"
+            )
 
     def array(self, name: str) -> StoredArray:
         if (member := self.unread.pop(f"{name}.npy", None)) is None:
@@ -172,6 +197,10 @@ class Record:
             del self._values[name]
             return None
         return take(name, *arguments)
+
+    def added(self, name: str, cls: type[T]) -> T | None:
+        """A field that came with version 2. None if it is null, or missing."""
+        return self.optional(name, self.field, cls) if name in self._values else None
 
     def entries(self, name: str, cls: type[T]) -> tuple[T, ...]:
         """A list of JSON values of one type."""

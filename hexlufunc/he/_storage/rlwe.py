@@ -2,26 +2,27 @@
 
 import reprlib
 from collections.abc import Sequence
-from dataclasses import replace
-from functools import partial
 from math import prod
 from typing import Any, TypeVar
 
 import numpy as np
 
 import hexlufunc as hx
-from hexlufunc.he._circuits.bootstrap_parameters import InsecureExtension
+from hexlufunc.he._circuits.bootstrap_parameters import best_extension, check_extension
 from hexlufunc.he._circuits.ckks import CKKS
 from hexlufunc.he._rlwe.objects import (
     Array,
     Batch,
+    BatchT,
     Ciphertext,
     EncryptedKey,
     Plaintext,
+    ReencryptionKey,
     RotationKeys,
     SecretKey,
     Shape,
     Stored,
+    StoredT,
 )
 from hexlufunc.he._rlwe.parameters import (
     Parameters,
@@ -39,7 +40,6 @@ from hexlufunc.he._storage.arrays import StoredArray
 from hexlufunc.he._storage.records import Record
 from hexlufunc.he.seal._format import check_factors, check_reduced
 
-StoredT = TypeVar("StoredT", bound=Stored)
 KeyT = TypeVar("KeyT", bound=EncryptedKey)
 Fields = dict[str, Any]
 
@@ -115,18 +115,18 @@ def build_scheme(record: Record) -> Any:
     if p.scheme != "CKKS" and scale is not None:
         raise corrupt(f"it gives {p.scheme} the scale {scale}")
     own: Fields = {"scale": scale} if p.scheme == "CKKS" else {"plain_modulus": p.plain_modulus}
+    sets = [p]
     if p.scheme == "CKKS" and record.is_a("bootstrap", bool) and record.field("bootstrap", bool):
         if len(p.moduli) > _MOST_BOOTSTRAPPED_MODULI:  # the search for its further primes is slow
             raise oversized(f"its scheme bootstraps with over {_MOST_BOOTSTRAPPED_MODULI} moduli")
         record.loader.budget.spend({"moduli": _MOST_BOOTSTRAPPED_MODULI})
         own["bootstrap"] = True
-    make = partial(_SCHEMES[p.scheme], p.n, moduli=p.moduli, **own, **p.options())
+        sets.append(inner := best_extension(p))
+        if not record.loader.insecure and accepted_extension(record) is None:
+            check_extension(inner)
+    insecure = not all(map(security_bits, sets))
     try:
-        return make(insecure=security_bits(p) is None)
-    except InsecureExtension:
-        if record.loader.insecure or accepted_extension(record) is not None:
-            return make(insecure=True)
-        raise
+        return _SCHEMES[p.scheme](p.n, moduli=p.moduli, insecure=insecure, **own, **p.options())
     except ValueError as error:
         raise _invalid(error) from None
 
@@ -156,6 +156,12 @@ def _check_fields(item: Stored) -> None:
             )
 
 
+def _key_id_fields(item: Stored) -> list[str]:
+    if isinstance(item, Plaintext):
+        return []
+    return ["key_id", "old_key_id"] if isinstance(item, ReencryptionKey) else ["key_id"]
+
+
 def _ring(item: Stored) -> hx.Ring:
     return hx.Ring(item.parameters.n, np.array(_moduli(item, item.data.shape), np.uint64))
 
@@ -169,7 +175,8 @@ def _describe(item: Stored) -> Fields:
         moduli = _moduli(item, data.shape)
         limbs = data if len(moduli) > 1 else data[..., None, :]
         check_reduced(np.asarray(limbs), moduli, "Reduce the item's data with hx.reducemod first.")
-    return {"parameters": item.parameters, "data": item.data}
+    key_ids = {name: getattr(item, name) for name in _key_id_fields(item)}
+    return {"parameters": item.parameters, "data": item.data, **key_ids}
 
 
 def _seed_array(seeds: Sequence[bytes]) -> Array | None:
@@ -223,8 +230,9 @@ def _stand_in(stored: StoredArray, shape: Shape) -> Array:
 
 
 def _checked(item: StoredT, data: Any) -> StoredT:
+    item.data = data
     try:
-        _check_fields(item := replace(item, data=data))
+        _check_fields(item)
     except ValueError as error:
         raise _invalid(error) from None
     return item
@@ -232,7 +240,8 @@ def _checked(item: StoredT, data: Any) -> StoredT:
 
 def _read(item: StoredT, stored: StoredArray) -> StoredT:
     item = _checked(item, _stand_in(stored, stored.shape))
-    return replace(item, data=stored.read(_moduli(item, stored.shape)))
+    item.data = stored.read(_moduli(item, stored.shape))
+    return item
 
 
 def _take_seeds(record: Record, name: str) -> tuple[bytes, ...]:
@@ -255,11 +264,22 @@ def _read_pairs(item: StoredT, stored: StoredArray, seeds: tuple[bytes, ...]) ->
     stored.read_into(data[..., :1, :, :], _moduli(item, data.shape))
     for place, seed in zip(np.ndindex(batch), seeds, strict=True):
         data[place][1] = expand_seed(seed, ring)
-    return replace(item, data=data)
+    item.data = data
+    return item
 
 
 def _blank(cls: type[StoredT], record: Record, **fields: Any) -> StoredT:
-    return cls(np.empty(0, np.uint64), take_parameters(record), **fields)
+    item = cls(np.empty(0, np.uint64), take_parameters(record), **fields)
+    for name in _key_id_fields(item):
+        setattr(item, name, record.added(name, str))
+    return item
+
+
+def _claimed(batch: BatchT, record: Record) -> BatchT:
+    limbs = len(_moduli(batch, batch.data.shape))
+    polynomials = (*batch.shape, getattr(batch, "size", 1))
+    record.loader.claim(polynomials, 8 * limbs * batch.parameters.n)
+    return batch
 
 
 def build_secret_key(record: Record) -> SecretKey:
@@ -268,14 +288,15 @@ def build_secret_key(record: Record) -> SecretKey:
 
 def build_plaintext(record: Record) -> Plaintext:
     pt = _blank(Plaintext, record, scale=record.field("scale", float))
-    return _read(pt, record.array("data"))
+    return _claimed(_read(pt, record.array("data")), record)
 
 
 def build_ciphertext(record: Record) -> Ciphertext:
     scale, factor = record.field("scale", float), record.field("correction_factor", int)
     ct = _blank(Ciphertext, record, scale=scale, correction_factor=factor)
     stored, seeds = record.array("data"), _take_seeds(record, "pair_seeds")
-    return replace(_read_pairs(ct, stored, seeds), seed=seeds[0] if len(seeds) == 1 else None)
+    ct.seed = seeds[0] if len(seeds) == 1 else None
+    return _claimed(_read_pairs(ct, stored, seeds), record)
 
 
 def build_key(cls: type[KeyT], record: Record) -> KeyT:
@@ -287,7 +308,8 @@ def build_key(cls: type[KeyT], record: Record) -> KeyT:
         arrays = record.arrays("data")
         key = _checked(key, tuple(_stand_in(stored, stored.shape) for stored in arrays))
         data: Any = tuple(stored.read(_moduli(key, stored.shape)) for stored in arrays)
-        return replace(key, data=data)
+        key.data = data
+        return key
     key = _read_pairs(key, record.array("data"), pair_seeds)
     if key_seeds and key.data.shape[-3] != 1:
         raise corrupt("it has key_seeds for a key that is not halved")

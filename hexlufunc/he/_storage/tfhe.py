@@ -37,7 +37,7 @@ def describe(item: ItemT) -> dict[str, Any]:
 
 
 def _take_parameters(record: Record) -> TFHEParameters:
-    stored = record.field("tfhe", dict)
+    stored = {"failure_bits": 64} | record.field("tfhe", dict)  # version 1 had no other
     known = next((p for p in SETS.values() if asdict(p) == stored), None)
     if known is None:
         raise ValueError(
@@ -48,7 +48,8 @@ def _take_parameters(record: Record) -> TFHEParameters:
 
 
 def build_scheme(record: Record) -> TFHE:
-    return TFHE(_take_parameters(record).bits)
+    p = _take_parameters(record)
+    return TFHE(p.bits, failure_bits=p.failure_bits)
 
 
 def build(kind: type[ItemT], record: Record) -> ItemT:
@@ -64,5 +65,7 @@ def build(kind: type[ItemT], record: Record) -> ItemT:
         (item := kind(parameters=p, **own)).validate()
     except (TypeError, ValueError) as error:
         raise corrupt(f"what it holds is not valid. {str(error).rstrip('.')}") from None
+    if isinstance(item, TFHECiphertext):
+        record.loader.claim(item.shape, item.data.itemsize * item.data.shape[-1])
     read: dict[str, Any] = {name: x.read(bounds[name]) for name, x in stored.items()}
     return replace(item, **read)

@@ -6,12 +6,13 @@ import hashlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from math import inf
+from numbers import Number
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from hexlufunc.he._rlwe.objects import Array, Shape
+from hexlufunc.he._rlwe.objects import Array, Keyed, Shape, aligned, check_one_key
 from hexlufunc.he._tfhe.parameters import TFHEParameters
 
 
@@ -25,16 +26,10 @@ def _check(owner: object, data: Any, dtype: DTypeLike, core: Shape, batched: boo
         )
 
 
-def common_key_id(*items: TFHESecretKey | TFHEKeys | TFHECiphertext) -> str | None:
+def common_key_id(*items: Keyed) -> str | None:
     """Raise unless they stem from one secret key. One that was put together by hand names none."""
-    named = {key_id: item for item in items if (key_id := item.key_id) is not None}
-    if len(named) > 1:
-        first, second, *_ = named.values()
-        raise ValueError(
-            f"{first} and {second} stem from two secret keys. Make the ciphertexts and the "
-            "bootstrap keys from one, and keep it with hx.he.save() to decrypt them."
-        )
-    return next(iter(named), None)
+    check_one_key(*items)
+    return next((item.key_id for item in items if item.key_id is not None), None)
 
 
 @dataclass(eq=False, repr=False)
@@ -78,6 +73,12 @@ class TFHEKeys:
         """The memory that they take."""
         return self.rotation.nbytes + self.switch.nbytes
 
+    def __sizeof__(self) -> int:
+        return object.__sizeof__(self) + self.nbytes
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({name: aligned(value) for name, value in state.items()})
+
     def validate(self) -> None:
         """Raise unless the arrays have the dtypes and shapes that the parameters call for."""
         p = self.parameters
@@ -109,6 +110,14 @@ class TFHECiphertext:
         """That of the values."""
         return self.data.shape[:-1]
 
+    @property
+    def nbytes(self) -> int:
+        """The memory of its data."""
+        return self.data.nbytes
+
+    def __sizeof__(self) -> int:
+        return object.__sizeof__(self) + self.nbytes
+
     def validate(self) -> None:
         """Raise unless `data` has the dtype and shape that the parameters call for."""
         _check(self, self.data, np.uint32, (self.parameters.dimension + 1,), batched=True)
@@ -130,6 +139,16 @@ class TFHECiphertext:
 
     def __bool__(self) -> bool:
         raise TypeError("An encrypted value cannot decide a branch. Use gate() or lookup().")
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, TFHECiphertext | Number | np.ndarray | list | tuple):
+            return NotImplemented
+        raise TypeError(
+            "Encrypted values cannot be compared with == or !=. For an encrypted answer use "
+            "lookup(sub(a, b), lambda v: v == 0, keys, signed=True), or else decrypt them."
+        )
+
+    __hash__ = object.__hash__
 
     def _stacked(self, items: Sequence[Any]) -> TFHECiphertext:
         """For `hx.he.stack`."""

@@ -9,6 +9,7 @@ by more than half the circle gives the table's entries negated.
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from math import prod, sqrt
 from numbers import Integral
 from operator import index
@@ -21,18 +22,24 @@ from numpy.typing import ArrayLike
 import hexlufunc as hx
 from hexlufunc.he._rlwe.blocks import batch_shape
 from hexlufunc.he._rlwe.losses import warn_caller
-from hexlufunc.he._rlwe.objects import Array
+from hexlufunc.he._rlwe.objects import Array, check_one_key
 from hexlufunc.he._rlwe.seeds import Seed, draw_seeds
 from hexlufunc.he._schemes.values import as_integers
 from hexlufunc.he._tfhe import keys as making
 from hexlufunc.he._tfhe.objects import TFHECiphertext, TFHEKeys, TFHESecretKey, common_key_id
-from hexlufunc.he._tfhe.parameters import SETS, TFHEParameters
+from hexlufunc.he._tfhe.parameters import DEVIATIONS, SETS, TFHEParameters
 
 _MAKERS = {TFHECiphertext: "encrypt()", TFHESecretKey: "secret_key()", TFHEKeys: "bootstrap_keys()"}
 # The result for no, one and two inputs that are 1.
 _GATES = {"and": (0, 0, 1), "or": (0, 1, 1), "xor": (0, 1, 0)}
 _GATES |= {"nand": (1, 1, 0), "nor": (1, 0, 0), "xnor": (1, 0, 1)}
 _AT_ONCE = 256  # look-ups: more take more memory, and no less time
+
+
+def _with_sums(masks: Array) -> Array:
+    """For unrolled steps: each pair of masks, and their sum."""
+    first, second = masks[..., ::2], masks[..., 1::2]
+    return np.stack([first, second, first + second], axis=-1)
 
 
 def rotation_steps(data: Array, keys: TFHEKeys) -> Array:
@@ -42,15 +49,23 @@ def rotation_steps(data: Array, keys: TFHEKeys) -> Array:
     """
     p = keys.parameters
     small = hx.lwe.switch_key(data, keys.switch, p.switch_base_bits)
-    masks = small[..., :-1]
-    if p.unrolled:  # the sum of a pair is rounded once, which is less noise than twice
-        first, second = masks[..., ::2], masks[..., 1::2]
-        masks = np.stack([first, second, first + second], axis=-1)
+    masks, body = small[..., :-1], small[..., -1].astype(np.int64)
+    shift = p.switch_bits - p.n.bit_length()
+    if p.centers_rounding:
+        # A secret bit is 1/2 on average. So half of each rounding error is known, and moves to the
+        # body: see de Ruijter, D'Anvers and Verbauwhede, "Don't be mean: Reducing Approximation
+        # Noise in TFHE through Mean Compensation", 2025.
+        wide = masks.astype(np.int64)
+        masks = wide + (1 << shift - 1) >> shift
+        body = body + ((masks << shift) - wide).sum(axis=-1) // 2
+        masks = _with_sums(masks) if p.unrolled else masks
+    else:
+        # The sum of a pair is rounded once, which is less noise than twice.
+        masks = hx.scalemod(_with_sums(masks) if p.unrolled else masks, 2**p.switch_bits, 2 * p.n)
+        # Ties round up, by half a unit on average for each step taken. Make up for it.
+        body = body + int(p.steps_taken / 2)
     steps = np.empty((*small.shape[:-1], prod(p.step_shape) + 1), np.int64)
-    steps[..., :-1] = hx.scalemod(masks, 2**p.switch_bits, 2 * p.n).reshape(steps[..., :-1].shape)
-    # The masks' ties round up, by half a unit on average for each step taken. Make up for it.
-    body = small[..., -1].astype(np.int64) + int(p.steps_taken / 2)
-    steps[..., -1] = body >> p.switch_bits - p.n.bit_length()
+    steps[..., :-1], steps[..., -1] = masks.reshape(steps[..., :-1].shape), body >> shift
     return steps
 
 
@@ -61,11 +76,16 @@ def rotate(glwe: Array, masks: Array, keys: TFHEKeys) -> None:
     operator(glwe, masks.reshape(-1, *p.step_shape), keys.rotation, p.q, p.base_bits, out=glwe)
 
 
+def _call_for(p: TFHEParameters) -> str:
+    return f"TFHE(bits={p.bits}{f', failure_bits={p.failure_bits}' * (p.failure_bits != 64)})"
+
+
 class TFHE:
     """Arrays of encrypted integers below `2**bits`, with sums and any table. `bits` is from 1 to 6.
 
     A look-up also takes the noise away, so there is no limit to the depth. Each size has parameters
-    for 128-bit security, under which a look-up fails with a chance below `2**-64`.
+    for 128-bit security, under which a look-up fails with a chance below `2**-failure_bits`.
+    That is 64 or 128.
 
     >>> tfhe = hx.he.TFHE(bits=2)
     >>> sk = tfhe.secret_key()
@@ -76,10 +96,12 @@ class TFHE:
 
     __module__ = "hexlufunc.he"
 
-    def __init__(self, bits: SupportsIndex) -> None:
-        if index(bits) not in SETS:
+    def __init__(self, bits: SupportsIndex, *, failure_bits: SupportsIndex = 64) -> None:
+        if index(failure_bits) not in DEVIATIONS:
+            raise ValueError(f"failure_bits={failure_bits} must be 64 or 128.")
+        if (index(bits), index(failure_bits)) not in SETS:
             raise ValueError(f"bits={bits} must be from 1 to 6. Cut larger integers into digits.")
-        self._parameters = SETS[index(bits)]
+        self._parameters = SETS[index(bits), index(failure_bits)]
         self._size, self._step = 1 << self.bits, 1 << 31 - self.bits
 
     @property
@@ -93,10 +115,10 @@ class TFHE:
         return self._parameters.bits
 
     def __repr__(self) -> str:
-        return f"TFHE(bits={self.bits})"
+        return _call_for(self._parameters)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return TFHE, (self.bits,)
+        return partial(TFHE, failure_bits=self._parameters.failure_bits), (self.bits,)
 
     # ---- Checks ----
 
@@ -110,12 +132,16 @@ class TFHE:
         found: Any = item
         if found.parameters != self._parameters:
             raise ValueError(
-                f"This {kind.__name__} is for bits={found.parameters.bits}, and the scheme for "
-                f"{self.bits}. Use the scheme that made it."
+                f"This {kind.__name__} is for {_call_for(found.parameters)}, and this is {self}. "
+                "Use the scheme that made it."
             )
         found.validate()
 
-    def _integers(self, values: ArrayLike, least: int, what: str) -> Array:
+    def _values(self, signed: bool) -> range:
+        """The values that can be looked up or decrypted."""
+        return range(-self._size // 2, self._size // 2) if signed else range(self._size)
+
+    def _integers(self, values: ArrayLike, allowed: range, what: str) -> Array:
         if isinstance(values, TFHECiphertext):
             raise TypeError(
                 f"{what} must be plain, not a TFHECiphertext. add() takes two ciphertexts. For any "
@@ -128,10 +154,12 @@ class TFHE:
                     f"{what} is {value!r}, of type {type(value).__name__}. TFHE takes integers, "
                     "alone or in a list or an array. Convert a whole float with int()."
                 )
-        if (outside := (array.astype(object) < least) | (array >= self._size)).any():
+        if (outside := (array.astype(object) < allowed[0]) | (array > allowed[-1])).any():
             raise ValueError(
-                f"{what} is {array[outside][0]}, and must be from {least} to {self._size - 1}. For "
-                "larger ones use more bits, or several digits."
+                f"{what} is {array[outside][0]}, and must be from {allowed[0]} to {allowed[-1]}. "
+                "For larger ones use more bits, or several digits."
+                + " Negative ones need signed=True."
+                * (allowed[0] == 0)
             )
         return array.astype(np.int64)
 
@@ -141,7 +169,8 @@ class TFHE:
                 f"This result would have the noise of {noise:g} fresh ciphertexts, and a look-up "
                 f"takes {int(self._parameters.max_noise)}. Refresh an operand, or each part of a "
                 f"long sum, with lookup(ct, range({self._size}), keys) while its value is from 0 "
-                f"to {self._size - 1}. A look-up can multiply by any number too."
+                f"to {self._size - 1}; or with lookup(ct, lambda v: v, keys, signed=True). A "
+                "look-up can multiply by any number too."
             )
 
     def _result(self, data: Array, noise: float, key_id: str | None) -> TFHECiphertext:
@@ -166,11 +195,21 @@ class TFHE:
         return TFHEKeys(rotation, making.switch_key(p, secret_key, seeds), p, secret_key.key_id)
 
     def encrypt(
-        self, values: ArrayLike, secret_key: TFHESecretKey, *, seed: Seed = None
+        self,
+        values: ArrayLike,
+        secret_key: TFHESecretKey,
+        *,
+        seed: Seed = None,
+        signed: bool = False,
     ) -> TFHECiphertext:
-        """Encrypt integers of any shape. They get as much noise as the result of a look-up has."""
+        """Encrypt integers of any shape. They get as much noise as the result of a look-up has.
+
+        `signed=True` takes them from `-2**(bits - 1)` to `2**(bits - 1) - 1`.
+        """
         self._accept(secret_key, TFHESecretKey)
-        messages = (self._integers(values, 0, "A value") * self._step).astype(np.uint32)
+        messages = (self._integers(values, self._values(signed), "A value") * self._step).astype(
+            np.uint32
+        )
         seeds = draw_seeds(
             seed, self._parameters, "encryption", secret_key.data, np.ravel(messages)
         )
@@ -178,21 +217,29 @@ class TFHE:
         data = making.encrypt(np.asarray(messages), secret_key.data, sigma, seeds)
         return self._result(data, 1.0, secret_key.key_id)
 
-    def decrypt(self, ct: TFHECiphertext, secret_key: TFHESecretKey) -> Array:
-        """The values, as int64. It warns of those that left their range, which it reduces."""
+    def decrypt(
+        self, ct: TFHECiphertext, secret_key: TFHESecretKey, *, signed: bool = False
+    ) -> Array:
+        """The values, as int64. It warns of those that left their range, which it reduces.
+
+        With `signed=True` that range is from `-2**(bits - 1)` to `2**(bits - 1) - 1`.
+        """
         self._accept(ct, TFHECiphertext)
         self._accept(secret_key, TFHESecretKey)
-        common_key_id(ct, secret_key)  # raises for another key
+        check_one_key(ct, secret_key)
         phases = np.subtract(
             ct.data[..., -1], np.einsum("...j,j", ct.data[..., :-1], secret_key.data)
         )
         values = np.asarray(hx.scalemod(phases, 2**32, 2 * self._size)).astype(np.int64)
-        if (values >= self._size).any():
+        allowed = self._values(signed)
+        places = (values - allowed[0]) % (2 * self._size)
+        if (places >= self._size).any():
             warn_caller(
-                f"A value is outside 0 to {self._size - 1}. A sum left that range, here or before "
-                "a look-up. Use more bits, or add an offset."
+                f"A value is outside {allowed[0]} to {allowed[-1]}. A sum left that range, here or "
+                "before a look-up. Use more bits, or add an offset. Negative values need "
+                "signed=True."
             )
-        return np.asarray(values % self._size)
+        return np.asarray(places % self._size + allowed[0])
 
     # ---- Sums and small multiples. A value must be back in its range at a look-up. ----
 
@@ -219,7 +266,7 @@ class TFHE:
     def add_plain(self, ct: TFHECiphertext, values: ArrayLike) -> TFHECiphertext:
         """Return `ct + values`, for plain integers that may be negative. It adds no noise."""
         self._accept(ct, TFHECiphertext)
-        addend = self._integers(values, 1 - self._size, "An addend") * self._step
+        addend = self._integers(values, range(1 - self._size, self._size), "An addend") * self._step
         data = np.broadcast_to(
             ct.data, (*batch_shape(ct.shape, addend.shape), ct.data.shape[-1])
         ).copy()
@@ -229,7 +276,7 @@ class TFHE:
     def multiply_plain(self, ct: TFHECiphertext, values: ArrayLike) -> TFHECiphertext:
         """Return `ct * values`, for small plain integers. The noise is multiplied too."""
         self._accept(ct, TFHECiphertext)
-        factors = self._integers(values, 1 - self._size, "A factor")
+        factors = self._integers(values, range(1 - self._size, self._size), "A factor")
         batch_shape(ct.shape, factors.shape)  # raises unless they broadcast
         noise = ct.noise * float(np.abs(factors).max(initial=0))
         return self._result(ct.data * factors.astype(np.uint32)[..., None], noise, ct.key_id)
@@ -265,20 +312,29 @@ class TFHE:
         return shifted
 
     def lookup(
-        self, ct: TFHECiphertext, table: ArrayLike | Callable[[int], int], keys: TFHEKeys
+        self,
+        ct: TFHECiphertext,
+        table: ArrayLike | Callable[[int], int],
+        keys: TFHEKeys,
+        *,
+        signed: bool = False,
     ) -> TFHECiphertext:
         """Return `table[value]` for each value, with fresh noise.
 
         `table` has `2**bits` entries on its last axis. Its other axes broadcast against `ct`, and
         give each element its own table. A function stands for the table of its results, and the
         axes of a result are those other axes.
+
+        With `signed=True` the values are from `-2**(bits - 1)` to `2**(bits - 1) - 1`. A negative
+        one counts from the table's end, as an index does, and entries may be negative too.
         """
         self._accept(ct, TFHECiphertext)
         self._accept(keys, TFHEKeys)
         self._check_noise(ct.noise)
         key_id = common_key_id(ct, keys)
-        given = [table(value) for value in range(self._size)] if callable(table) else table
-        entries = self._integers(given, 0, "An entry of the table")
+        values = self._values(signed)
+        given = [table(value) for value in values] if callable(table) else table
+        entries = self._integers(given, range(values[0], self._size), "An entry of the table")
         if callable(table):
             entries = np.moveaxis(entries, 0, -1)
         if entries.shape[-1:] != (self._size,):
@@ -286,9 +342,13 @@ class TFHE:
                 f"The table has shape {entries.shape}. Its last axis needs {self._size} entries, "
                 "one for each value."
             )
-        # Half a step more puts each value in the middle of its entry.
-        data = self._bootstrap(self._shifted(ct.data, self._step // 2), entries * self._step, keys)
-        return self._result(data, 1.0, key_id)
+        if signed and not callable(table):
+            entries = entries[..., values]
+        # The least value goes to the first entry, and half a step more puts it in the middle.
+        shifted = self._shifted(ct.data, self._step // 2 - values[0] * self._step)
+        return self._result(
+            self._bootstrap(shifted, entries * self._step % 2**32, keys), 1.0, key_id
+        )
 
     def gate(
         self, name: str, a: TFHECiphertext, b: TFHECiphertext, keys: TFHEKeys

@@ -171,7 +171,7 @@ def dump(
 ) -> None:
     """Write what `dumps` returns to a binary file, or replace a path with it atomically.
 
-    The path of a secret key is readable by its owner alone.
+    The path of a secret key is readable by its owner alone, except on Windows.
     """
     pieces = _pieces(obj, scheme, compression, version)
     write(path_or_file, pieces, private=isinstance(obj, SecretKey))

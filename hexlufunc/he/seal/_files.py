@@ -1,5 +1,6 @@
 """Where stored objects come from and go to: paths, bytes and binary files."""
 
+import errno
 import io
 import os
 import stat
@@ -109,11 +110,27 @@ def _write_all(file: IO[bytes], pieces: Iterable[Piece]) -> None:
             rest = rest[len(rest) if written is None else written :]
 
 
+def _sync_folder(folder: Path) -> None:
+    """Until the folder is on the disk, a crash can undo a rename in it."""
+    try:
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+    except OSError as error:  # Windows opens no folder, and some file systems sync none
+        if error.errno not in (errno.EACCES, errno.EINVAL, errno.ENOTSUP):
+            raise
+
+
 def _replace(path: Path, pieces: Iterable[Piece], private: bool) -> None:
     """Whatever fails, the path holds either all of its old contents or all of the new."""
     # A new file gets the usual mode, less the umask. One that replaces another is its owner's alone
     # while it is written, and then takes the old one's mode, unless it is private.
-    kept = stat.S_IMODE(path.stat().st_mode) if path.exists() and not private else None
+    kept = None
+    if path.exists():
+        os.close(os.open(path, os.O_WRONLY))  # a rename alone would replace a read-only file
+        kept = None if private else stat.S_IMODE(path.stat().st_mode)
     mode = 0o600 if private or kept is not None else 0o666
     draft = path.with_name(f".{os.urandom(8).hex()}.tmp")
     try:
@@ -124,6 +141,7 @@ def _replace(path: Path, pieces: Iterable[Piece], private: bool) -> None:
         if kept is not None:
             draft.chmod(kept)
         draft.replace(path)
+        _sync_folder(path.parent)
     except OSError as error:
         error.filename = str(path)  # the caller knows nothing of the draft
         raise
@@ -132,7 +150,7 @@ def _replace(path: Path, pieces: Iterable[Piece], private: bool) -> None:
 
 
 def write(target: Target, pieces: Iterable[Piece], private: bool) -> None:
-    """`private` makes a new file readable by its owner alone."""
+    """`private` makes a new file readable by its owner alone, except on Windows."""
     if not isinstance(target, str | os.PathLike):
         if not hasattr(target, "write"):
             raise TypeError(

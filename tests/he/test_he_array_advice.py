@@ -1,0 +1,80 @@
+"""What an encrypted array refuses comes with a cure, and the cure gives numpy's result."""
+
+import io
+import operator
+import re
+
+import numpy as np
+import pytest
+from he_storage import saved
+
+import hexlufunc as hx
+from hexlufunc.he import Context
+
+SMALL = {"n": 64, "insecure": True, "seed": 1}
+AGES = np.array([49, 50, 50, 51, 20, 80])
+CTX = Context.fit(lambda x: x, AGES, **SMALL)
+X = CTX.encrypt(AGES)
+
+
+def advice_of(call, pattern):
+    with pytest.raises(TypeError, match=pattern) as refusal:
+        call()
+    return re.search(pattern, str(refusal.value))[1]
+
+
+def computed(code, values, **names):
+    def function(x):
+        return eval(code, {"hx": hx, "np": np, "a": x, "x": x, **names})
+
+    ctx = Context.fit(function, values, **SMALL)
+    return ctx.decrypt(function(ctx.encrypt(values)))
+
+
+@pytest.mark.parametrize("name", ["gt", "ge", "lt", "le", "eq", "ne"])
+@pytest.mark.parametrize("step", [1, 0.25])
+def test_comparisons_are_right_at_ties(name, step):
+    compare = getattr(operator, name)
+    code = advice_of(lambda: compare(X, 50), r"write (.*)\. Here")
+    found = computed(code, AGES * step, b=50 * step, step=step, bound=31 * step)
+    np.testing.assert_allclose(found, compare(AGES, 50), rtol=0, atol=1e-5)
+
+
+def test_the_mask_for_where_is_right_at_ties():
+    code = advice_of(lambda: np.where(X, 1, 0), r"a > b, write (.*)\. Here")
+    assert computed(code, AGES[:4], b=50, step=1, bound=2).sum() == pytest.approx(1, abs=1e-5)
+
+
+def test_a_function_of_scipy_keeps_its_own_name():
+    special, values = pytest.importorskip("scipy.special"), np.linspace(-2, 2, 9)
+    code = advice_of(lambda: special.expit(X), r"^scipy\.special\.expit .*: (.*)\. Or")
+    found = computed(code, values, scipy=__import__("scipy"), low=-2, high=2)
+    np.testing.assert_allclose(found, 1 / (1 + np.exp(-values)), rtol=0, atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("call", "name"),
+    [(np.fft.fft, "np.fft.fft"), (np.linalg.norm, "np.linalg.norm"), (np.exp, "np.exp")],
+)
+def test_functions_of_numpy_are_named_by_their_path(call, name):
+    assert advice_of(lambda: call(X), r"^(\S+) cannot") == name
+
+
+@pytest.mark.parametrize(
+    "call", [lambda path: np.save(path, X), lambda path: np.savez(path, x=X)], ids=["save", "savez"]
+)
+def test_numpy_cannot_save_it_and_we_can(tmp_path, call):
+    names = {"hx": hx, "path": tmp_path / "x.npz", "x": X, "ctx": CTX}
+    code = advice_of(lambda: call(names["path"]), r"Use (hx.*\))\.$")
+    assert not any(tmp_path.iterdir())
+    _, loaded = (eval(part, names) for part in re.findall(r"hx\.he\.\w+\(.*?\)", code))
+    assert CTX.decrypt(loaded).tolist() == AGES.tolist()
+
+
+def test_a_list_of_arrays_is_saved_as_a_stack_or_a_dict():
+    with pytest.raises(TypeError, match=r"in a dict.*encrypted arrays with np\.stack"):
+        hx.he.save(io.BytesIO(), [X, X])
+    with pytest.raises(TypeError, match=r"np\.stack"):
+        hx.he.stack([X, X])
+    assert CTX.decrypt(hx.he.load(saved(np.stack([X, -X])), CTX))[1].tolist() == (-AGES).tolist()
+    assert CTX.decrypt(hx.he.load(saved({"x": X}), CTX)["x"]).tolist() == AGES.tolist()
