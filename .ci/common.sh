@@ -3,7 +3,7 @@
 DEBIAN_PACKAGES=(
     g++ libgmp-dev libntl-dev # for the peers of the benchmarks
     binutils ca-certificates ccache clang libclang-rt-dev llvm gcc git libc6-dev pkg-config
-    python3 python3-dev python3-venv qemu-user valgrind
+    python3 python3-dev python3-venv qemu-user valgrind zip
     gcc-aarch64-linux-gnu libc6-dev-arm64-cross
 )
 CHECKOUT=$PWD
