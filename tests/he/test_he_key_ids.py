@@ -124,3 +124,12 @@ def test_a_comparison_of_ciphertexts_warns(he):
     with pytest.warns(RuntimeWarning, match="whether their values are equal"):
         assert a != b
     assert (a == a, a in (None, a), {a: 1}[a]) == (True, True, 1)
+
+
+def test_an_object_that_is_given_other_data_names_no_key(he):
+    alice, bob = owner(he, 1), owner(he, 2)
+    bob.sk.data[...] = alice.sk.data
+    bob.ct.data, bob.gk.data = alice.ct.data.copy(), alice.gk.data.copy()
+    assert (bob.sk.key_id, bob.ct.key_id, bob.gk.key_id) == (None, None, None)
+    total = he.add(he.rotate(alice.ct, 1, bob.gk), he.negate(bob.ct))
+    np.testing.assert_allclose(he.decode(he.decrypt(total, bob.sk))[:3], 1, atol=1e-4)

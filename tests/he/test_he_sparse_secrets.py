@@ -81,3 +81,9 @@ def test_for_depth_uses_the_whole_table(depth, options, n):
     assert scheme.n == n
     assert bits <= LIMITS[n][WEIGHTS.index(options["secret_weight"])]
     assert repr(hx.he.load(saved(scheme))) == repr(scheme)
+
+
+def test_a_weight_that_is_too_low_for_a_depth_is_named():
+    with pytest.raises(ValueError, match="Use a larger secret_weight or none"):
+        CKKS.for_depth(8, secret_weight=32)
+    assert CKKS.for_depth(8, secret_weight=64).max_level == 8

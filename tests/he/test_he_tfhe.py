@@ -181,6 +181,8 @@ def test_comparisons():
     advice = str(refusal.value).split("answer use ")[1].split(", or else")[0]
     equal = eval(advice, {"lookup": tfhe.lookup, "sub": tfhe.sub, "a": a, "b": b, "keys": keys})
     assert tfhe.decrypt(equal, sk).tolist() == [0, 0, 1, 0, 0]
+    unequal = tfhe.add_plain(tfhe.multiply_plain(equal, -1), 1)
+    assert tfhe.decrypt(unequal, sk).tolist() == [1, 1, 0, 1, 1]
     assert {a: 1}[a] == 1
 
 

@@ -31,11 +31,28 @@ def test_each_column_has_its_precision(x, options):
     np.testing.assert_allclose(found, expected, rtol=2**-20, atol=2**-20)
 
 
+def test_fit_takes_the_third_level_only_for_var_and_only_if_it_can():
+    x = 10 * NOISE.ravel()
+    for ctx in (Context.fit(np.var, x, n=8192), Context.fit(lambda x: (x * x).mean(), x)):
+        assert ctx.decrypt(ctx.encrypt(x).var()) == pytest.approx(x.var(), abs=1e-4)
+
+
+def test_a_column_that_doubles_cannot_tell_beside_another_warns():
+    x, function = np.c_[np.linspace(0, 1e9, 200), np.arange(200) % 3], lambda x: x.var(axis=0)
+    with pytest.warns(RuntimeWarning, match="variance 0.665 may err.*Scale the columns"):
+        Context.fit(function, x)
+    ctx = Context.fit(function, x / [1e9, 1])
+    found = ctx.decrypt(function(ctx.encrypt(x / [1e9, 1]))) * [1e18, 1]
+    np.testing.assert_allclose(found, function(x), rtol=1e-4)
+
+
 def test_a_context_by_hand_keeps_two_levels_and_warns_far_from_zero():
     ctx, x = Context(CKKS.for_depth(2), seed=1), np.linspace(0, 1, 1000)
     assert ctx.decrypt(ctx.encrypt(x).var()) == pytest.approx(x.var(), abs=1e-6)
     with pytest.warns(RuntimeWarning, match="subtracts two large numbers") as caught:
-        ctx.encrypt(1e8 + x).var()
+        far = ctx.encrypt(1e8 + x)  # for a server, which could not warn
+    with pytest.warns(RuntimeWarning, match="subtracts two large numbers"):
+        far.var()
     cure, ctx = (
         re.search(r"take (\(.*\)),", str(caught[0].message))[1],
         Context(CKKS.for_depth(4, 55)),

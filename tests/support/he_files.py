@@ -47,5 +47,5 @@ def assert_same(a, b):
     """Equal in all but their seeds and `key_id`, which SEAL's files lack."""
     assert type(a) is type(b)
     np.testing.assert_array_equal(a.data, b.data, strict=True)
-    for name in {field.name for field in fields(a)} - {"data", "seed", "seeds", "key_id"}:
+    for name in {field.name for field in fields(a)} - {"data", "seed", "seeds", "_key_mark"}:
         assert getattr(a, name) == getattr(b, name), name

@@ -16,6 +16,7 @@ from hexlufunc.he._arrays.array import Binding, EncryptedArray
 from hexlufunc.he._arrays.bounds import Range, excess, largest_in
 from hexlufunc.he._arrays.keyring import Keyring
 from hexlufunc.he._arrays.packed import pack, unpack
+from hexlufunc.he._arrays.reductions import check_cancellation
 from hexlufunc.he._arrays.tracing import Trace
 from hexlufunc.he._rlwe.losses import warn_caller
 from hexlufunc.he._rlwe.objects import Array, SecretKey
@@ -221,8 +222,10 @@ class Context:
         if not self._ranges:
             self._check_bound(array)
         ev = self._binding.evaluator
-        ev.largest_input = max(ev.largest_input, largest_in(array))
+        ev.largest_input = max(ev.largest_input, size := largest_in(array))
+        check_cancellation(ev, size)  # a server that computes on the array cannot know its size
         packed = pack(ev, array, keys.secret_key or keys.public_key)
+        packed.value.ct._under(None)  # an array's binding checks its key, in less time
         return EncryptedArray._of(self._binding, packed)
 
     def _own(self, x: EncryptedArray) -> EncryptedArray:

@@ -74,6 +74,7 @@ class Evaluator(ABC):
     def __init__(self, scheme: Any, keys: Any) -> None:
         self.scheme, self.keys, self.slots = scheme, keys, int(scheme.n // 2)
         self.largest_input = 0.0  # as far as this process knows
+        self.cancellation = 0.0  # the error of the last variance, over the square of its data
         self._kept: dict[Hashable, Any] = {}
 
     def kept(self, key: Hashable, make: Callable[[], T]) -> T:

@@ -83,10 +83,13 @@ def _sizes(trace: Trace, outputs_only: bool) -> tuple[float, float]:
 
 
 def _rehearse(
-    trace: Trace, parameters: Parameters, scale: float, bound: float | None = None
+    trace: Trace, parameters: Parameters, scale: float, centers: bool, bound: float | None = None
 ) -> _Findings:
-    """With a `bound`, the scheme bootstraps."""
-    scheme, keys = PretendScheme(parameters, scale, bound is not None), KeyLog(bound or 1.0)
+    """`centers` is for `var`. With a `bound`, the scheme bootstraps."""
+    scheme, keys = (
+        PretendScheme(parameters, scale, bound is not None),
+        KeyLog(bound or 1.0, centers),
+    )
     ev, error = ApproximateEvaluator(scheme, keys), 0.0
     results = trace.replay([pack(ev, x, None) for x in trace.examples], partial(call, ev))
     with np.errstate(all="ignore"):
@@ -118,6 +121,27 @@ def _check_precision(scheme: CKKS, found: _Findings, precision_bits: int, size: 
         )
 
 
+def _check_variances(trace: Trace, precision_bits: int) -> None:
+    """Doubles leave each slot an error in proportion to the largest one, even in other columns."""
+
+    def checked(function: Any, args: Any, kwargs: Any) -> Array:
+        with np.errstate(all="ignore"):
+            result = np.asarray(function(*args, **kwargs))
+        if function is np.var and result.size:
+            least, unit = float(result.min()), float(np.finfo(float).eps)
+            error = unit * largest_in(result) + (unit * largest_in(args[0])) ** 2
+            if error > max(least, 1) * 2.0**-precision_bits:
+                warn_caller(
+                    f"The variance {least:.3g} may err by {error:.2g}, as it shares its ciphertext "
+                    "with far larger values. Scale the columns to like sizes before you encrypt "
+                    "them, or encrypt them apart."
+                )
+        return result
+
+    if trace.calls(np.var):
+        deque(trace.replay(trace.examples, checked), 0)
+
+
 def _is_unwieldy(scheme: CKKS, found: _Findings) -> bool:
     levels = [found.keys.relin_level, *found.keys.rotation_levels.values()]
     size = sum(scheme.parameters.key_bytes(level) for level in levels if level >= 0)
@@ -135,7 +159,9 @@ def _fit_bootstrapped(trace: Trace, whole: int, options: dict[str, Any]) -> tupl
     while True:
         scheme = CKKS.for_depth(depth, bits, whole, bootstrap=True, **options)
         try:
-            found = _rehearse(trace, scheme.parameters, cast("float", scheme.scale), bound)
+            found = _rehearse(
+                trace, scheme.parameters, cast("float", scheme.scale), trace.calls(np.var), bound
+            )
         except OutOfDepth:  # a polynomial needs more levels at once
             depth += 1
             continue
@@ -149,17 +175,19 @@ def _fit_approximate(
 ) -> Plan:
     seen, probed = _sizes(trace, outputs_only=True)
     if seen == inf:
-        _rehearse(trace, _boundless(1024, 40), 2.0**40)  # it may name a better cause
+        _rehearse(trace, _boundless(1024, 40), 2.0**40, False)  # it may name a better cause
         raise ValueError("The function gives values that are not finite for these examples.")
     worst, ranges = worst_case(trace, outputs_only=True)
     spare = min(probed - seen, _MOST_GROWTH) + _SIZE_MARGIN
     room = _Room(seen, spare, ceil(min(worst, seen + _MOST_WORST_GROWTH) + 0.1))
     chosen = None
-    if not bootstrap:
+    # If a variance has no room for its third level, it does without.
+    for centers in [] if bootstrap else [True, False] if trace.calls(np.var) else [False]:
         try:
-            chosen = _fit_leveled(trace, precision_bits, room, options)
+            chosen = _fit_leveled(trace, precision_bits, room, centers, options)
+            break
         except (OutOfDepth, TooDeep):
-            if bootstrap is not None:
+            if bootstrap is not None and not centers:
                 raise
     may_bootstrap = bootstrap is None and options["security"] == 128
     if chosen is None or (may_bootstrap and _is_unwieldy(*chosen)):
@@ -167,16 +195,17 @@ def _fit_approximate(
         whole = max(min(max(seen + spare, room.worst), 20), seen + _SIZE_MARGIN)
         chosen = _fit_bootstrapped(trace, ceil(whole), options)
     _check_precision(*chosen, precision_bits, seen)
+    _check_variances(trace, precision_bits)
     return Plan(chosen[0], chosen[1].keys, ranges)
 
 
 def _fit_leveled(
-    trace: Trace, precision_bits: int, room: _Room, options: dict[str, Any]
+    trace: Trace, precision_bits: int, room: _Room, centers: bool, options: dict[str, Any]
 ) -> tuple[CKKS, _Findings]:
     """The depth and the errors depend on the length and the scale, and those on them. So repeat."""
     n, bits, slots = options["n"] or 8192, _FIRST_SCALE_BITS, 1
     for attempt in count():
-        found = _rehearse(trace, _boundless(n, bits), 2.0**bits)
+        found = _rehearse(trace, _boundless(n, bits), 2.0**bits, centers)
         lacking = min(log2(found.error or 2**-99) + precision_bits + _ERROR_MARGIN, 10)
         least = least_bits(n) + found.depth.bit_length() if attempt == 0 else bits
         # The first estimate may lower the scale. Later ones only raise it, so that they end.
@@ -187,7 +216,7 @@ def _fit_leveled(
         if (scheme.n, chosen) == (n, bits):
             break
         n, bits, slots = scheme.n, chosen, scheme.slots
-    return scheme, _rehearse(trace, scheme.parameters, cast("float", scheme.scale))
+    return scheme, _rehearse(trace, scheme.parameters, cast("float", scheme.scale), centers)
 
 
 def _plain_modulus(bits: float, n: int) -> int:
@@ -221,7 +250,7 @@ def _fit_exact(trace: Trace, options: dict[str, Any]) -> Plan:
             if risky is None:
                 raise
             break
-        ev = BoundingEvaluator(PretendScheme(scheme.parameters, None, False), keys := KeyLog(1.0))
+        ev = BoundingEvaluator(PretendScheme(scheme.parameters, None, False), keys := KeyLog())
         try:
             deque(trace.replay([pack(ev, x, None) for x in trace.examples], partial(call, ev)), 0)
         except OutOfDepth:

@@ -50,15 +50,14 @@ def mean(ev: Evaluator, a: Packed, axis: Any = None, *, keepdims: bool = False) 
     return multiply(ev, total(ev, a, axis, keepdims=keepdims), 1 / count)
 
 
-def _check_cancellation(ev: Evaluator, count: int, is_masked: bool) -> None:
-    """The sum of the squares is multiplied by a rounded number, or by a mask, which is coarser."""
-    rounding = (sqrt(ev.scheme.n / 12) if is_masked else 1 / 2) / ev.scheme.scale
-    error = ev.largest_input * ev.largest_input * (count * rounding + _FLOAT_ERROR)
-    if error > _NOTABLE_ERROR:
+def check_cancellation(ev: Evaluator, size: float) -> None:
+    """Warn if data of this size is too large for the variances that `ev` has computed."""
+    if (error := size * size * ev.cancellation) > _NOTABLE_ERROR:
         warn_caller(
-            f"In this context var() subtracts two large numbers, and may err by {error:.2g}. Make "
-            "the context with Context.fit(). Or take ((x - x.mean(axis, keepdims=True)) ** 2)"
-            ".mean(axis), with two levels more and a larger scale."
+            f"In this context var() subtracts two large numbers: for data of size {size:.3g} it "
+            f"may err by {error:.2g}. Make the context with Context.fit(), and leave out n=. Or "
+            "take ((x - x.mean(axis, keepdims=True)) ** 2).mean(axis), with two levels more and a "
+            "larger scale."
         )
 
 
@@ -80,5 +79,8 @@ def variance(
     # The square comes first, as it may lower x, and stored keys serve only the lower level.
     squares = multiply(ev, total(ev, square(ev, x), axis, keepdims=keepdims), 1 / (count - ddof))
     sums = total(ev, x, axis, keepdims=keepdims)
-    _check_cancellation(ev, count, sums.layout.has_junk)
+    # A sum is multiplied by a rounded number, or by a mask, which is coarser.
+    rounding = (sqrt(ev.scheme.n / 12) if sums.layout.has_junk else 1 / 2) / ev.scheme.scale
+    ev.cancellation = count * rounding + _FLOAT_ERROR
+    check_cancellation(ev, ev.largest_input)
     return subtract(ev, squares, square(ev, multiply(ev, sums, 1 / sqrt(count * (count - ddof)))))

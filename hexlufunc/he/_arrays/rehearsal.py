@@ -44,9 +44,8 @@ class Pretence(Ciphertext):
 class KeyLog:
     """The highest level at which each key was asked for; -1 for never."""
 
-    centers_variance = True
-
-    def __init__(self, bound: float) -> None:
+    def __init__(self, bound: float = 1.0, centers_variance: bool = False) -> None:
+        self.centers_variance = centers_variance
         self.result_level: int | None = None
         self.bound, self.bootstraps = bound, False
         self.relin_level = -1

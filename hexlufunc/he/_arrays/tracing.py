@@ -82,6 +82,9 @@ class Trace:
                 used = (x.number for x in leaves(step.arguments) if isinstance(x, Result))
                 self._last_uses |= dict.fromkeys(used, number)
 
+    def calls(self, function: Any) -> bool:
+        return any(step is not None and step.function is function for step in self._steps)
+
     def replay(self, inputs: Sequence[Any], call: Callable[..., Any]) -> Iterator[tuple[int, Any]]:
         """Each input and result, by number. `call(function, args, kwargs)` takes a step."""
         held: dict[int, Any] = {}

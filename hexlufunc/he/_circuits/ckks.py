@@ -119,7 +119,8 @@ class CKKS(LeveledCKKS):
             chain,
             sizes.lengths_with_room(chain, lengths) if bootstrap else lengths,
             levels,
-            ("Use " if bootstrap else "Use bootstrap=True, or ")
+            ("Use " if bootstrap or weight else "Use bootstrap=True, or ")
+            + "a larger secret_weight or none, or " * bool(weight)
             + "a smaller depth or scale_bits"
             + ("." if n is None else ", or leave out n=."),
         )

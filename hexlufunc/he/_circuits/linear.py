@@ -166,6 +166,9 @@ class LinearMap:
         """The memory of the encoding that it keeps."""
         return 0 if self._encoded is None else int(self._encoded.nbytes)
 
+    def __sizeof__(self) -> int:
+        return object.__sizeof__(self) + self.nbytes
+
     def __repr__(self) -> str:
         return f"<LinearMap: {self.diagonals} diagonals, {len(self._elements)} keys>"
 

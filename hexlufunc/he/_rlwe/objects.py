@@ -38,6 +38,13 @@ def aligned(data: Any) -> Any:
     return data.copy() if isinstance(data, np.ndarray) and not data.flags.aligned else data
 
 
+def _ends_of(data: Any) -> object:
+    """Residues look random, so other data has another first or last one."""
+    if isinstance(data, tuple):
+        return tuple(map(_ends_of, data))
+    return (data.item(0), data.item(-1)) if getattr(data, "size", 0) else ()
+
+
 class Keyed(Protocol):
     @property
     def key_id(self) -> str | None: ...
@@ -57,7 +64,7 @@ def check_one_key(*items: Keyed) -> None:
 def result_key_id(*operands: Keyed) -> str | None:
     """An operand that names no key may be there to switch keys. Then the result names none."""
     key_id = operands[0].key_id
-    for operand in operands:
+    for operand in operands[1:]:
         if operand.key_id != key_id:
             check_one_key(*operands)
             return None
@@ -66,19 +73,24 @@ def result_key_id(*operands: Keyed) -> str | None:
 
 @dataclass(eq=False, repr=False)
 class Stored:
-    """What every plaintext, ciphertext and key is: an array, and the parameters it belongs to.
-
-    `key_id` is a public hash of the secret key, which a scheme gives to the keys and ciphertexts
-    that it makes. What you build, or change with `dataclasses.replace`, has None.
-    """
+    """What every plaintext, ciphertext and key is: an array, and the parameters it belongs to."""
 
     data: Array
     parameters: Parameters
-    key_id: str | None = field(default=None, init=False)
+    _key_mark: tuple[str, object] | None = field(default=None, init=False)
+
+    @property
+    def key_id(self) -> str | None:
+        """A public hash of the secret key, in the keys and ciphertexts that a scheme made.
+
+        It is None in what you built, copied with `dataclasses.replace`, or gave other `data`.
+        """
+        mark = self._key_mark
+        return mark[0] if mark is not None and mark[1] == _ends_of(self.data) else None
 
     def _under(self: StoredT, key_id: str | None) -> StoredT:
-        """This object, which was just made, with the name of its key."""
-        self.key_id = key_id
+        """This object, whose data was just made, with the name of its key."""
+        self._key_mark = None if key_id is None else (key_id, _ends_of(self.data))
         return self
 
     def __setstate__(self, state: dict[str, Any]) -> None:

@@ -169,7 +169,7 @@ class Scheme(SchemeBase):
         self._operands.accept(key, ReencryptionKey)
         if ct.size != 2:
             raise ValueError(f"This ciphertext has size {ct.size}. Call relinearize() first.")
-        if None not in (ct.key_id, key.old_key_id) and ct.key_id != key.old_key_id:
+        if None not in (ct.key_id, key.key_id, key.old_key_id) and ct.key_id != key.old_key_id:
             raise ValueError(
                 "This key switches from another secret key than that of the ciphertext. Make it "
                 "with reencryption_key(old, new), where old decrypts the ciphertext."

@@ -156,12 +156,6 @@ def _check_fields(item: Stored) -> None:
             )
 
 
-def _key_id_fields(item: Stored) -> list[str]:
-    if isinstance(item, Plaintext):
-        return []
-    return ["key_id", "old_key_id"] if isinstance(item, ReencryptionKey) else ["key_id"]
-
-
 def _ring(item: Stored) -> hx.Ring:
     return hx.Ring(item.parameters.n, np.array(_moduli(item, item.data.shape), np.uint64))
 
@@ -175,8 +169,8 @@ def _describe(item: Stored) -> Fields:
         moduli = _moduli(item, data.shape)
         limbs = data if len(moduli) > 1 else data[..., None, :]
         check_reduced(np.asarray(limbs), moduli, "Reduce the item's data with hx.reducemod first.")
-    key_ids = {name: getattr(item, name) for name in _key_id_fields(item)}
-    return {"parameters": item.parameters, "data": item.data, **key_ids}
+    fields = {"parameters": item.parameters, "data": item.data}
+    return fields if isinstance(item, Plaintext) else fields | {"key_id": item.key_id}
 
 
 def _seed_array(seeds: Sequence[bytes]) -> Array | None:
@@ -216,6 +210,8 @@ def describe_key(key: EncryptedKey) -> Fields:
     fields = _describe_pairs(key, key.seeds)
     halved = isinstance(key.data, tuple) or key.data.shape[-3] == 1
     fields["key_seeds"] = _seed_array(key.seeds) if halved else None
+    if isinstance(key, ReencryptionKey):
+        fields["old_key_id"] = key.old_key_id
     return fields | ({"elements": key.elements} if isinstance(key, RotationKeys) else {})
 
 
@@ -269,10 +265,7 @@ def _read_pairs(item: StoredT, stored: StoredArray, seeds: tuple[bytes, ...]) ->
 
 
 def _blank(cls: type[StoredT], record: Record, **fields: Any) -> StoredT:
-    item = cls(np.empty(0, np.uint64), take_parameters(record), **fields)
-    for name in _key_id_fields(item):
-        setattr(item, name, record.added(name, str))
-    return item
+    return cls(np.empty(0, np.uint64), take_parameters(record), **fields)
 
 
 def _claimed(batch: BatchT, record: Record) -> BatchT:
@@ -283,7 +276,9 @@ def _claimed(batch: BatchT, record: Record) -> BatchT:
 
 
 def build_secret_key(record: Record) -> SecretKey:
-    return _read(_blank(SecretKey, record), record.array("data"))
+    return _read(_blank(SecretKey, record), record.array("data"))._under(
+        record.added("key_id", str)
+    )
 
 
 def build_plaintext(record: Record) -> Plaintext:
@@ -296,21 +291,23 @@ def build_ciphertext(record: Record) -> Ciphertext:
     ct = _blank(Ciphertext, record, scale=scale, correction_factor=factor)
     stored, seeds = record.array("data"), _take_seeds(record, "pair_seeds")
     ct.seed = seeds[0] if len(seeds) == 1 else None
-    return _claimed(_read_pairs(ct, stored, seeds), record)
+    return _claimed(_read_pairs(ct, stored, seeds), record)._under(record.added("key_id", str))
 
 
 def build_key(cls: type[KeyT], record: Record) -> KeyT:
     own = {"elements": record.entries("elements", int)} if cls is RotationKeys else {}
     key = _blank(cls, record, **own)
     pair_seeds, key_seeds = _take_seeds(record, "pair_seeds"), _take_seeds(record, "key_seeds")
-    key.seeds = pair_seeds or key_seeds
+    key.seeds, key_id = pair_seeds or key_seeds, record.added("key_id", str)
+    if isinstance(key, ReencryptionKey):
+        key.old_key_id = record.added("old_key_id", str)
     if cls is RotationKeys and record.is_a("data", list) and not pair_seeds:
         arrays = record.arrays("data")
         key = _checked(key, tuple(_stand_in(stored, stored.shape) for stored in arrays))
         data: Any = tuple(stored.read(_moduli(key, stored.shape)) for stored in arrays)
         key.data = data
-        return key
+        return key._under(key_id)
     key = _read_pairs(key, record.array("data"), pair_seeds)
     if key_seeds and key.data.shape[-3] != 1:
         raise corrupt("it has key_seeds for a key that is not halved")
-    return key
+    return key._under(key_id)

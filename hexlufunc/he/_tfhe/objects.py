@@ -145,7 +145,8 @@ class TFHECiphertext:
             return NotImplemented
         raise TypeError(
             "Encrypted values cannot be compared with == or !=. For an encrypted answer use "
-            "lookup(sub(a, b), lambda v: v == 0, keys, signed=True), or else decrypt them."
+            "lookup(sub(a, b), lambda v: v == 0, keys, signed=True), or else decrypt them. For != "
+            "take that answer from 1, with add_plain(multiply_plain(answer, -1), 1)."
         )
 
     __hash__ = object.__hash__
