@@ -63,8 +63,13 @@ def as_integers(values: ArrayLike, name: str) -> Array:
 
 
 def are_words(array: Array) -> bool:
-    """Whether the C loops read it as it is."""
+    """Whether even the loops of a key switch read it as it is."""
     return array.dtype in _WORDS and array.flags.aligned
+
+
+def is_readable(array: Array) -> bool:
+    """Whether the other C loops do."""
+    return array.dtype.kind in "bui" and array.dtype.isnative and array.flags.aligned
 
 
 def is_uint32(array: Array) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.lib.array_utils import normalize_axis_index
 from numpy.typing import ArrayLike
 
-from hexlufunc._arrays import Array, are_words, as_integers, is_uint32
+from hexlufunc._arrays import Array, as_integers, is_readable, is_uint32
 from hexlufunc._core import addmod, convolve_rows, convolve_shortcut, reducemod
 from hexlufunc._moduli import as_modulus
 from hexlufunc._primes import MAX_LENGTH
@@ -53,13 +53,12 @@ def _batch_shape(a: Array, b: Array, q: Array) -> tuple[int, ...]:
         ) from None
 
 
-def _as_words(rows: Array, q: Array) -> Array:
+def _readable(rows: Array, q: Array) -> Array:
     """What the C loop reads, with as many axes as `q`."""
     if rows.dtype.kind == "O":
         rows = reducemod(rows, q)
-    elif not are_words(rows):
-        unsigned = np.uint32 if rows.itemsize <= 4 else np.uint64
-        rows = rows.astype(np.int64 if rows.dtype.kind == "i" else unsigned)
+    elif not is_readable(rows):
+        rows = rows.astype(rows.dtype.newbyteorder("="))
     return rows[(None,) * (q.ndim - rows.ndim)]
 
 
@@ -118,6 +117,6 @@ def convolve(
     out = np.empty((*_batch_shape(first, second, given), count), dtype)
     if out.size:
         column = given.astype(dtype)[(None,) * (out.ndim - 1 - given.ndim) + (..., None)]
-        words = _as_words(long, column)
-        _fill(out, words, words if short is long else _as_words(short, column), column, start)
+        rows = _readable(long, column)
+        _fill(out, rows, rows if short is long else _readable(short, column), column, start)
     return out if axis == -1 else np.moveaxis(out, -1, axis)

@@ -111,7 +111,7 @@ class _BinaryOnRows(np.ufunc):
     ) -> _Result: ...
 
 @type_check_only
-class _PolymulWrap(np.ufunc):
+class _BinaryWrap(np.ufunc):
     def __call__(
         self, a: _Ints, b: _Ints, /, out: _Out = None, **options: Unpack[_AlongAxis]
     ) -> _Result: ...
@@ -152,6 +152,12 @@ class _Matmul(np.ufunc):
         self, a: _Ints, b: _Ints, q: _Ints, /, out: _Out = None, **options: Unpack[_Generalized]
     ) -> _Result: ...
 
+@type_check_only
+class _MatmulWrap(np.ufunc):
+    def __call__(
+        self, a: _Ints, b: _Ints, /, out: _Out = None, **options: Unpack[_Generalized]
+    ) -> _Result: ...
+
 __version__: str
 
 addmod: _Binary
@@ -168,11 +174,13 @@ cyclic_ntt_inverse: _Inverse
 cyclic_ntt_inverse_with_root: _InverseWithRoot
 dft: _UnaryOnRows
 dft_with_root: _ForwardWithRoot
+dot_wrap: _BinaryWrap
 dotmod: _BinaryOnRows
 fmamod: _Ternary
 idft: _Inverse
 idft_with_root: _InverseWithRoot
 invmod: _Unary
+matmul_wrap: _MatmulWrap
 matmulmod: _Matmul
 mulmod: _Binary
 mulmonomial: _Mulmonomial
@@ -183,7 +191,7 @@ ntt_forward_with_root: _ForwardWithRoot
 ntt_inverse: _Inverse
 ntt_inverse_with_root: _InverseWithRoot
 polymul: _BinaryOnRows
-polymul_wrap: _PolymulWrap
+polymul_wrap: _BinaryWrap
 powmod: _Power
 prodmod: _UnaryOnRows
 reducemod: _Unary
@@ -203,6 +211,7 @@ def run_program(
     out: NDArray[np.number],
     /,
 ) -> None: ...
+def signed_words(integers: NDArray[np.object_], most: int, /) -> NDArray[np.uint64] | None: ...
 def multiply_keys(
     digits: NDArray[np.uint64],
     transformed: NDArray[np.uint64] | None,

@@ -1,5 +1,6 @@
 """Reading and checking the moduli and the limbs that the functions of `rns` take."""
 
+from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -7,8 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hexlufunc import _core
-from hexlufunc._arrays import Array, are_words, as_integers, is_uint32
+from hexlufunc._arrays import Array, are_words, as_integers, is_readable, is_uint32
 from hexlufunc._moduli import as_modulus, check_limb_count, check_moduli
+from hexlufunc._pieces import pieces, working_bytes
+from hexlufunc._programs import Program, Result
 
 
 class Basis(NamedTuple):
@@ -60,3 +63,24 @@ def as_words(limbs: Array, moduli: tuple[int, ...]) -> Array:
         return limbs.astype(np.uint32)
     reduced: Array = _core.reducemod(limbs, np.array(moduli, dtype=np.uint64)[:, None])
     return reduced
+
+
+def columns(limbs: Array, count: int) -> Iterator[tuple[slice, ...]]:
+    """Indices of pieces that have every limb of at most `count` values."""
+    for *batch, coefficients in pieces((*limbs.shape[:-2], limbs.shape[-1]), count):
+        yield (*batch, slice(None), coefficients)
+
+
+def evaluate(
+    program: Program,
+    limbs: Array,
+    moduli: tuple[int, ...],
+    out: Array,
+    result: Result = Result.RESIDUES,
+) -> None:
+    """Run a program on limbs of any dtype. Those that it cannot read are converted in pieces."""
+    if is_readable(limbs):
+        program.run(limbs, out, result)
+        return
+    for piece in columns(limbs, working_bytes(out.nbytes) // (8 * len(moduli))):
+        program.run(as_words(limbs[piece], moduli), out[piece], result)

@@ -9,11 +9,12 @@ import numpy as np
 OBJECTS_AT_ONCE = 1 << 16
 
 _SMALL_BYTES = 1 << 19  # less working memory than this is not worth the cost of more calls
+_LARGE_BYTES = 1 << 22  # and more than this saves nothing
 
 
 def working_bytes(result_bytes: int) -> int:
     """How much a call may hold besides its result."""
-    return max(result_bytes // 8, _SMALL_BYTES)
+    return min(max(result_bytes // 8, _SMALL_BYTES), _LARGE_BYTES)
 
 
 def pieces(shape: tuple[int, ...], size: int) -> Iterator[tuple[slice, ...]]:

@@ -92,7 +92,10 @@ class Program:
     temporaries: int
 
     def run(self, limbs: Array, out: Array, result: Result = Result.RESIDUES) -> None:
-        """Both arrays are aligned, native and of 4 or 8 bytes. Only DIGITS works in place."""
+        """Both arrays are aligned and native, and `out` has 4 or 8 bytes.
+
+        Only DIGITS works in place.
+        """
         # The C code's vectors run along the last axis. If that is short, a longer one replaces it.
         if limbs.ndim > 2 and limbs.shape[-1] < 64:
             axis = max([-1, *range(limbs.ndim - 2)], key=limbs.shape.__getitem__)
@@ -145,6 +148,17 @@ class Writer:
             registers.append(self._reduce(residue * pow(others, -1, modulus) + half, modulus))
             offset += half * others
         return Form({Sum(registers, moduli, _cofactors): 1}) - offset
+
+    def join_halves(self, signed: bool) -> Form:
+        """The number whose digits of 32 bits are the input, in two's complement if it is `signed`.
+
+        Each digit gets a register, where it is prepared once for the sums under all moduli.
+        """
+        bias, radix = 2**31 if signed else 0, 2**32
+        digits = [self._reduce(limb, radix) for limb in self.limbs[:-1]]
+        digits.append(self._reduce(self.limbs[-1] + bias, radix))
+        lower = len(digits) - 1
+        return Form({Sum(digits, [radix] * lower): 1}) - bias * radix**lower
 
     def finish(self, forms: Sequence[Form] = (), moduli: Sequence[int] = ()) -> Program:
         """The program whose output limbs are these forms under these moduli."""

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, NoReturn, SupportsIndex, TypeAlias
 import numpy as np
 
 from hexlufunc import _core, rns
-from hexlufunc._arrays import Array, are_words, as_index, as_integers, check_out, is_uint32
+from hexlufunc._arrays import Array, as_index, as_integers, check_out, is_readable, is_uint32
 from hexlufunc._missing import refuse_hidden
 from hexlufunc._moduli import MAX_LIMBS, check_limb_count, check_moduli
 from hexlufunc._pieces import pieces, working_bytes
@@ -55,7 +55,7 @@ def _frozen(values: Array) -> Array:
 
 
 def _in_pieces(ufunc: np.ufunc, values: Sequence[Array], parameters: Sequence[Any]) -> Array:
-    """For an operator along an axis, numpy would convert the whole of an operand to words."""
+    """For an operator along an axis, numpy would convert, align or swap the whole of an operand."""
     values = np.broadcast_arrays(*values)
     shape = values[0].shape
     count = working_bytes(8 * values[0].size) // (8 * len(values) * shape[-2] * shape[-1])
@@ -213,7 +213,7 @@ class Ring:
             check_out(out, np.broadcast(*values).shape, self._largest)
             ufunc(*values, *parameters, out=out)
             return out
-        if ufunc.signature and not all(map(are_words, values)):
+        if ufunc.signature and not all(map(is_readable, values)):
             return _in_pieces(ufunc, values, parameters)
         result: Array = ufunc(*values, *parameters)
         return result

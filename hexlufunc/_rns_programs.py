@@ -31,6 +31,13 @@ def digits_of_runs(q: Moduli, sizes: tuple[int, ...], centered: bool, t: int = 1
 
 
 @cached
+def split_halves(halves: int, signed: bool, q: Moduli) -> Program:
+    """From the 32-bit digits of x to its limbs."""
+    writer = Writer(halves)
+    return writer.finish([writer.join_halves(signed)] * len(q), q)
+
+
+@cached
 def convert(q: Moduli, p: Moduli, exact: bool, centered: bool) -> Program:
     writer = Writer(len(q))
     x = (writer.lift if exact else writer.lift_roughly)(writer.limbs, q, centered)

@@ -11,6 +11,7 @@ py.install_sources(
   '_limbs.py',
   '_locations.py',
   '_memory.py',
+  '_long_integers.py',
   '_missing.py',
   '_moduli.py',
   '_pieces.py',

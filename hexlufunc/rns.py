@@ -7,15 +7,15 @@ Limbs are any integers, reduced or not. Results are uint64, or uint32 if the lim
 moduli are. An `out` must have the result's shape, and an integer dtype that holds its moduli.
 """
 
-from collections.abc import Iterator
 from functools import lru_cache
 from math import gcd, prod
+from operator import index
 from typing import SupportsIndex
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hexlufunc import _core, _rns_programs
+from hexlufunc import _core, _long_integers, _rns_programs
 from hexlufunc._arrays import Array, are_words, as_integers, check_out, deliver, is_uint32
 from hexlufunc._key_switching import Digits, decompose, multiply_key
 from hexlufunc._limbs import (
@@ -24,10 +24,11 @@ from hexlufunc._limbs import (
     basis_of,
     check_moduli_once,
     check_transforms,
+    evaluate,
     limbs_of,
 )
 from hexlufunc._moduli import as_modulus
-from hexlufunc._pieces import OBJECTS_AT_ONCE, pieces, working_bytes
+from hexlufunc._pieces import pieces, working_bytes
 from hexlufunc._programs import Program, Result
 from hexlufunc._settings import get_num_threads
 
@@ -36,36 +37,18 @@ __all__ = [
     "convert",
     "decompose",
     "join",
+    "join_words",
     "mod_down",
     "multiply_key",
     "rescale",
     "scale_round",
     "split",
+    "split_words",
     "to_float",
 ]
 
-_from_bytes = np.frompyfunc(int.from_bytes, 2, 1)
 
-
-def _columns(limbs: Array, count: int) -> Iterator[tuple[slice, ...]]:
-    """Indices of pieces that have every limb of at most `count` values."""
-    for *batch, coefficients in pieces((*limbs.shape[:-2], limbs.shape[-1]), count):
-        yield (*batch, slice(None), coefficients)
-
-
-def _evaluate(
-    program: Program,
-    limbs: Array,
-    moduli: tuple[int, ...],
-    out: Array,
-    result: Result = Result.RESIDUES,
-) -> None:
-    """Run a program on limbs of any dtype. Those that are no words are converted in pieces."""
-    if are_words(limbs):
-        program.run(limbs, out, result)
-        return
-    for piece in _columns(limbs, working_bytes(out.nbytes) // (8 * len(moduli))):
-        program.run(as_words(limbs[piece], moduli), out[piece], result)
+_FEW_OBJECTS = 256  # products of an integer and a modulus; up to here a program saves nothing
 
 
 def _destination(out: Array | None, shape: tuple[int, ...], limbs: Array, target: Basis) -> Array:
@@ -84,7 +67,7 @@ def _run(
 ) -> Array:
     shape = (*limbs.shape[:-2], len(target.moduli), limbs.shape[-1])
     result = _destination(out, shape, limbs, target)
-    _evaluate(program, limbs, moduli, result)
+    evaluate(program, limbs, moduli, result)
     return deliver(result, out)
 
 
@@ -98,14 +81,52 @@ def split(x: ArrayLike, q: ArrayLike, *, out: Array | None = None) -> Array:
     values, basis = as_integers(x, "x"), basis_of(q, "q")
     if values.ndim == 0:
         raise ValueError("x must have an axis of coefficients. For one integer, pass [x].")
-    check_out(out, (*values.shape[:-1], len(basis.moduli), values.shape[-1]), max(basis.moduli))
+    shape = (*values.shape[:-1], len(basis.moduli), values.shape[-1])
+    if values.dtype.hasobject and prod(shape) > _FEW_OBJECTS:
+        result = _destination(out, shape, values, basis)
+        _long_integers.split_objects(values, basis.moduli, result)
+        return deliver(result, out)
+    check_out(out, shape, max(basis.moduli))
     column = np.array(basis.moduli, dtype=np.uint32 if basis.is_uint32 else np.uint64)[:, None]
-    limbs: Array
-    if out is None or out.dtype.kind == "u":  # casting= would keep threads from sharing it
-        limbs = _core.reducemod(values[..., None, :], column, out=out)
-    else:
-        limbs = _core.reducemod(values[..., None, :], column, out=out)
+    limbs: Array = _core.reducemod(values[..., None, :], column, out=out)
     return limbs
+
+
+def _checked_words(w: ArrayLike) -> Array:
+    words = as_integers(w, "w")
+    if words.ndim < 2 or words.shape[-1] == 0:
+        raise ValueError(
+            f"w has shape {words.shape}, but it must have shape (..., n, W), with W >= 1 words for "
+            "each integer. For one integer, pass [w]; for integers of one word, use split(w, q)."
+        )
+    if words.itemsize < 8:
+        raise TypeError(
+            f"w has dtype {words.dtype}, but a word has 64 bits. If these are parts of words, the "
+            'lowest first, pass w.view("<u8"); if each is a word, w.astype(np.uint64).'
+        )
+    if words.dtype.hasobject:
+        words = np.frompyfunc(index, 1, 1)(words)
+    if words.dtype.kind != "u" and words.size and not 0 <= words.min() <= words.max() < 2**64:
+        raise ValueError(
+            f"w holds {words.min() if words.min() < 0 else words.max()}, but a word is from 0 to "
+            "2**64 - 1. For the bits of an int64 array, pass w.view(np.uint64); for whole integers "
+            "of any size and sign, use split(x, q)."
+        )
+    return words
+
+
+def split_words(w: ArrayLike, q: ArrayLike, *, out: Array | None = None) -> Array:
+    """The limbs (..., L, n) of unsigned integers that are uint64 words (..., n, W), lowest first.
+
+    >>> hx.rns.split_words([[3, 0], [0, 1]], [5, 7])  # 3 and 2**64
+    array([[3, 1],
+           [3, 2]], dtype=uint64)
+    """
+    words, basis = _checked_words(w), basis_of(q, "q")
+    shape = (*words.shape[:-2], len(basis.moduli), words.shape[-2])
+    result = _destination(out, shape, words, basis)
+    _long_integers.split_words(words, basis.moduli, result)
+    return deliver(result, out)
 
 
 def join(a: ArrayLike, q: ArrayLike, centered: bool = False) -> Array:
@@ -115,20 +136,20 @@ def join(a: ArrayLike, q: ArrayLike, centered: bool = False) -> Array:
     array([-1, -5], dtype=object)
     """
     moduli = basis_of(q, "q").moduli
-    limbs = limbs_of(a, moduli)
-    program = _rns_programs.digits(moduli, bool(centered))
-    half = np.array(prod(moduli) // 2, dtype=object)
-    values = np.empty((*limbs.shape[:-2], limbs.shape[-1]), dtype=object)
-    size = 8 * len(moduli)  # of a value: as an int, as its words, and as its converted limbs
-    count = working_bytes(values.size * size) // (2 * size)
-    for piece in _columns(limbs, min(count, OBJECTS_AT_ONCE)):
-        part = values[..., None, :][piece][..., 0, :]
-        words = np.empty((*part.shape, len(moduli)), dtype=np.uint64)
-        program.run(as_words(limbs[piece], moduli), words.swapaxes(-1, -2), Result.WORDS)
-        _from_bytes(words.astype("<u8", copy=False).view(f"V{size}")[..., 0], "little", out=part)
-        if centered:
-            part -= half
-    return values
+    return _long_integers.join_objects(limbs_of(a, moduli), moduli, bool(centered))
+
+
+def join_words(a: ArrayLike, q: ArrayLike) -> Array:
+    """The values of limbs (..., L, n) as uint64 words (..., n, W), lowest first.
+
+    W is the fewest words that hold Q - 1.
+
+    >>> hx.rns.join_words([[3, 1], [3, 0]], [2**64 - 1, 2**32])  # 3 and 2**64
+    array([[3, 0],
+           [0, 1]], dtype=uint64)
+    """
+    moduli = basis_of(q, "q").moduli
+    return _long_integers.join_words(limbs_of(a, moduli), moduli)
 
 
 def to_float(a: ArrayLike, q: ArrayLike) -> Array:
@@ -140,7 +161,7 @@ def to_float(a: ArrayLike, q: ArrayLike) -> Array:
     moduli = basis_of(q, "q").moduli
     limbs = limbs_of(a, moduli)
     values = np.empty((*limbs.shape[:-2], limbs.shape[-1]), dtype=np.float64)
-    _evaluate(
+    evaluate(
         _rns_programs.digits(moduli, True), limbs, moduli, values[..., None, :], Result.DOUBLES
     )
     return values
@@ -182,7 +203,7 @@ def scale_round(a: ArrayLike, q: ArrayLike, t: SupportsIndex, *, out: Array | No
     limbs = limbs_of(a, source.moduli)
     result = _destination(out, (*limbs.shape[:-2], limbs.shape[-1]), limbs, target)
     program = _rns_programs.scale_round(source.moduli, *target.moduli)
-    _evaluate(program, limbs, source.moduli, result[..., None, :])
+    evaluate(program, limbs, source.moduli, result[..., None, :])
     return deliver(result, out)
 
 

@@ -40,9 +40,11 @@ runtime_sources = files(
   'operators/inner_product.c',
   'operators/key_product.c',
   'operators/lwe_switch.c',
+  'operators/matrix_blocks.c',
   'operators/matrix_product.c',
   'operators/monomial_tables.c',
   'operators/monomials.c',
+  'operators/narrow_product.c',
   'operators/ntt.c',
   'operators/permute.c',
   'operators/polymul.c',
@@ -52,6 +54,7 @@ runtime_sources = files(
   'operators/rejection.c',
   'operators/samplers.c',
   'operators/scale.c',
+  'operators/wrapping_sums.c',
 )
 
 runtime = static_library(

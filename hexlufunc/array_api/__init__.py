@@ -32,12 +32,14 @@ __all__ = [
     "cyclic_ntt_inverse",
     "cyclic_ntt_inverse_with_root",
     "dft",
+    "dot_wrap",
     "dotmod",
     "fmamod",
     "gadget_decompose",
     "idft",
     "invmod",
     "is_prime",
+    "matmul_wrap",
     "matmulmod",
     "mulmod",
     "mulmonomial",
@@ -94,4 +96,6 @@ prodmod = _along_axis(_core.prodmod, "a q")
 cumsummod = _along_axis(_core.cumsummod, "a q")
 cumprodmod = _along_axis(_core.cumprodmod, "a q")
 dotmod = _along_axis(_core.dotmod, "a b q")
+dot_wrap = _along_axis(_core.dot_wrap, "a b")
 matmulmod = _along_axis(_core.matmulmod, "a b q")
+matmul_wrap = _along_axis(_core.matmul_wrap, "a b")

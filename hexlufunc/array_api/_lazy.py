@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from math import prod
@@ -14,7 +14,7 @@ import numpy as np
 from numpy.lib.array_utils import normalize_axis_tuple
 
 from hexlufunc._arrays import as_array
-from hexlufunc._core import matmulmod
+from hexlufunc._core import matmul_wrap, matmulmod
 from hexlufunc.array_api._operator import Operator
 
 Axes = tuple[int, ...]
@@ -119,7 +119,8 @@ def _run_on_last_axes(operator: Operator, operands: Sequence[Any]) -> Any:
 def run(operator: Operator, operands: Sequence[Any], axis: Any = None, axes: Any = None) -> Any:
     da = sys.modules["dask.array"]
     arrays = [_as_lazy(operand) for operand in operator.unmasked(operands)]
-    if operator.function is matmulmod and 1 in (ranks := [np.ndim(x) for x in arrays[:2]]):
+    is_product = operator.function in (matmulmod, matmul_wrap)
+    if is_product and 1 in (ranks := [np.ndim(x) for x in arrays[:2]]):
         return _with_vectors(operator, arrays, ranks, axes)
     *places, result_place = _core_axes(operator, axis, axes)
     for number, (array, place) in enumerate(zip(arrays, places, strict=True)):
@@ -134,8 +135,10 @@ def run(operator: Operator, operands: Sequence[Any], axis: Any = None, axes: Any
     return da.moveaxis(result, range(-len(result_place), 0), result_place)
 
 
-def _multiply_vectors(first: bool, second: bool, a: Any, b: Any, q: Any) -> Any:
-    product = matmulmod(a[..., None, :] if first else a, b[..., None] if second else b, q)
+def _multiply_vectors(
+    multiply: Callable[..., Any], first: bool, second: bool, a: Any, b: Any, *q: Any
+) -> Any:
+    product = multiply(a[..., None, :] if first else a, b[..., None] if second else b, *q)
     return product[..., 0 if first else slice(None), 0 if second else slice(None)]
 
 
@@ -144,8 +147,8 @@ def _with_vectors(operator: Operator, arrays: list[Any], ranks: list[int], axes:
     first, second = (rank == 1 for rank in ranks)
     on_vectors = replace(
         operator,
-        function=partial(_multiply_vectors, first, second),
-        cores=(2 - first, 2 - second, 0),
+        function=partial(_multiply_vectors, operator.function, first, second),
+        cores=(2 - first, 2 - second, *operator.cores[2:]),
         result_core=2 - first - second,
     )
     return run(on_vectors, arrays, axes=axes)

@@ -39,6 +39,13 @@ class AlongAxis(Protocol):
     ) -> Any: ...
 
 
+# By name, a matrix product is an inner product whose other dimensions broadcast.
+_INNER_PRODUCTS: dict[np.ufunc, np.ufunc] = {
+    _core.matmulmod: _core.dotmod,
+    _core.matmul_wrap: _core.dot_wrap,
+}
+
+
 def _describe(ufunc: np.ufunc, names: list[str]) -> Operator:
     shapes = re.findall(r"\((.*?)\)", ufunc.signature or "()" * ufunc.nargs)
     *cores, result_core = (len(shape.split(",")) if shape else 0 for shape in shapes)
@@ -50,8 +57,7 @@ def _describe(ufunc: np.ufunc, names: list[str]) -> Operator:
         values=sum(name in "abcA" for name in names),
         modulus=next((names.index(name) for name in "pq" if name in names), None),
         signed=ufunc is _core.centermod,
-        # By name, a matrix product is an inner product whose other dimensions broadcast.
-        by_name=_describe(_core.dotmod, names) if ufunc is _core.matmulmod else None,
+        by_name=_describe(_INNER_PRODUCTS[ufunc], names) if ufunc in _INNER_PRODUCTS else None,
     )
 
 
@@ -95,8 +101,8 @@ def along_axis(ufunc: np.ufunc, operand_names: str) -> AlongAxis:
     ) -> Any:
         options = {} if out is None else {"out": out}
         if axis is not None:
-            if ufunc is _core.matmulmod:
-                raise TypeError("matmulmod() takes axes= or dim=, not axis=.")
+            if ufunc in _INNER_PRODUCTS:
+                raise TypeError(f"{ufunc.__name__}() takes axes= or dim=, not axis=.")
             options["axis"] = axis
         if axes is not None:
             options["axes"] = axes

@@ -24,7 +24,17 @@ from hexlufunc.array_api._kinds import Kind, kind_of
 from hexlufunc.array_api._labelled import Dims
 from hexlufunc.array_api._operator import Operator
 
-__all__ = ["convert", "join", "mod_down", "rescale", "scale_round", "split", "to_float"]
+__all__ = [
+    "convert",
+    "join",
+    "join_words",
+    "mod_down",
+    "rescale",
+    "scale_round",
+    "split",
+    "split_words",
+    "to_float",
+]
 
 _Dim = Sequence[Hashable] | None
 
@@ -83,6 +93,20 @@ def join(a: Any, q: Any, centered: bool = False, *, dim: _Dim = None) -> Any:
     return _on_limbs(
         partial(rns.join, q=_moduli_of(a, q), centered=centered), a, _no_limbs, None, dim=dim
     )
+
+
+def split_words(w: Any, q: Any, *, dim: _Dim = None, out: Any = None) -> Any:
+    """The limbs ``(..., L, n)`` of words ``(..., n, W)``. For xarray the new axis is ``"limb"``."""
+    moduli = _moduli(q)
+    function = partial(rns.split_words, q=moduli)
+    operator = Operator("split_words", function, (2,), 2, bound=_largest(moduli))
+    return call(operator, [w], given(dim=dim, out=out), lambda dims: (("limb", dims[0]), ()))
+
+
+def join_words(a: Any, q: Any, *, dim: _Dim = None) -> Any:
+    """The values as uint64 words ``(..., n, W)``. For xarray the new axis is ``"word"``."""
+    operator = Operator("join_words", partial(rns.join_words, q=_moduli_of(a, q)), (2,), 2)
+    return call(operator, [a], given(dim=dim), lambda dims: ((dims[1], "word"), ()))
 
 
 def to_float(a: Any, q: Any, *, dim: _Dim = None) -> Any:

@@ -15,15 +15,13 @@
 HX_INLINE vec mul_high(vec a, vec b) {
 #if LANES == 1
     return (vec)((hx_u128)a * b >> 64);
-#else
+#elif defined(ROUGH_HIGH_PRODUCT) // which drops the carries of the low halves, worth at most 2
     vec high = vec64_mul_halves(a >> 32, b >> 32);
     vec cross = vec64_mul_halves(a >> 32, b);
     vec other_cross = vec64_mul_halves(a, b >> 32);
-#ifndef ROUGH_HIGH_PRODUCT // which drops these carries, worth at most 2
-    cross += vec64_mul_halves(a, b) >> 32;
-    other_cross += cross & UINT32_MAX;
-#endif
     return high + (cross >> 32) + (other_cross >> 32);
+#else
+    return vec64_mul_high(a, b);
 #endif
 }
 

@@ -8,7 +8,9 @@
 #include "kernels/digits.h"
 #include "kernels/layout.h"
 #include "kernels/noise.h"
+#include "kernels/scaling.h"
 #include "kernels/sums.h"
+#include "kernels/wrapping.h"
 
 #include "engines/engines.h"
 
@@ -18,6 +20,8 @@ const hx_engine hx_avx2_u63 = {
     .sums = sum_kernels,
     .digits = digit_kernel,
     .compare = compare_kernel,
+    .scaling = scaling_kernel,
+    .wrapping = &wrapping_kernels,
     .layout = &layout_kernels,
     .random = &random_kernels,
 };

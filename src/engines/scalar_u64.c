@@ -12,6 +12,7 @@
 #include "kernels/products.h"
 #include "kernels/sums.h"
 #include "kernels/transform.h"
+#include "kernels/wrapping.h"
 
 #include "engines/engines.h"
 
@@ -21,6 +22,7 @@ const hx_engine hx_scalar_u64 = {
     .sums = sum_kernels,
     .digits = digit_kernel,
     .compare = compare_kernel,
+    .wrapping = &wrapping_kernels,
     .products = product_kernels,
     .dot = dot_kernel,
     .combinations = &combination_kernels,

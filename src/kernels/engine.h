@@ -4,6 +4,7 @@
 
 #include "core/modulus.h"
 #include "core/secrets.h"
+#include "core/types.h"
 #include "kernels/random.h"
 
 typedef struct {
@@ -111,19 +112,40 @@ typedef struct {
 // Gives the count of leading elements that it computed: all but a last partial vector.
 typedef size_t hx_compare_kernel(const hx_compare_args *args, size_t count);
 
-// ---- Wrapping sums ----
+// ---- Scaling ----
 
-// out -= factors[0] * row 0 + factors[1] * row 1 + ..., on contiguous rows of `width` >= 1 words.
+// out = round(in * p / q) mod p, for q and p below 2^63. Takes [0, q). Gives, and stops, as an
+// hx_map_kernel does.
+typedef size_t hx_scaling_kernel(uint64_t *out, const uint64_t *in, size_t count,
+                                 const hx_modulus *q, uint64_t p);
+
+// ---- Wrapping sums, modulo 2^32 or 2^64 as the engine's words are ----
+
+// `count` contiguous rows of `width` >= 1 values, whose type is no wider than a word.
 typedef struct {
-    void *out;
-    const void *rows;
-    const uint32_t *factors;
+    hx_matrix rows;
+    hx_type type;
     size_t count, width;
-    size_t word_size; // 2 or 4
-    bool looks_ahead; // the rows, and those that follow them, are not yet in the cache
-} hx_wrapping_args;
+    bool looks_ahead; // the rows have no gaps, and they and those that follow are not in the cache
+} hx_table;
 
-typedef void hx_wrapping_kernel(const hx_wrapping_args *args);
+// `out` and `factors` are contiguous words.
+typedef void hx_table_kernel(void *out, const hx_table *table, const void *factors);
+
+// A layer of a matrix product has up to 2^HX_LOG_LAYER terms. Doubles sum it exactly if no product
+// is above 2^HX_DOUBLE_PRODUCT_BITS in size.
+enum { HX_LOG_LAYER = 8, HX_DOUBLE_PRODUCT_BITS = 53 - HX_LOG_LAYER };
+
+typedef struct {
+    hx_table_kernel *add_multiples; // out[j] += factors[i] * rows[i][j], for every i
+    hx_table_kernel *add_row_sums;  // out[i] += factors[j] * rows[i][j], for every j
+    hx_table_kernel *add_products;  // out[j] += factors[j] * rows[0][j]
+    // As add_multiples, for rows and `out` of uint16. Only engines of 4-byte words have it.
+    hx_table_kernel *add_short_multiples;
+    // These ignore q, and prepare any words. The second, or NULL, is faster: it takes signed words
+    // and one layer of products that doubles can sum.
+    const hx_combination_kernels *combinations, *small_combinations;
+} hx_wrapping_kernels;
 
 // ---- Transforms ----
 
@@ -263,7 +285,8 @@ typedef struct {
     const hx_combination_kernels *combinations; // likewise
     hx_digit_kernel *digits;                    // comes with the sums of 8-byte words
     hx_compare_kernel *compare;                 // likewise
-    hx_wrapping_kernel *wrapping;               // comes with the sums of 4-byte words
+    hx_scaling_kernel *scaling;                 // likewise, but only on vectors
+    const hx_wrapping_kernels *wrapping;        // comes with the sums
     const hx_transform_kernels *transform;
     const hx_rotation_kernels *rotation; // comes with some transforms
     const hx_layout_kernels *layout;

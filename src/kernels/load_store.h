@@ -17,7 +17,8 @@ typedef struct {
 } intake;
 
 HX_INLINE intake intake_of(const hx_modulus *q, bool is_signed) {
-    uint64_t excess_bits = UINT64_MAX << (q->bits - 1) << 1 | (uint64_t)is_signed << 63;
+    uint64_t excess_bits = UINT64_MAX << (q->bits - 1) << 1 | (uint64_t)is_signed
+                                                                  << (WORD_BITS - 1);
     if (WORD_BITS == 32) // the same mask for both words of a 64-bit lane
         excess_bits = (uint32_t)excess_bits * (UINT64_C(1) << 32 | 1);
     const lane largest = (lane)UINT64_MAX;
@@ -43,6 +44,8 @@ HX_INLINE vec q_sized_lanes(words x) { return x; }
 HX_INLINE vec enter_words(words x, const intake *taking, const arith *m) {
     if (WORD_BITS == 64)
         x = (vec)vec64_add_if_negative((vec64)x, (vec64)taking->sign_offset);
+    else
+        x += taking->sign_offset & -(x >> 31);
     return enter_any(x, m);
 }
 

@@ -17,7 +17,6 @@ enum {
     LOG_SMALLEST = 7,    // of a block
     LOG_CACHED = 15,     // longer transforms cost more for each butterfly
     NARROW_BITS = 30,    // up to here, transforms are fastest on 4-byte words
-    BUFFERED = 512,      // words
     OVERHANG_SHARE = 4,  // see convolve_range()
     FEWEST_BLOCKS = 4,   // about, for a thread to have blocks of its own
 };
@@ -121,16 +120,10 @@ static void load_span(const void *context, size_t first, size_t count) {
     const size_t end = hx_max(hx_min(all->end, first + count), begin);
     memset(hx_skip(all->to, first).data, 0, (begin - first) * size);
     memset(hx_skip(all->to, end).data, 0, (first + count - end) * size);
-    _Alignas(HX_CACHE_LINE) uint64_t buffer[BUFFERED];
-    const bool narrows = size < hx_size_of(all->from.type);
-    for (size_t at = begin; at < end; at += BUFFERED) {
-        const size_t some = hx_min(end - at, BUFFERED);
-        const hx_strip from = hx_skip(all->from, at - all->begin);
-        hx_map(HX_REDUCEMOD, narrows ? hx_words(buffer) : hx_skip(all->to, at), &from, some,
-               all->q);
-        if (narrows)
-            hx_copy(hx_skip(all->to, at), hx_words(buffer), some);
-    }
+    if (begin == end)
+        return;
+    const hx_strip from = hx_skip(all->from, begin - all->begin);
+    hx_map(HX_REDUCEMOD, hx_skip(all->to, begin), &from, end - begin, all->q);
 }
 
 static void store_span(const void *context, size_t first, size_t count) {

@@ -54,7 +54,7 @@ HX_INLINE uint64_t reduce_wide(const uint64_t x[3], const reducer *with) {
 // An unsigned word with the residue of that value.
 HX_INLINE uint64_t word_at(hx_strip values, size_t i, const reducer *with) {
     const uint64_t x = hx_get(values, i);
-    if (values.type != HX_INT64)
+    if (!hx_is_signed(values.type))
         return x;
     return x + ((UINT64_MAX - reduce_word(UINT64_MAX, with)) & hx_mask(x >> 63));
 }
@@ -132,7 +132,7 @@ HX_INLINE void prepare(uint64_t *operands, size_t zeros, hx_strip values, size_t
         memcpy(operands + zeros, values.data, count * sizeof *operands);
     else
         hx_copy(hx_words(operands + zeros), values, count);
-    const hx_map_args args = {operands, {operands}, .is_signed = values.type == HX_INT64};
+    const hx_map_args args = {operands, {operands}, .is_signed = hx_is_signed(values.type)};
     engine->products[HX_REDUCE](&args, padded, q);
     const hx_matrix row = {(char *)operands, 0};
     engine->combinations->prepare(row, row, 1, padded);

@@ -38,7 +38,7 @@ static void combine_all(hx_strip out, hx_strip x, hx_strip y, size_t count, cons
 // Gives the last result. An `out` of stride 0 is left with that one.
 HX_INLINE uint64_t fold_in_turn(hx_strip out, hx_strip a, size_t count, uint64_t start,
                                 folding with) {
-    const uint64_t lift = a.type == HX_INT64 ? hx_sign_offset(&with.q) : 0;
+    const uint64_t lift = hx_is_signed(a.type) ? hx_sign_offset(&with.q) : 0;
     for (size_t i = 0; i < count; i++) {
         const uint64_t x = hx_get(a, i) + (lift & hx_mask(hx_get(a, i) >> 63));
         start = combine(start, with.op == HX_MULMOD ? x : hx_reduce(x, &with.q), &with);
@@ -151,9 +151,7 @@ static hx_strip fold_columns(hx_rows out, hx_rows a, hx_strip before, size_t pla
     return before;
 }
 
-static bool are_neighbours(hx_rows rows) {
-    return rows.row_stride == (ptrdiff_t)hx_size_of(rows.first.type);
-}
+static bool are_neighbours(hx_rows rows) { return hx_is_dense(hx_transposed(rows).first); }
 
 // If the rows of the output are no neighbours, a few results of each are collected first, so that
 // they fill whole cache lines.

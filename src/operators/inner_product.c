@@ -2,6 +2,7 @@
 // switching, and along each row if that is long.
 #include "operators/inner_product.h"
 
+#include "operators/wrapping_sums.h"
 #include "runtime/loops/dot.h"
 #include "runtime/base/interrupt.h"
 #include "runtime/base/threads.h"
@@ -23,9 +24,7 @@ enum {
 
 static const uint64_t zero = 0, one = 1;
 
-static bool suits_vectors(hx_strip strip) {
-    return strip.stride == 0 || hx_is_contiguous(strip, hx_size_of(strip.type));
-}
+static bool suits_vectors(hx_strip strip) { return strip.stride == 0 || hx_is_dense(strip); }
 
 // Adds `terms` >= 1 products of rows to `start`, element by element.
 static void add_rows(hx_strip out, hx_strip start, hx_rows a, hx_rows b, size_t terms, size_t count,
@@ -48,8 +47,8 @@ static void add_rows(hx_strip out, hx_strip start, hx_rows a, hx_rows b, size_t 
 
 // In three words, with one reduction.
 static uint64_t scalar_product(hx_strip a, hx_strip b, size_t length, const hx_modulus *q) {
-    const uint64_t lift_a = a.type == HX_INT64 ? hx_sign_offset(q) : 0;
-    const uint64_t lift_b = b.type == HX_INT64 ? hx_sign_offset(q) : 0;
+    const uint64_t lift_a = hx_is_signed(a.type) ? hx_sign_offset(q) : 0;
+    const uint64_t lift_b = hx_is_signed(b.type) ? hx_sign_offset(q) : 0;
     hx_u128 low = 0;
     hx_u128 high = 0;
     for (size_t i = 0; i < length; i++) {
@@ -123,6 +122,8 @@ static bool multiply_along_rows(hx_strip out, hx_rows a, hx_rows b, size_t rows,
 
 bool hx_multiply_rows(hx_strip out, hx_rows a, hx_rows b, size_t rows, size_t length,
                       const hx_modulus *q) {
+    if (q->value == 0)
+        return hx_multiply_rows_wrapping(out, a, b, rows, length);
     const bool is_scalar = q->bits > MOST_VECTOR_BITS && length >= LONG_SCALAR_ROW &&
                            suits_vectors(a.first) && suits_vectors(b.first);
     if (!is_scalar && rows > FEW_ROWS && length > 0 && suits_vectors(hx_transposed(a).first) &&
@@ -138,7 +139,7 @@ static bool run_inner_products(const void *context, size_t part, size_t parts, h
         hx_modulus q;
         if (!hx_get_modulus(call->q, at, "q", &q, error))
             return false;
-        size_t run = hx_run_length(hx_skip(call->q, at), end - at);
+        const size_t run = q.value != 0 ? hx_run_length(hx_skip(call->q, at), end - at) : end - at;
         if (!hx_multiply_rows(hx_skip(call->out, at), hx_from_row(call->a, at),
                               hx_from_row(call->b, at), run, call->length, &q))
             return hx_interrupted(error);
@@ -157,9 +158,9 @@ typedef struct {
 static bool sum_stretch(const void *context, size_t part, size_t parts, hx_error *error) {
     const long_row *row = context;
     const size_t first = row->length * part / parts;
-    return multiply_along_rows(hx_skip(row->sums, part), (hx_rows){hx_skip(row->a, first), 0},
-                               (hx_rows){hx_skip(row->b, first), 0}, 1,
-                               row->length * (part + 1) / parts - first, &row->q) ||
+    return hx_multiply_rows(hx_skip(row->sums, part), (hx_rows){hx_skip(row->a, first), 0},
+                            (hx_rows){hx_skip(row->b, first), 0}, 1,
+                            row->length * (part + 1) / parts - first, &row->q) ||
            hx_interrupted(error);
 }
 
@@ -170,8 +171,9 @@ static bool share_row(const hx_inner_products *call, size_t i, size_t parts, hx_
     if (!hx_get_modulus(call->q, i, "q", &row.q, error) ||
         !hx_run_parts(sum_stretch, &row, parts, error))
         return false;
-    hx_put(call->out, i, scalar_product(row.sums, hx_constant(&one), parts, &row.q));
-    return true;
+    return hx_multiply_rows(hx_skip(call->out, i), (hx_rows){row.sums, 0},
+                            (hx_rows){hx_constant(&one), 0}, 1, parts, &row.q) ||
+           hx_interrupted(error);
 }
 
 bool hx_compute_inner_products(const hx_inner_products *call, hx_error *error) {

@@ -4,7 +4,8 @@
 
 #include "runtime/loops/strip.h"
 
-// out[i] is the inner product of row i of `a` and row i of `b`, modulo q[i].
+// out[i] is the inner product of row i of `a` and row i of `b`, modulo q[i]. If `q` has no data,
+// it wraps. `out` is unsigned, and has the bits for a residue.
 typedef struct {
     size_t rows, length;
     hx_strip out, q;

@@ -22,7 +22,7 @@ static void start_result(const hx_lwe_switch *call, size_t number) {
         ((uint16_t *)out)[call->width - 1] = (uint16_t)((body + 0x8000) >> 16);
 }
 
-// In the order of the key's rows.
+// In the order of the key's rows, and negated: the rows are to be subtracted.
 static void list_digits(uint32_t *factors, const uint32_t *masks, size_t count,
                         const hx_lwe_switch *call) {
     uint64_t digits[MOST_LEVELS * MASKS_AT_ONCE];
@@ -34,12 +34,14 @@ static void list_digits(uint32_t *factors, const uint32_t *masks, size_t count,
     hx_engine_for(HX_SUMS, 8, 64)->digits(&args, count); // scalars leave no partial vector
     for (size_t i = 0; i < count; i++)
         for (size_t level = 0; level < call->levels; level++)
-            *factors++ = (uint32_t)digits[level * count + i];
+            *factors++ = -(uint32_t)digits[level * count + i];
 }
 
 static bool switch_group(const hx_lwe_switch *call, size_t first, size_t end) {
-    hx_wrapping_kernel *subtract = hx_engine_for(HX_SUMS, 4, 1)->wrapping;
-    const size_t bytes_per_mask = call->levels * call->width * call->word_size;
+    const hx_wrapping_kernels *kernels = hx_engine_for(HX_SUMS, 4, 1)->wrapping;
+    hx_table_kernel *add =
+        call->word_size == 4 ? kernels->add_multiples : kernels->add_short_multiples;
+    const size_t pitch = call->width * call->word_size;
     uint32_t factors[MOST_LEVELS * MASKS_AT_ONCE];
     for (size_t number = first; number < end; number++)
         start_result(call, number);
@@ -49,10 +51,13 @@ static bool switch_group(const hx_lwe_switch *call, size_t first, size_t end) {
             if (!hx_proceed(count * call->levels * (1 + call->width / 4)))
                 return false;
             list_digits(factors, call->in + number * (call->masks + 1) + mask, count, call);
-            subtract(&(hx_wrapping_args){result_of(call, number),
-                                         (const char *)call->key + mask * bytes_per_mask, factors,
-                                         count * call->levels, call->width, call->word_size,
-                                         .looks_ahead = number == first});
+            const hx_table rows = {
+                {(char *)call->key + mask * call->levels * pitch, (ptrdiff_t)pitch},
+                hx_unsigned_type(call->word_size),
+                count * call->levels,
+                call->width,
+                .looks_ahead = number == first};
+            add(result_of(call, number), &rows, factors);
         }
     }
     return hx_proceed((end - first) * call->width);

@@ -1,172 +1,27 @@
-// Each row of the result is a linear combination of the rows of b. Both matrices are prepared in
-// blocks that fit the caches, as in Goto and van de Geijn, "Anatomy of high-performance matrix
-// multiplication", 2008: a panel of b stays in the first level while the rows of a pass by.
+// The method for a product or a stack of them, and its shares for the threads.
 #include "operators/matrix_product.h"
 
 #include "operators/inner_product.h"
-#include "runtime/base/blocks.h"
-#include "runtime/base/interrupt.h"
+#include "operators/matrix_blocks.h"
+#include "operators/narrow_product.h"
 #include "runtime/base/threads.h"
-#include "runtime/dispatch/dispatch.h"
-#include "runtime/loops/map.h"
 
-enum {
-    PANEL_BYTES = 24 << 10,
-    MAX_DEPTH = 256,   // rows of b in a panel
-    BAND = 512,        // columns of b that are prepared at once: their panels fit the second level
-    ROWS_AT_ONCE = 64, // of a
-    FEW = 4, // up to so many rows or columns, no operand is read often enough to prepare it
-};
-
-typedef struct {
-    const hx_engine *engine;
-    const hx_modulus *q;
-    size_t width, depth; // of a panel
-    size_t offsets[MAX_DEPTH];
-    char *panels, *factors;
-    char *words; // one row on its way to being prepared, or a tile of the result
-} blocking;
-
-static hx_rows from_cell(hx_rows matrix, size_t row, size_t column) {
-    return (hx_rows){hx_skip(hx_row_of(matrix, row), column), matrix.row_stride};
-}
-
-// Leaves a row's residues in `words`, with zeros up to `padded`.
-static void reduce_row(const blocking *with, hx_strip row, size_t count, size_t padded) {
-    const size_t size = with->engine->word_size;
-    hx_map(HX_REDUCEMOD, hx_contiguous(with->words, hx_unsigned_type(size)), &row, count, with->q);
-    memset(with->words + count * size, 0, (padded - count) * size);
-}
-
-static void prepare_panels(const blocking *with, hx_rows b, size_t depth, size_t columns) {
-    const hx_combination_kernels *kernels = with->engine->combinations;
-    const size_t padded = hx_round_up(columns, with->width);
-    const size_t row_bytes = with->width * kernels->operand_size;
-    for (size_t row = 0; row < depth; row++) {
-        reduce_row(with, hx_row_of(b, row), columns, padded);
-        kernels->prepare(
-            (hx_matrix){with->panels + row * row_bytes, (ptrdiff_t)(with->depth * row_bytes)},
-            (hx_matrix){with->words, (ptrdiff_t)(with->width * with->engine->word_size)},
-            padded / with->width, with->width);
-    }
-}
-
-static hx_matrix prepare_factors(const blocking *with, hx_rows a, size_t rows, size_t depth) {
-    const hx_combination_kernels *kernels = with->engine->combinations;
-    const size_t padded = hx_round_up(depth, with->engine->lanes);
-    const size_t row_bytes = padded * kernels->operand_size;
-    for (size_t row = 0; row < rows; row++) {
-        reduce_row(with, hx_row_of(a, row), depth, padded);
-        kernels->prepare((hx_matrix){with->factors + row * row_bytes, 0},
-                         (hx_matrix){with->words, 0}, 1, padded);
-    }
-    return (hx_matrix){with->factors, (ptrdiff_t)row_bytes};
-}
-
-// One panel, into `columns` of the result. A strided or partial one goes by way of a tile.
-static void combine_panel(const blocking *with, hx_combination_args args, hx_rows out,
-                          size_t columns) {
-    const size_t size = with->engine->word_size;
-    const size_t padded = hx_round_up(columns, with->engine->lanes);
-    const bool is_direct = padded == columns && hx_is_contiguous(out.first, size);
-    const hx_rows tile = {hx_contiguous(with->words, hx_unsigned_type(size)),
-                          (ptrdiff_t)(padded * size)};
-    args.out = (hx_matrix){out.first.data, out.row_stride};
-    if (!is_direct) {
-        args.out = (hx_matrix){tile.first.data, tile.row_stride};
-        memset(with->words, 0, args.rows * padded * size);
-        for (size_t row = 0; args.adds_to_out && row < args.rows; row++)
-            hx_copy(hx_row_of(tile, row), hx_row_of(out, row), columns);
-    }
-    with->engine->combinations->combine(&args, padded, with->q);
-    for (size_t row = 0; !is_direct && row < args.rows; row++)
-        hx_copy(hx_row_of(out, row), hx_row_of(tile, row), columns);
-}
-
-// These two take at most a band of columns, and give false if they are interrupted.
-
-static bool multiply_in_blocks(const hx_matrix_product *call, const blocking *with) {
-    const size_t panel_bytes = with->depth * with->width * with->engine->combinations->operand_size;
-    for (size_t first = 0; first < call->length; first += with->depth) {
-        const size_t depth = hx_min(call->length - first, with->depth);
-        prepare_panels(with, hx_from_row(call->b, first), depth, call->columns);
-        for (size_t row = 0; row < call->rows; row += ROWS_AT_ONCE) {
-            const size_t rows = hx_min(call->rows - row, ROWS_AT_ONCE);
-            if (!hx_proceed(rows * depth * call->columns))
-                return false;
-            hx_combination_args args = {
-                .factors = prepare_factors(with, from_cell(call->a, row, first), rows, depth),
-                .rows = rows,
-                .terms = depth,
-                .offsets = with->offsets,
-                .adds_to_out = first != 0,
-            };
-            for (size_t column = 0; column < call->columns; column += with->width) {
-                args.operands = with->panels + column / with->width * panel_bytes;
-                combine_panel(with, args, from_cell(call->out, row, column),
-                              hx_min(call->columns - column, with->width));
-            }
-        }
-    }
-    return true;
-}
-
-// Row i of the result pairs row i of `a`, repeated, with each column of `b`.
-static bool multiply_directly(const hx_matrix_product *call) {
-    for (size_t i = 0; i < call->rows; i++)
-        if (!hx_multiply_rows(hx_row_of(call->out, i), (hx_rows){hx_row_of(call->a, i), 0},
-                              hx_transposed(call->b), call->columns, call->length, &call->q))
-            return false;
-    return true;
-}
-
-static bool open_blocking(blocking *with, const hx_matrix_product *call, hx_error *error) {
-    const hx_engine *engine =
-        hx_engine_for(HX_PRODUCTS, hx_size_of(call->out.first.type), call->q.bits);
-    with->engine = engine != NULL ? engine : hx_engine_for(HX_PRODUCTS, 8, call->q.bits);
-    with->q = &call->q;
-    with->width = with->engine->combinations->block;
-    const size_t operand_size = with->engine->combinations->operand_size;
-    const size_t deepest = hx_min(MAX_DEPTH, PANEL_BYTES / (with->width * operand_size));
-    const size_t layers = (call->length + deepest - 1) / deepest;
-    with->depth = (call->length + layers - 1) / layers;
-    for (size_t row = 0; row < with->depth; row++)
-        with->offsets[row] = row * with->width;
-    const size_t band = hx_round_up(hx_min(call->columns, BAND), with->width);
-    const size_t panels = hx_round_up(with->depth * band * operand_size, HX_CACHE_LINE);
-    const size_t factors = (size_t)ROWS_AT_ONCE * MAX_DEPTH * operand_size;
-    with->panels =
-        hx_take_scratch(panels + factors + hx_max(BAND, ROWS_AT_ONCE * with->width) * 8, error);
-    if (with->panels == NULL)
-        return false;
-    with->factors = with->panels + panels;
-    with->words = with->factors + factors;
-    return true;
-}
+// ---- One product ----
 
 static bool run_part(const void *context, size_t part, size_t parts, hx_error *error) {
-    hx_matrix_product share = *(const hx_matrix_product *)context;
-    size_t *shared = share.rows >= share.columns ? &share.rows : &share.columns;
-    const size_t first = *shared * part / parts;
-    *shared = *shared * (part + 1) / parts - first;
-    const size_t row = shared == &share.rows ? first : 0;
-    const size_t column = first - row;
-    const bool has_blocks = share.rows > FEW && share.columns > FEW && share.length > FEW;
-    blocking with;
-    if (has_blocks && !open_blocking(&with, &share, error))
-        return false;
-    bool ok = true;
-    for (size_t at = 0; ok && at < share.columns; at += BAND) {
-        hx_matrix_product band = share;
-        band.columns = hx_min(share.columns - at, BAND);
-        band.out = from_cell(share.out, row, column + at);
-        band.a = hx_from_row(share.a, row);
-        band.b = from_cell(share.b, 0, column + at);
-        ok = has_blocks ? multiply_in_blocks(&band, &with) : multiply_directly(&band);
-    }
-    if (has_blocks)
-        hx_return_scratch(with.panels);
-    return ok || hx_interrupted(error);
+    const hx_matrix_product *call = context;
+    const bool shares_rows = call->rows >= call->columns;
+    const size_t all = shares_rows ? call->rows : call->columns;
+    const size_t first = all * part / parts;
+    const size_t count = all * (part + 1) / parts - first;
+    const hx_matrix_product share = shares_rows
+                                        ? hx_part_of_product(call, first, count, 0, call->columns)
+                                        : hx_part_of_product(call, 0, call->rows, first, count);
+    if (hx_is_narrow_product(&share))
+        return hx_multiply_narrow(&share, error);
+    return hx_multiply_in_blocks(
+        &share, hx_magnitude_bits(call->a.first.type) + hx_magnitude_bits(call->b.first.type),
+        error);
 }
 
 // So few cells do not divide among threads, but their sums do.
@@ -175,7 +30,7 @@ static bool share_sums(const hx_matrix_product *call, hx_error *error) {
         const hx_inner_products row = {call->columns,
                                        call->length,
                                        hx_row_of(call->out, i),
-                                       hx_constant(&call->q.value),
+                                       hx_constant(call->q.value != 0 ? &call->q.value : NULL),
                                        {hx_row_of(call->a, i), 0},
                                        hx_transposed(call->b)};
         if (!hx_compute_inner_products(&row, error))
@@ -184,14 +39,108 @@ static bool share_sums(const hx_matrix_product *call, hx_error *error) {
     return true;
 }
 
+static size_t work_of(const hx_matrix_product *call) {
+    return call->rows * call->length * call->columns;
+}
+
 bool hx_multiply_matrices(const hx_matrix_product *call, hx_error *error) {
-    if (call->rows <= FEW && call->columns <= FEW && hx_parts_for(call->length) > 1)
+    if (call->rows <= HX_THIN && call->columns <= HX_THIN && hx_parts_for(call->length) > 1)
         return share_sums(call, error);
-    hx_matrix_product chosen = *call;
-    if (call->columns <= FEW && call->rows > call->columns) // transposed, its rows are longer
-        chosen = (hx_matrix_product){
-            call->columns,          call->length,           call->rows, hx_transposed(call->out),
-            hx_transposed(call->b), hx_transposed(call->a), call->q};
-    return hx_run_parts(run_part, &chosen, hx_parts_for(call->rows * call->length * call->columns),
-                        error);
+    // Transposed, a thin result has longer rows.
+    const bool transposes = call->columns <= HX_THIN && call->rows > call->columns;
+    const hx_matrix_product chosen = transposes ? hx_transposed_product(call) : *call;
+    return hx_run_parts(run_part, &chosen, hx_parts_for(work_of(call)), error);
+}
+
+// ---- A stack ----
+
+enum { MATRICES_AT_ONCE = 4096 }; // shorter stretches of memory defeat the CPU's prefetching
+
+static bool is_dense_along_stack(hx_rows matrix, ptrdiff_t stride) {
+    return hx_is_dense((hx_strip){NULL, stride, matrix.first.type});
+}
+
+// Whether the matrices are interleaved in memory, as those of a matrix of polynomials are.
+static bool runs_along_stack(const hx_matrix_stack *stack) {
+    const bool a_is_dense = is_dense_along_stack(stack->first.a, stack->a_stride);
+    const bool b_is_dense = is_dense_along_stack(stack->first.b, stack->b_stride);
+    return stack->count >= HX_FEW_MATRICES && (a_is_dense || b_is_dense) &&
+           (a_is_dense || stack->a_stride == 0) && (b_is_dense || stack->b_stride == 0);
+}
+
+// Where `a` is one matrix, each column of the results is `a` times a matrix that spans the stack.
+static bool multiply_by_constant(const hx_matrix_product *first, size_t count, ptrdiff_t out_stride,
+                                 ptrdiff_t b_stride, hx_error *error) {
+    for (size_t column = 0; column < first->columns; column++) {
+        hx_matrix_product call = hx_part_of_product(first, 0, first->rows, column, count);
+        call.out.first.stride = out_stride;
+        call.b.first.stride = b_stride;
+        if (!hx_multiply_matrices(&call, error))
+            return false;
+    }
+    return true;
+}
+
+// Each cell of the results is an inner product, whose vectors run along the stack.
+static bool multiply_cells(const hx_matrix_stack *stack, const hx_matrix_product *first,
+                           size_t count) {
+    for (size_t row = 0; row < first->rows; row++)
+        for (size_t column = 0; column < first->columns; column++) {
+            hx_strip out = hx_from_cell(first->out, row, column).first;
+            out.stride = stack->out_stride;
+            const hx_rows a = {hx_row_of(first->a, row), stack->a_stride};
+            const hx_rows b = {hx_row_of(hx_transposed(first->b), column), stack->b_stride};
+            if (!hx_multiply_rows(out, a, b, count, first->length, &first->q))
+                return false;
+        }
+    return true;
+}
+
+// `count` products under the modulus of `first`.
+static bool multiply_along_stack(const hx_matrix_stack *stack, size_t at, size_t count,
+                                 const hx_modulus *q, hx_error *error) {
+    hx_matrix_product first = hx_product_in(stack, at);
+    first.q = *q;
+    if (stack->a_stride == 0)
+        return multiply_by_constant(&first, count, stack->out_stride, stack->b_stride, error);
+    if (stack->b_stride == 0) {
+        first = hx_transposed_product(&first);
+        return multiply_by_constant(&first, count, stack->out_stride, stack->a_stride, error);
+    }
+    for (size_t done = 0; done < count; done += MATRICES_AT_ONCE) {
+        first = hx_product_in(stack, at + done);
+        first.q = *q;
+        if (!multiply_cells(stack, &first, hx_min(count - done, MATRICES_AT_ONCE)))
+            return hx_interrupted(error);
+    }
+    return true;
+}
+
+static bool multiply_some(const void *context, size_t part, size_t parts, hx_error *error) {
+    const hx_matrix_stack *stack = context;
+    const size_t end = stack->count * (part + 1) / parts;
+    const bool is_interleaved = runs_along_stack(stack);
+    for (size_t at = stack->count * part / parts; at < end;) {
+        hx_matrix_product call = hx_product_in(stack, at);
+        if (!hx_get_modulus(stack->q, at, "q", &call.q, error))
+            return false;
+        size_t run = 1;
+        if (is_interleaved)
+            run = call.q.value != 0 ? hx_run_length(hx_skip(stack->q, at), end - at) : end - at;
+        run = run < HX_FEW_MATRICES ? 1 : run;
+        if (!(run > 1 ? multiply_along_stack(stack, at, run, &call.q, error)
+                      : hx_multiply_matrices(&call, error)))
+            return false;
+        at += run;
+    }
+    return true;
+}
+
+// Matrices that are large enough share themselves among the threads, unless they are interleaved.
+bool hx_multiply_stack(const hx_matrix_stack *stack, hx_error *error) {
+    const size_t work = work_of(&stack->first);
+    const size_t parts = hx_parts_for(stack->count * work);
+    const bool shares_stack =
+        stack->count % parts == 0 || hx_parts_for(work) < parts || runs_along_stack(stack);
+    return hx_run_parts(multiply_some, stack, shares_stack ? parts : 1, error);
 }

@@ -106,7 +106,7 @@ bool hx_start_forward(hx_open_transform *open, uint64_t *out, hx_strip in,
         (uintptr_t)out % HX_CACHE_LINE != 0 || spec->log_length < HX_LOG_SPAN ||
         spec->log_length >= LOG_LONG)
         return hx_transform_by_plan(hx_words(out), in, plan, space, error);
-    *open = (hx_open_transform){{&plan->twiddles, out, in.data, out, in.type == HX_INT64},
+    *open = (hx_open_transform){{&plan->twiddles, out, in.data, out, hx_is_signed(in.type)},
                                 kernels->forward_span};
     kernels->forward[0](&open->args, 0, 1);
     return true;

@@ -75,7 +75,7 @@ HX_INLINE void reverse_squares(hx_strip out, hx_strip in, unsigned log_length, s
 
 static void reverse_span(const void *context, size_t first, size_t count) {
     const hx_row *row = context;
-    if (row->out.type == HX_UINT32)
+    if (hx_size_of(row->out.type) == 4)
         reverse_squares(typed(row->out, HX_UINT32), typed(row->in[0], HX_UINT32), row->log_length,
                         first, first + count);
     else
@@ -116,7 +116,7 @@ static void reverse_tiles(const void *context, size_t first, size_t count) {
 bool hx_reverse_apart(hx_strip out, hx_strip in, unsigned log_length, hx_workspace *space,
                       hx_error *error) {
     if (log_length <= LOG_SHORT_ROW) {
-        if (out.type == HX_UINT32)
+        if (hx_size_of(out.type) == 4)
             reverse_by_words(typed(out, HX_UINT32), typed(in, HX_UINT32), log_length);
         else
             reverse_by_words(typed(out, HX_UINT64), typed(in, HX_UINT64), log_length);
@@ -228,7 +228,7 @@ static void move_wide_words(block_moves all, size_t first, size_t end) {
 
 static void move_span(const void *context, size_t first, size_t count) {
     const block_moves *all = context;
-    if (all->out.type == HX_UINT32)
+    if (hx_size_of(all->out.type) == 4)
         move_narrow_words(*all, first, first + count);
     else
         move_wide_words(*all, first, first + count);

@@ -140,14 +140,14 @@ static size_t primes_needed(const hx_row *row) {
 static hx_strip lift(const product *of, hx_strip factor, uint64_t *spare) {
     const hx_row *row = of->row;
     if (row->q.value != 0) {
-        if (primes_needed(row) == primes_for(64, row) && factor.type != HX_UINT32)
+        if (primes_needed(row) == primes_for(64, row) && hx_size_of(factor.type) == 8)
             return factor; // reducing it would save no prime
         hx_map(HX_REDUCEMOD, hx_words(spare), &factor, of->length, &row->q);
         return hx_words(spare);
     }
     if (row->out.type != HX_UINT32)
         return hx_contiguous(factor.data, HX_INT64);
-    if (factor.type == HX_UINT32)
+    if (hx_size_of(factor.type) == 4)
         for (size_t i = 0, length = of->length; i < length; i++)
             spare[i] = (uint64_t)((const int32_t *)factor.data)[i];
     else

@@ -99,7 +99,7 @@ static bool read_numbers(const block *at) {
             memcpy(hx_skip(at->out.first, i).data, &value, sizeof value);
             continue;
         }
-        for (size_t word = 0; word < words; word++)
+        for (size_t word = 0; word < program->result_words; word++)
             hx_put(hx_row_of(at->out, word), i, at->number[word]);
     }
     return true;

@@ -22,7 +22,7 @@ typedef struct {
 // radices are the steps' moduli.
 typedef enum {
     HX_GIVES_RESIDUES,
-    HX_GIVES_WORDS,   // that number, one 64-bit word per limb of the output
+    HX_GIVES_WORDS,   // that number, one 64-bit word for each of the output's `result_words` limbs
     HX_GIVES_DOUBLES, // that number less half the product of the radices, rounded down
     HX_GIVES_DIGITS,  // the digits themselves, one per limb of the output
 } hx_program_result;
@@ -32,6 +32,7 @@ typedef struct {
     const hx_program_step *steps;
     const hx_program_term *terms; // of all the steps, in order
     hx_program_result result;
+    size_t result_words; // for HX_GIVES_WORDS: no more than there are steps
 } hx_program;
 
 #endif

@@ -1,6 +1,12 @@
 #include "operators/scale.h"
 
-enum { BLOCK = 512 };
+#include "runtime/dispatch/dispatch.h"
+#include "runtime/loops/staging.h"
+
+enum {
+    BLOCK = 512,
+    FEW = 16, // up to here, setting a kernel up costs more than it saves
+};
 
 // Takes x < q and gives [0, p), with no branch on x. The dividend is below q * 2^64, and the
 // quotient at most p.
@@ -15,21 +21,43 @@ static void scale_block(uint64_t *x, size_t count, const hx_modulus *q, uint64_t
     }
 }
 
-bool hx_scalemod(const hx_elementwise_call *run, const hx_modulus *q, hx_error *error) {
+typedef struct {
+    hx_scaling_kernel *kernel;
+    const hx_modulus *q;
+    uint64_t p;
+} bound_kernel;
+
+static size_t call_kernel(void *context, void *out, const void *const in[], size_t count) {
+    const bound_kernel *bound = context;
+    return bound->kernel(out, in[0], count, bound->q, bound->p);
+}
+
+static void scale(hx_strip out, hx_strip a, size_t count, const hx_modulus *q, uint64_t p) {
+    const hx_engine *engine =
+        count > FEW ? hx_engine_for(HX_SUMS, 8, hx_bit_length(q->value | p)) : NULL;
+    if (engine != NULL && engine->scaling != NULL) {
+        bound_kernel bound = {engine->scaling, q, p};
+        hx_run_staged(&(hx_staged_call){call_kernel, &bound, engine, q, out, &a, .inputs = 1},
+                      count);
+        return;
+    }
     _Alignas(HX_CACHE_LINE) uint64_t x[BLOCK];
-    for (size_t at = 0; at < run->count; at += BLOCK) {
-        const size_t count = hx_min(BLOCK, run->count - at);
-        const hx_strip a = hx_skip(run->in[0], at);
-        hx_map(HX_REDUCEMOD, hx_words(x), &a, count, q);
-        for (size_t done = 0; done < count;) {
-            const hx_strip p = hx_skip(run->parameter, at + done);
-            if (!hx_check_modulus(p, 0, "p", error))
-                return false;
-            const size_t equal = hx_run_length(p, count - done);
-            scale_block(x + done, equal, q, hx_get(p, 0));
-            done += equal;
-        }
-        hx_copy(hx_skip(run->out, at), hx_words(x), count);
+    for (size_t at = 0; at < count; at += BLOCK) {
+        const size_t some = hx_min(BLOCK, count - at);
+        hx_map(HX_REDUCEMOD, hx_words(x), (hx_strip[]){hx_skip(a, at)}, some, q);
+        scale_block(x, some, q, p);
+        hx_copy(hx_skip(out, at), hx_words(x), some);
+    }
+}
+
+bool hx_scalemod(const hx_elementwise_call *run, const hx_modulus *q, hx_error *error) {
+    for (size_t at = 0; at < run->count;) {
+        const hx_strip p = hx_skip(run->parameter, at);
+        if (!hx_check_modulus(p, 0, "p", error))
+            return false;
+        const size_t equal = hx_run_length(p, run->count - at);
+        scale(hx_skip(run->out, at), hx_skip(run->in[0], at), equal, q, hx_get(p, 0));
+        at += equal;
     }
     return true;
 }

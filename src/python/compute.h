@@ -4,8 +4,8 @@
 
 #include "python/spec.h"
 
-// `count` steps of any ufunc but matmulmod. Each operand has a row for each step: `length` values
-// if it has a core axis, and otherwise one.
+// `count` steps of any ufunc but those on matrices. Each operand has a row for each step: `length`
+// values if it has a core axis, and otherwise one.
 typedef struct {
     const hx_ufunc_spec *spec;
     size_t count, length;

@@ -21,11 +21,8 @@ static hx_strip first_row_of(PyArrayObject *array) {
 
 static bool is_plain_row(PyObject *object) {
     PyArrayObject *array = (PyArrayObject *)object;
-    if (!PyArray_CheckExact(object) || PyArray_NDIM(array) != 1 || PyArray_DIM(array, 0) == 0 ||
-        !PyArray_ISINTEGER(array) || !PyArray_ISBEHAVED_RO(array))
-        return false;
-    return PyArray_ITEMSIZE(array) == 8 ||
-           (PyArray_ITEMSIZE(array) == 4 && PyArray_ISUNSIGNED(array));
+    return PyArray_CheckExact(object) && PyArray_NDIM(array) == 1 && PyArray_DIM(array, 0) != 0 &&
+           PyArray_ISINTEGER(array) && PyArray_ISBEHAVED_RO(array);
 }
 
 // Gives 0 for anything but a modulus that is an int or a numpy integer of the usual types.
@@ -176,7 +173,7 @@ static hx_limb_array batch_of(PyArrayObject *array, ptrdiff_t strides[NPY_MAXDIM
     return (hx_limb_array){{first_row_of(array), 0}, strides};
 }
 
-// Takes out, the longer operand, the shorter, and q: words, all with as many axes. Then `first`.
+// Takes out, the longer operand, the shorter, and q: integers, all with as many axes. Then `first`.
 static PyObject *convolve_rows(PyObject *module, PyObject *arguments) {
     (void)module;
     PyArrayObject *out;

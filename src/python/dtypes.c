@@ -1,5 +1,7 @@
 #include "python/dtypes.h"
 
+#include "python/operands.h"
+
 hx_given hx_given_as(PyArray_DTypeMeta *dtype) {
     if (dtype == &PyArray_PyLongDType)
         return HX_GIVEN_PYTHON_INT;
@@ -49,4 +51,17 @@ void hx_loop_dtypes(const hx_ufunc_spec *spec, const hx_given given[], bool give
             dtypes[i] = hx_is_parameter(spec->roles[i]) ? &PyArray_UInt64DType : word;
     }
     dtypes[i] = spec->result == HX_SIGNED ? &PyArray_Int64DType : word;
+}
+
+PyArray_DTypeMeta *hx_kept_dtype(const hx_ufunc_spec *spec, size_t input,
+                                 PyArray_DTypeMeta *dtype) {
+    PyArray_DTypeMeta *const short_integers[HX_TYPES] = {
+        [HX_UINT32] = &PyArray_UInt32DType, [HX_INT32] = &PyArray_Int32DType,
+        [HX_UINT16] = &PyArray_UInt16DType, [HX_INT16] = &PyArray_Int16DType,
+        [HX_UINT8] = &PyArray_UInt8DType,   [HX_INT8] = &PyArray_Int8DType,
+        [HX_BOOL] = &PyArray_BoolDType,
+    };
+    if (!hx_has_core_axis(spec, input) || hx_given_as(dtype) >= HX_GIVEN_OBJECTS)
+        return NULL;
+    return short_integers[hx_type_of(dtype->singleton)];
 }

@@ -1,7 +1,7 @@
 // The rule for dtypes. The promoter, the list of loops and the shortcut all ask it.
 //
-// Each input reaches the run time as uint64, int64 or Python objects, so that no value changes on
-// the way in. If the result is uint32, unsigned values and moduli come as uint32 instead.
+// An input that numpy casts becomes uint64, int64 or Python objects, so that no value changes on
+// the way in. If the result is uint32, unsigned values and moduli become uint32 instead.
 #ifndef HX_PYTHON_DTYPES_H
 #define HX_PYTHON_DTYPES_H
 
@@ -29,5 +29,9 @@ bool hx_gives_uint32(const hx_ufunc_spec *spec, const hx_given given[]);
 // the caller puts the first input's own dtype in its place and in the result's.
 void hx_loop_dtypes(const hx_ufunc_spec *spec, const hx_given given[], bool gives_uint32,
                     PyArray_DTypeMeta *dtypes[]);
+
+// numpy would cast an operand with a core axis whole, so the loops take short integers there as
+// they are. Gives the loop's dtype for such an input, and NULL for any other.
+PyArray_DTypeMeta *hx_kept_dtype(const hx_ufunc_spec *spec, size_t input, PyArray_DTypeMeta *dtype);
 
 #endif

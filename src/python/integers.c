@@ -39,32 +39,70 @@ int hx_named_modulus_from_object(PyObject *object, char name, uint64_t *q) {
     return valid ? 0 : -1;
 }
 
+// An int as CPython holds it, by its header longintrepr.h. Its functions that export one go byte by
+// byte, which takes several times as long as all the rest of rns.split.
+typedef struct {
+    const digit *digits; // of the absolute value, the lowest first
+    size_t count;
+    bool is_negative;
+} held_integer;
+
+static held_integer as_held(PyObject *integer) {
+#if PY_VERSION_HEX >= 0x030c0000
+    enum { NEGATIVE = 2 };
+    const _PyLongValue *value = &((PyLongObject *)integer)->long_value;
+    return (held_integer){value->ob_digit, value->lv_tag >> _PyLong_NON_SIZE_BITS,
+                          (value->lv_tag & _PyLong_SIGN_MASK) == NEGATIVE};
+#else
+    const Py_ssize_t size = Py_SIZE(integer);
+    return (held_integer){((PyLongObject *)integer)->ob_digit, (size_t)Py_ABS(size), size < 0};
+#endif
+}
+
+size_t hx_signed_words_in(PyObject *integer) {
+    const held_integer x = as_held(integer);
+    if (x.count == 0)
+        return 1;
+    return ((x.count - 1) * PyLong_SHIFT + hx_bit_length(x.digits[x.count - 1])) / 64 + 1;
+}
+
+void hx_write_signed_words(PyObject *integer, uint64_t *words, size_t count) {
+    const held_integer x = as_held(integer);
+    const uint64_t flip = -(uint64_t)x.is_negative; // to negate, flip every bit and add one
+    uint64_t carry = x.is_negative;
+    hx_u128 pending = 0;
+    size_t next = 0;
+    for (size_t i = 0; i < count; i++, pending >>= 64) {
+        for (; next < x.count && next * PyLong_SHIFT < 64 * (i + 1); next++)
+            pending |= (hx_u128)x.digits[next] << (next * PyLong_SHIFT - 64 * i);
+        words[i] = ((uint64_t)pending ^ flip) + carry;
+        carry &= words[i] == 0;
+    }
+}
+
 Py_ssize_t hx_words_in_object(PyObject *object) {
     PyObject *integer = hx_integer_from(object);
-    PyObject *bit_length =
-        integer != NULL ? PyObject_CallMethod(integer, "bit_length", NULL) : NULL;
-    const Py_ssize_t bits = bit_length != NULL ? PyLong_AsSsize_t(bit_length) : -1;
+    PyObject *absolute = integer != NULL ? PyNumber_Absolute(integer) : NULL;
+    const Py_ssize_t words = absolute != NULL ? (Py_ssize_t)hx_signed_words_in(absolute) : -1;
     Py_XDECREF(integer);
-    Py_XDECREF(bit_length);
-    return bits < 0 ? -1 : (bits + 63) / 64;
+    Py_XDECREF(absolute);
+    return words;
 }
 
 int hx_split_object(PyObject *object, uint64_t *words, size_t count) {
     PyObject *integer = hx_integer_from(object);
     PyObject *absolute = integer != NULL ? PyNumber_Absolute(integer) : NULL;
-    PyObject *bytes = absolute != NULL ? PyObject_CallMethod(absolute, "to_bytes", "ns",
-                                                             (Py_ssize_t)(8 * count), "little")
-                                       : NULL;
-    const int status = bytes != NULL ? 0 : -1;
-    if (bytes != NULL) {
-        memset(words, 0, (1 + count) * sizeof *words);
+    int status = absolute != NULL ? 0 : -1;
+    if (status == 0 && hx_signed_words_in(absolute) > count) {
+        PyErr_SetString(PyExc_OverflowError, "An exponent grew while it was being read.");
+        status = -1;
+    }
+    if (status == 0) {
         words[0] = PyObject_RichCompareBool(integer, absolute, Py_NE) == 1;
-        for (size_t i = 0; i < 8 * count; i++)
-            words[1 + i / 8] |= (uint64_t)(uint8_t)PyBytes_AS_STRING(bytes)[i] << i % 8 * 8;
+        hx_write_signed_words(absolute, words + 1, count);
     }
     Py_XDECREF(integer);
     Py_XDECREF(absolute);
-    Py_XDECREF(bytes);
     return status;
 }
 

@@ -18,7 +18,11 @@ static inline int hx_modulus_from_object(PyObject *object, uint64_t *q) {
     return hx_named_modulus_from_object(object, 'q', q);
 }
 
-// How many words its absolute value takes.
+// How many words hold an int in two's complement; and so many or more of them, the lowest first.
+size_t hx_signed_words_in(PyObject *integer);
+void hx_write_signed_words(PyObject *integer, uint64_t *words, size_t count);
+
+// How many words hold its absolute value.
 Py_ssize_t hx_words_in_object(PyObject *object);
 // Gives a word that is 1 if it is negative, then `count` words of its absolute value, lowest first.
 int hx_split_object(PyObject *object, uint64_t *words, size_t count);

@@ -6,6 +6,6 @@
 
 PyArrayMethod_StridedLoop hx_computing_loop; // every ufunc but those below
 PyArrayMethod_StridedLoop hx_moving_loop;    // those with a result of HX_SAME_DTYPE
-PyArrayMethod_StridedLoop hx_matrix_loop;    // matmulmod, whose operands have two core axes
+PyArrayMethod_StridedLoop hx_matrix_loop;    // matrix products, whose operands have two core axes
 
 #endif

@@ -4,11 +4,12 @@
 #include "python/loops.h"
 #include "python/operands.h"
 #include "python/plain_call.h"
+#include "python/registry.h"
 #include "python/signals.h"
 #include "operators/matrix_product.h"
-#include "runtime/base/threads.h"
 
-enum { A, B, Q, OUT, OPERANDS };
+// The operands are a, b, then q unless the product wraps, and then the output.
+enum { A, B, Q };
 
 static PyObject *object_in(hx_strip strip, size_t i) {
     PyObject *object = *(PyObject **)hx_skip(strip, i).data;
@@ -32,50 +33,38 @@ static int convert_matrix(hx_rows *matrix, size_t rows, size_t columns, const hx
     return 0;
 }
 
-// The arguments of numpy's loop.
-typedef struct {
-    PyArray_Descr *const *descrs;
-    char *const *data;
-    const npy_intp *dimensions, *strides;
-} batch;
-
-static hx_strip operand_of(const batch *all, size_t operand, size_t i) {
-    return hx_skip(
-        (hx_strip){all->data[operand], all->strides[operand], hx_type_of(all->descrs[operand])}, i);
-}
-
-// Product i, but for its modulus.
-static hx_matrix_product product_of(const batch *all, size_t i) {
-    const npy_intp *core = all->strides + OPERANDS;
-    hx_matrix_product call = {
-        .rows = (size_t)all->dimensions[1],
-        .length = (size_t)all->dimensions[2],
-        .columns = (size_t)all->dimensions[3],
-        .a = {operand_of(all, A, i), core[0]},
-        .b = {operand_of(all, B, i), core[2]},
-        .out = {operand_of(all, OUT, i), core[4]},
+// From the arguments of numpy's loop.
+static hx_matrix_stack stack_of(size_t inputs, const hx_type types[], char *const data[],
+                                const npy_intp dimensions[], const npy_intp strides[]) {
+    const size_t out = inputs;
+    const npy_intp *core = strides + inputs + 1;
+    const hx_matrix_product first = {
+        .rows = (size_t)dimensions[1],
+        .length = (size_t)dimensions[2],
+        .columns = (size_t)dimensions[3],
+        .a = {{data[A], core[1], types[A]}, core[0]},
+        .b = {{data[B], core[3], types[B]}, core[2]},
+        .out = {{data[out], core[5], hx_unsigned_type(hx_size_of(types[out]))}, core[4]},
     };
-    call.a.first.stride = core[1];
-    call.b.first.stride = core[3];
-    call.out.first.stride = core[5];
-    return call;
+    const hx_strip q = inputs > Q ? (hx_strip){data[Q], strides[Q], types[Q]} : (hx_strip){0};
+    return (hx_matrix_stack){first, (size_t)dimensions[0], strides[out], strides[A], strides[B], q};
 }
 
-static int multiply_objects(const batch *all, size_t i) {
-    hx_matrix_product call = product_of(all, i);
-    hx_strip q = operand_of(all, Q, i);
+static int multiply_objects(const hx_matrix_stack *stack, const bool holds_objects[], size_t i) {
+    hx_matrix_product call = hx_product_in(stack, i);
+    hx_strip q = stack->q;
     uint64_t value;
-    if (PyDataType_ISOBJECT(all->descrs[Q])) {
-        if (hx_modulus_from_object(object_in(q, 0), &value) < 0)
+    if (holds_objects[Q]) {
+        if (hx_modulus_from_object(object_in(q, i), &value) < 0)
             return -1;
         q = hx_constant(&value);
     }
     hx_error error;
     uint64_t *memory[2] = {NULL, NULL};
-    int status = hx_get_modulus(q, 0, "q", &call.q, &error) ? 0 : hx_raise(&error);
-    if (status == 0 && PyDataType_ISOBJECT(all->descrs[A]))
+    int status = hx_get_modulus(q, i, "q", &call.q, &error) ? 0 : hx_raise(&error);
+    if (status == 0 && holds_objects[A])
         status = convert_matrix(&call.a, call.rows, call.length, &call.q, &memory[A]);
-    if (status == 0 && PyDataType_ISOBJECT(all->descrs[B]))
+    if (status == 0 && holds_objects[B])
         status = convert_matrix(&call.b, call.length, call.columns, &call.q, &memory[B]);
     if (status == 0) {
         PyThreadState *released = PyEval_SaveThread();
@@ -88,38 +77,14 @@ static int multiply_objects(const batch *all, size_t i) {
     return status;
 }
 
-static bool multiply_some(const void *context, size_t part, size_t parts, hx_error *error) {
-    const batch *all = context;
-    const size_t count = (size_t)all->dimensions[0];
-    for (size_t i = count * part / parts; i < count * (part + 1) / parts; i++) {
-        hx_matrix_product call = product_of(all, i);
-        if (!hx_get_modulus(operand_of(all, Q, i), 0, "q", &call.q, error) ||
-            !hx_multiply_matrices(&call, error))
-            return false;
-    }
-    return true;
-}
-
-static size_t work_of_one(const batch *all) {
-    return (size_t)all->dimensions[1] * (size_t)all->dimensions[2] * (size_t)all->dimensions[3];
-}
-
-// Matrices that are large enough share themselves among the threads.
-static bool multiply_all(const batch *all, hx_error *error) {
-    const size_t count = (size_t)all->dimensions[0];
-    const size_t parts = hx_parts_for(count * work_of_one(all));
-    const bool shares_stack = count % parts == 0 || hx_parts_for(work_of_one(all)) < parts;
-    return hx_run_parts(multiply_some, all, shares_stack ? parts : 1, error);
-}
-
-hx_matrix_layout hx_matrix_layout_of(PyArrayObject *const arrays[]) {
+hx_matrix_layout hx_matrix_layout_of(PyArrayObject *const arrays[], size_t inputs) {
     const npy_intp *a = hx_matrix_shape(arrays[A]);
     const npy_intp *b = hx_matrix_shape(arrays[B]);
-    hx_matrix_layout layout = {.dimensions = {0, a[0], a[1], b[1]}};
-    npy_intp *core = layout.steps + OPERANDS;
-    for (size_t i = 0; i < OPERANDS; i++) {
-        layout.descrs[i] = NPY_DTYPE(PyArray_DESCR(arrays[i]))->singleton;
-        for (int back = 2; i != Q && back > 0; back--)
+    hx_matrix_layout layout = {.inputs = inputs, .dimensions = {0, a[0], a[1], b[1]}};
+    npy_intp *core = layout.steps + inputs + 1;
+    for (size_t i = 0; i <= inputs; i++) {
+        layout.types[i] = hx_type_of(PyArray_DESCR(arrays[i]));
+        for (int back = 2; (i < Q || i == inputs) && back > 0; back--)
             *core++ = PyArray_STRIDE(arrays[i], PyArray_NDIM(arrays[i]) - back);
     }
     return layout;
@@ -129,39 +94,41 @@ bool hx_matrix_turn(const void *context, char *const data[], const hx_axis *alon
                     hx_error *error) {
     hx_matrix_layout turn = *(const hx_matrix_layout *)context;
     turn.dimensions[0] = (npy_intp)along->length;
-    for (size_t i = 0; i < OPERANDS; i++)
+    for (size_t i = 0; i <= turn.inputs; i++)
         turn.steps[i] = along->strides[i];
-    return multiply_all(&(batch){turn.descrs, data, turn.dimensions, turn.steps}, error);
+    const hx_matrix_stack stack =
+        stack_of(turn.inputs, turn.types, data, turn.dimensions, turn.steps);
+    return hx_multiply_stack(&stack, error);
 }
 
 int hx_matrix_loop(PyArrayMethod_Context *context, char *const data[], const npy_intp dimensions[],
                    const npy_intp strides[], NpyAuxData *unused) {
     (void)unused;
-    PyArray_Descr *descrs[OPERANDS];
-    char *starts[OPERANDS];
-    npy_intp steps[OPERANDS + 6]; // and two for the core of each matrix
-    memcpy((void *)descrs, (const void *)context->descriptors, sizeof descrs);
-    memcpy((void *)starts, (const void *)data, sizeof starts);
-    memcpy(steps, strides, sizeof steps);
-    const batch all = {descrs, starts, dimensions, steps};
-    const size_t count = (size_t)dimensions[0];
-    uint64_t q;
-    if (count > 0 && PyDataType_ISOBJECT(descrs[Q]) && steps[Q] == 0) { // as a Python int is
-        if (hx_modulus_from_object(object_in(operand_of(&all, Q, 0), 0), &q) < 0)
-            return -1;
-        descrs[Q] = PyArray_UInt64DType.singleton;
-        starts[Q] = (char *)&q;
+    const size_t inputs = strlen(hx_spec_of(context->caller)->roles);
+    hx_type types[Q + 2] = {0};
+    bool holds_objects[Q + 2] = {0};
+    for (size_t i = 0; i <= inputs; i++) {
+        types[i] = hx_type_of(context->descriptors[i]);
+        holds_objects[i] = PyDataType_ISOBJECT(context->descriptors[i]);
     }
-    if (PyDataType_ISOBJECT(descrs[A]) || PyDataType_ISOBJECT(descrs[B]) ||
-        PyDataType_ISOBJECT(descrs[Q])) {
-        for (size_t i = 0; i < count; i++)
-            if (multiply_objects(&all, i) < 0)
+    hx_matrix_stack stack = stack_of(inputs, types, data, dimensions, strides);
+    uint64_t q;
+    if (stack.count > 0 && holds_objects[Q] && stack.q.stride == 0) { // as a Python int is
+        if (hx_modulus_from_object(object_in(stack.q, 0), &q) < 0)
+            return -1;
+        stack.q = hx_constant(&q);
+        holds_objects[Q] = false;
+    }
+    if (holds_objects[A] || holds_objects[B] || holds_objects[Q]) {
+        for (size_t i = 0; i < stack.count; i++)
+            if (multiply_objects(&stack, holds_objects, i) < 0)
                 return -1;
         return 0;
     }
     hx_error error;
-    const hx_gil gil = hx_release_gil(count * work_of_one(&all));
-    const bool ok = multiply_all(&all, &error);
+    const hx_gil gil =
+        hx_release_gil(stack.count * stack.first.rows * stack.first.length * stack.first.columns);
+    const bool ok = hx_multiply_stack(&stack, &error);
     hx_restore_gil(gil);
     return ok ? 0 : hx_raise(&error);
 }

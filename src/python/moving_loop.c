@@ -2,6 +2,7 @@
 // indices.
 #include "python/loops.h"
 
+#include "operators/permute.h"
 #include "python/operands.h"
 #include "runtime/base/blocks.h"
 #include "runtime/base/interrupt.h"
@@ -34,45 +35,35 @@ static bool find_sources(uint32_t *sources, const items *all, size_t row, hx_err
     return hx_compute(&one_row, error);
 }
 
-// Gives how many rows it has gathered. Their objects are held: the output may be the input, and a
-// signal handler may change either.
-static size_t gather_rows(char *to, uint32_t *sources, const items *all, hx_error *error) {
-    const hx_steps *steps = all->steps;
-    for (size_t row = 0; row < steps->count; row++) {
-        if (!hx_proceed(all->length)) {
-            hx_interrupted(error);
-            return row;
-        }
-        if ((row == 0 || steps->parameter.stride != 0) && !find_sources(sources, all, row, error))
-            return row;
-        const hx_strip from = hx_row_of(steps->values[0], row);
-        for (size_t i = 0; i < all->length; i++, to += all->item_size) {
-            copy_item(to, hx_skip(from, sources[i]).data, all->item_size);
-            if (all->holds_objects)
-                Py_XINCREF(*(PyObject **)to);
-        }
+// The row is gathered before it is stored, as the output may be the input. No signal handler runs
+// in between, and the objects are held while others are dropped.
+static void move_row(char *moved, const uint32_t *sources, const items *all, size_t row) {
+    const hx_strip from = hx_row_of(all->steps->values[0], row);
+    for (size_t i = 0; i < all->length; i++) {
+        char *item = moved + i * all->item_size;
+        copy_item(item, hx_skip(from, sources[i]).data, all->item_size);
+        if (all->holds_objects)
+            Py_XINCREF(*(PyObject **)item);
     }
-    return steps->count;
+    for (size_t i = 0; i < all->length; i++) {
+        char *to = hx_skip(hx_row_of(all->steps->out, row), i).data;
+        PyObject *replaced = all->holds_objects ? *(PyObject **)to : NULL;
+        copy_item(to, moved + i * all->item_size, all->item_size);
+        Py_XDECREF(replaced);
+    }
 }
 
-static void drop_rows(const char *gathered, size_t rows, const items *all) {
-    for (size_t i = 0; all->holds_objects && i < rows * all->length; i++)
-        Py_XDECREF(((PyObject *const *)gathered)[i]);
-}
-
-static bool store_rows(const char *from, const items *all, hx_error *error) {
+static bool move_rows(char *moved, uint32_t *sources, const items *all, hx_error *error) {
     const hx_steps *steps = all->steps;
+    // A bad g is refused before any row is written.
+    if (steps->parameter.data != NULL && !hx_check_galois(steps->parameter, steps->count, error))
+        return false;
     for (size_t row = 0; row < steps->count; row++) {
-        if (!hx_proceed(all->length)) {
-            drop_rows(from, steps->count - row, all);
+        if (!hx_proceed(all->length))
             return hx_interrupted(error);
-        }
-        for (size_t i = 0; i < all->length; i++, from += all->item_size) {
-            char *to = hx_skip(hx_row_of(steps->out, row), i).data;
-            PyObject *replaced = all->holds_objects ? *(PyObject **)to : NULL;
-            copy_item(to, from, all->item_size);
-            Py_XDECREF(replaced);
-        }
+        if ((row == 0 || steps->parameter.stride != 0) && !find_sources(sources, all, row, error))
+            return false;
+        move_row(moved, sources, all, row);
     }
     return true;
 }
@@ -90,12 +81,8 @@ int hx_moving_loop(PyArrayMethod_Context *context, char *const data[], const npy
         return -1;
     hx_error error;
     uint32_t *sources = hx_take_scratch(all.length * sizeof *sources, &error);
-    char *moved = hx_take_scratch(rows * all.length * all.item_size, &error);
-    const size_t gathered =
-        sources != NULL && moved != NULL ? gather_rows(moved, sources, &all, &error) : 0;
-    const bool ok = gathered == rows && store_rows(moved, &all, &error);
-    if (gathered < rows)
-        drop_rows(moved, gathered, &all);
+    char *moved = hx_take_scratch(all.length * all.item_size, &error);
+    const bool ok = sources != NULL && moved != NULL && move_rows(moved, sources, &all, &error);
     hx_return_scratch(sources);
     hx_return_scratch(moved);
     return hx_close_operands(&operands, ok, &error);

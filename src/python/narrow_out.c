@@ -2,6 +2,8 @@
 
 #include <float.h>
 
+#include "python/operands.h"
+
 // Integers from 0 to this are exact in the dtype, and so are their negatives if it has a sign.
 static uint64_t largest_exact(PyArray_Descr *descr) {
     const npy_intp bits = 8 * PyDataType_ELSIZE(descr) / (PyDataType_ISCOMPLEX(descr) ? 2 : 1);
@@ -15,22 +17,33 @@ static uint64_t largest_exact(PyArray_Descr *descr) {
     return digits < 64 ? (uint64_t)1 << digits : UINT64_MAX;
 }
 
-// The largest of some moduli. It gives 0 where their dtype shows that none is above `enough`, and
-// for what is lazy or not valid: the call itself refuses that.
-static uint64_t largest_modulus(PyObject *q, uint64_t enough) {
+// numpy's own maximum would cost as much as a short call.
+static bool find_largest_of_few(PyArrayObject *array, uint64_t *largest) {
+    enum { FEW = 256 };
+    if (!PyArray_ISINTEGER(array) || !PyArray_ISCARRAY_RO(array) || PyArray_SIZE(array) > FEW)
+        return false;
+    const hx_strip values = hx_contiguous(PyArray_DATA(array), hx_type_of(PyArray_DESCR(array)));
+    for (size_t i = 0; i < (size_t)PyArray_SIZE(array); i++)
+        *largest = hx_max(*largest, hx_is_negative(values, i) ? 0 : hx_get(values, i));
+    return true;
+}
+
+uint64_t hx_largest_modulus(PyObject *q, uint64_t enough) {
     PyObject *largest = NULL;
+    uint64_t value = 0;
     if (PyLong_Check(q)) {
         largest = Py_NewRef(q);
     } else if (PyArray_Check(q) || PyArray_IsScalar(q, Integer) || PyList_Check(q) ||
                PyTuple_Check(q)) {
         PyArrayObject *array = (PyArrayObject *)PyArray_FROM_OF(q, NPY_ARRAY_ENSUREARRAY);
-        if (array != NULL && largest_exact(PyArray_DESCR(array)) > enough)
+        if (array != NULL && largest_exact(PyArray_DESCR(array)) > enough &&
+            !find_largest_of_few(array, &value))
             largest = PyArray_Max(array, NPY_RAVEL_AXIS, NULL);
         Py_XDECREF(array);
     }
     if (largest != NULL)
         Py_SETREF(largest, PyNumber_Index(largest));
-    const uint64_t value = largest != NULL ? PyLong_AsUnsignedLongLong(largest) : 0;
+    value = largest != NULL ? PyLong_AsUnsignedLongLong(largest) : value;
     Py_XDECREF(largest);
     if (!PyErr_Occurred())
         return value;
@@ -56,7 +69,7 @@ int hx_warn_of_narrow_out(const hx_ufunc_spec *spec, const hx_arguments *given) 
     uint64_t q = 0;
     for (size_t i = 0; i < given->inputs; i++) // the result is modulo the last of them
         if (hx_is_modulus(spec->roles[i]))
-            q = largest_modulus(given->values[i], room);
+            q = hx_largest_modulus(given->values[i], room);
     if (q == 0 || (q - 1) / (is_centered ? 2 : 1) <= room)
         return 0;
     return PyErr_WarnFormat(PyExc_RuntimeWarning, 1,

@@ -28,11 +28,12 @@ typedef struct {
 hx_gil hx_release_gil(size_t elements);
 void hx_restore_gil(hx_gil gil);
 
-// An int32, which is only ever moved, passes as a uint32.
+// Objects pass as uint64.
 static inline hx_type hx_type_of(PyArray_Descr *descr) {
-    if (PyDataType_ISSIGNED(descr) && PyDataType_ELSIZE(descr) == 8)
-        return HX_INT64;
-    return hx_unsigned_type((size_t)PyDataType_ELSIZE(descr));
+    if (PyDataType_ISBOOL(descr))
+        return HX_BOOL;
+    return hx_resized(PyDataType_ISSIGNED(descr) ? HX_INT64 : HX_UINT64,
+                      (size_t)PyDataType_ELSIZE(descr));
 }
 
 #endif

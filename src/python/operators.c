@@ -73,6 +73,10 @@ const hx_ufunc_spec hx_ufunc_specs[] = {
     ON_ANY_LENGTH(cumsummod, "vq", "(n),()->(n)", HX_RUNNING, HX_ADDMOD),
     ON_ANY_LENGTH(cumprodmod, "vq", "(n),()->(n)", HX_RUNNING, HX_MULMOD),
     UFUNC(matmulmod, "vvq", .signature = "(m?,k),(k,n?),()->(m?,n?)", .kind = HX_ON_MATRICES),
+    UFUNC(dot_wrap, "vv", .signature = "(n),(n)->()", .kind = HX_ROW_TOTALS, .variant = HX_ADDMOD,
+          .result = HX_WRAPPED),
+    UFUNC(matmul_wrap, "vv", .signature = "(m?,k),(k,n?)->(m?,n?)", .kind = HX_ON_MATRICES,
+          .result = HX_WRAPPED),
 
     MOVING(bit_reverse, "v", "(n)->(n)", hx_bit_reverse_row),
     MOVING(automorphism_ntt, "vg", "(n),()->(n)", hx_automorphism_ntt_row),

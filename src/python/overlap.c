@@ -23,7 +23,7 @@ static extent extent_of(PyArrayObject *array) {
     return bytes;
 }
 
-// Each step then reads just the memory that it writes, which every operator but matmulmod allows.
+// Each step then reads just the memory that it writes, which all but matrix products allow.
 static bool is_the_output(const hx_plain_call *call, size_t input) {
     PyArrayObject *in = call->arrays[input];
     PyArrayObject *out = call->arrays[call->inputs];

@@ -50,6 +50,20 @@ static bool read_inputs(hx_plain_call *call, PyObject *const *inputs) {
     return true;
 }
 
+static bool is_empty_tuple(PyObject *object) {
+    return PyTuple_CheckExact(object) && PyTuple_GET_SIZE(object) == 0;
+}
+
+static bool read_axis(PyObject *named, Py_ssize_t *axis) {
+    if (!PyLong_CheckExact(named) && !PyArray_IsScalar(named, SignedInteger))
+        return false;
+    *axis = PyNumber_AsSsize_t(named, NULL);
+    if (*axis != -1 || !PyErr_Occurred())
+        return true;
+    PyErr_Clear();
+    return false;
+}
+
 // Finds where an operand with so many axes has its core axis, if it should have one.
 static bool read_core_axis(hx_plain_call *call, size_t operand, int axes,
                            const keyword_values *keywords) {
@@ -68,14 +82,8 @@ static bool read_core_axis(hx_plain_call *call, size_t operand, int axes,
     call->core_axes[operand] = HX_NO_CORE_AXIS;
     if (!has_core_axis)
         return true;
-    if (named != NULL && !PyLong_CheckExact(named) && !PyArray_IsScalar(named, SignedInteger))
-        return false;
-    const Py_ssize_t axis = named != NULL ? PyNumber_AsSsize_t(named, NULL) : -1;
-    if (axis == -1 && PyErr_Occurred()) {
-        PyErr_Clear();
-        return false;
-    }
-    if (axis < -axes || axis >= axes)
+    Py_ssize_t axis = -1;
+    if ((named != NULL && !read_axis(named, &axis)) || axis < -axes || axis >= axes)
         return false;
     call->core_axes[operand] = (int)(axis < 0 ? axis + axes : axis);
     return true;
@@ -130,9 +138,50 @@ static bool read_shapes(hx_plain_call *call, const keyword_values *keywords) {
     return broadcast_all(call);
 }
 
+PyArrayObject *hx_move_matrix_axes(PyArrayObject *array, const int places[2], bool undoes) {
+    const int axes = PyArray_NDIM(array);
+    if (places[0] == axes - 2 && places[1] == axes - 1)
+        return (PyArrayObject *)Py_NewRef(array);
+    npy_intp order[HX_MAX_AXES];
+    for (int place = 0, batch_axis = 0; place < axes; place++) {
+        const int axis = place == places[0]   ? axes - 2
+                         : place == places[1] ? axes - 1
+                                              : batch_axis++;
+        order[undoes ? axis : place] = undoes ? place : axis;
+    }
+    return (PyArrayObject *)PyArray_Transpose(array, &(PyArray_Dims){order, axes});
+}
+
+// Finds where an operand with so many axes has its rows and its columns.
+static bool read_matrix_axes(int places[2], PyObject *all, size_t operand, int axes) {
+    PyObject *pair = all != NULL ? PyList_GET_ITEM(all, (Py_ssize_t)operand) : NULL;
+    if (axes < 2 || (pair != NULL && (!PyTuple_CheckExact(pair) || PyTuple_GET_SIZE(pair) != 2)))
+        return false;
+    for (int i = 0; i < 2; i++) {
+        Py_ssize_t axis = i - 2;
+        if (pair != NULL && !read_axis(PyTuple_GET_ITEM(pair, i), &axis))
+            return false;
+        if (axis < -axes || axis >= axes)
+            return false;
+        places[i] = (int)(axis < 0 ? axis + axes : axis);
+    }
+    return places[0] != places[1];
+}
+
+static bool put_matrix_axes_last(hx_plain_call *call, size_t operand, const int places[2]) {
+    PyArrayObject *view = hx_move_matrix_axes(call->arrays[operand], places, true);
+    if (view == NULL)
+        PyErr_Clear();
+    else
+        Py_SETREF(call->arrays[operand], view);
+    return view != NULL;
+}
+
 // Takes stacks of matrices only, and leaves vectors to numpy.
-static bool read_matrix_shapes(hx_plain_call *call) {
-    PyArrayObject *out = call->arrays[call->inputs];
+static bool read_matrix_shapes(hx_plain_call *call, PyObject *axes) {
+    if (axes != NULL &&
+        (!PyList_CheckExact(axes) || (size_t)PyList_GET_SIZE(axes) != call->inputs + 1))
+        return false;
     for (size_t i = 0; i < call->inputs; i++) {
         call->core_axes[i] = call->spec->roles[i] == HX_VALUE ? HX_LAST_TWO_AXES : HX_NO_CORE_AXIS;
         const int batch_axes =
@@ -140,15 +189,24 @@ static bool read_matrix_shapes(hx_plain_call *call) {
         if (batch_axes < 0 || PyArray_SIZE(call->arrays[i]) == 0)
             return false;
         call->batch_axes = batch_axes > call->batch_axes ? batch_axes : call->batch_axes;
+        int places[2];
+        if (call->core_axes[i] == HX_NO_CORE_AXIS
+                ? axes != NULL && !is_empty_tuple(PyList_GET_ITEM(axes, (Py_ssize_t)i))
+                : !read_matrix_axes(places, axes, i, batch_axes + 2) ||
+                      !put_matrix_axes_last(call, i, places))
+            return false;
     }
     call->core_axes[call->inputs] = HX_LAST_TWO_AXES;
     const npy_intp *a = hx_matrix_shape(call->arrays[0]);
     const npy_intp *b = hx_matrix_shape(call->arrays[1]);
     const int out_axes = call->batch_axes + 2;
-    if (a[1] != b[0] || out_axes >= HX_MAX_AXES)
+    if (a[1] != b[0] || out_axes >= HX_MAX_AXES ||
+        !read_matrix_axes(call->result_axes, axes, call->inputs, out_axes))
         return false;
-    if (out != NULL && (PyArray_NDIM(out) != out_axes || hx_matrix_shape(out)[0] != a[0] ||
-                        hx_matrix_shape(out)[1] != b[1]))
+    PyArrayObject *const *out = &call->arrays[call->inputs];
+    if (*out != NULL && (PyArray_NDIM(*out) != out_axes ||
+                         !put_matrix_axes_last(call, call->inputs, call->result_axes) ||
+                         hx_matrix_shape(*out)[0] != a[0] || hx_matrix_shape(*out)[1] != b[1]))
         return false;
     call->result_rows = a[0];
     call->result_columns = b[1];
@@ -178,11 +236,13 @@ bool hx_open_plain_call(hx_plain_call *call, const hx_ufunc_spec *spec, const hx
     PyObject *out = hx_out_of(given);
     const bool on_matrices = spec->kind == HX_ON_MATRICES;
     if ((out != NULL && !PyArray_CheckExact(out)) ||
-        !read_keywords(&found, given, spec->kind != HX_ON_ELEMENTS && !on_matrices))
+        !read_keywords(&found, given, spec->kind != HX_ON_ELEMENTS) ||
+        (on_matrices && found.axis != NULL))
         return false;
+    call->given_out = (PyArrayObject *)out;
     call->arrays[call->inputs] = (PyArrayObject *)Py_XNewRef(out);
     return read_inputs(call, given->values) &&
-           (on_matrices ? read_matrix_shapes(call) : read_shapes(call, &found));
+           (on_matrices ? read_matrix_shapes(call, found.axes) : read_shapes(call, &found));
 }
 
 void hx_close_plain_call(hx_plain_call *call) {

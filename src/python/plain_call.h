@@ -16,11 +16,15 @@ typedef struct {
     size_t inputs;
     // The inputs, then out=, which is NULL if it is not given.
     PyArrayObject *arrays[HX_MAX_INPUTS + 1];
+    PyArrayObject *given_out; // borrowed; the last of `arrays` may be a view of it
     int core_axes[HX_MAX_INPUTS + 1];
     hx_given given[HX_MAX_INPUTS];
     size_t length; // of the core axes; 1 if there are none; m * k * n for matrices
-    npy_intp result_rows, result_columns; // for matrices only
-    int batch_axes;                       // all the other axes, broadcast together
+    // For matrices only. The arrays are views with their rows and columns last, and the caller
+    // wants those of the result on `result_axes`.
+    npy_intp result_rows, result_columns;
+    int result_axes[2];
+    int batch_axes; // all the other axes, broadcast together
     npy_intp batch_shape[HX_MAX_AXES];
 } hx_plain_call;
 
@@ -29,11 +33,14 @@ typedef struct {
 bool hx_open_plain_call(hx_plain_call *call, const hx_ufunc_spec *spec, const hx_arguments *given);
 void hx_close_plain_call(hx_plain_call *call);
 
+// A view with the last two axes moved to `places`; or with `undoes`, the other way.
+PyArrayObject *hx_move_matrix_axes(PyArrayObject *array, const int places[2], bool undoes);
+
 static inline int hx_count_core_axes(int core_axis) {
     return core_axis == HX_LAST_TWO_AXES ? 2 : core_axis != HX_NO_CORE_AXIS;
 }
 
-// Of an operand of matmulmod: its rows, then its columns.
+// Of an operand of a matrix product: its rows, then its columns.
 static inline const npy_intp *hx_matrix_shape(PyArrayObject *array) {
     return PyArray_DIMS(array) + PyArray_NDIM(array) - 2;
 }

@@ -1,6 +1,7 @@
 // The loops behind hexlufunc.rns and gadget_decompose, which prepare and check the arrays.
 #include "python/functions.h"
 
+#include "python/integers.h"
 #include "python/operands.h"
 #include "operators/division.h"
 #include "operators/gadget.h"
@@ -34,6 +35,7 @@ static PyObject *run_program(PyObject *module, PyObject *arguments) {
         .steps = PyArray_DATA(steps),
         .terms = PyArray_DATA(terms),
         .result = (hx_program_result)result,
+        .result_words = (size_t)PyArray_DIM(out, batch_axes),
     };
     const hx_program_call call = {
         .program = &program,
@@ -48,6 +50,53 @@ static PyObject *run_program(PyObject *module, PyObject *arguments) {
     bool ok = hx_run_program(&call, &error);
     PyEval_RestoreThread(released);
     return ok || hx_raise(&error) == 0 ? Py_NewRef(Py_None) : NULL;
+}
+
+// A tuple of the ints in an object array, and in `words` the most that one of them takes.
+static PyObject *integers_in(PyArrayObject *objects, size_t *words) {
+    PyObject *integers = PyTuple_New(PyArray_SIZE(objects));
+    for (Py_ssize_t i = 0; integers != NULL && i < PyArray_SIZE(objects); i++) {
+        PyObject *object = ((PyObject **)PyArray_DATA(objects))[i];
+        PyObject *integer = hx_integer_from(object != NULL ? object : Py_None);
+        if (integer == NULL) {
+            Py_CLEAR(integers);
+            break;
+        }
+        PyTuple_SET_ITEM(integers, i, integer);
+        *words = hx_max(*words, hx_signed_words_in(integer));
+    }
+    return integers;
+}
+
+// Gives the two's complements of some objects, along a new last axis; or None if one of them takes
+// more than so many words.
+static PyObject *signed_words(PyObject *module, PyObject *arguments) {
+    (void)module;
+    PyArrayObject *given;
+    Py_ssize_t most;
+    if (!PyArg_ParseTuple(arguments, "O!n", &PyArray_Type, &given, &most))
+        return NULL;
+    PyArrayObject *objects =
+        (PyArrayObject *)PyArray_FROM_OTF((PyObject *)given, NPY_OBJECT, NPY_ARRAY_IN_ARRAY);
+    size_t words = 1;
+    PyObject *integers = objects != NULL ? integers_in(objects, &words) : NULL;
+    PyObject *result = NULL;
+    if (integers != NULL && words > (size_t)most) {
+        result = Py_NewRef(Py_None);
+    } else if (integers != NULL) {
+        npy_intp shape[NPY_MAXDIMS + 1];
+        const int axes = PyArray_NDIM(objects);
+        memcpy(shape, PyArray_DIMS(objects), (size_t)axes * sizeof *shape);
+        shape[axes] = (npy_intp)words;
+        result = PyArray_SimpleNew(axes + 1, shape, NPY_UINT64);
+        for (Py_ssize_t i = 0; result != NULL && i < PyTuple_GET_SIZE(integers); i++)
+            hx_write_signed_words(
+                PyTuple_GET_ITEM(integers, i),
+                (uint64_t *)PyArray_DATA((PyArrayObject *)result) + (size_t)i * words, words);
+    }
+    Py_XDECREF(objects);
+    Py_XDECREF(integers);
+    return result;
 }
 
 // ---- Key switching, and division of transformed limbs ----
@@ -183,6 +232,7 @@ static PyObject *split_digits(PyObject *module, PyObject *arguments) {
 
 PyMethodDef hx_rns_functions[] = {
     {"run_program", run_program, METH_VARARGS, NULL},
+    {"signed_words", signed_words, METH_VARARGS, NULL},
     {"multiply_keys", multiply_keys, METH_VARARGS, NULL},
     {"divide_limbs", divide_limbs, METH_VARARGS, NULL},
     {"split_digits", split_digits, METH_VARARGS, NULL},

@@ -5,8 +5,10 @@
 #include "python/buffered.h"
 #include "python/lengths.h"
 #include "python/matrix_loop.h"
+#include "python/narrow_out.h"
 #include "python/operands.h"
 #include "python/overlap.h"
+#include "operators/matrix_product.h"
 #include "runtime/base/interrupt.h"
 #include "runtime/base/threads.h"
 
@@ -15,14 +17,6 @@ static atomic_size_t shortcuts_taken;
 size_t hx_shortcuts_taken(void) { return shortcuts_taken; }
 
 // ---- Dtypes ----
-
-static bool is_readable_as(PyArrayObject *array, PyArray_DTypeMeta *dtype) {
-    PyArray_Descr *descr = PyArray_DESCR(array);
-    return PyArray_ISALIGNED(array) && PyArray_ISNOTSWAPPED(array) &&
-           PyDataType_ELSIZE(descr) == PyDataType_ELSIZE(dtype->singleton) &&
-           PyDataType_ISSIGNED(descr) == PyTypeNum_ISSIGNED(dtype->type_num) &&
-           PyDataType_ISINTEGER(descr);
-}
 
 // The dtypes in which the run time is to see the operands; NULL for an input that will do as it is.
 // Gives false if the call needs what only numpy's way has, such as objects.
@@ -35,23 +29,41 @@ static bool choose_dtypes(const hx_plain_call *call, PyArray_DTypeMeta *dtypes[]
         dtypes[0] = dtypes[call->inputs] = NPY_DTYPE(PyArray_DESCR(call->arrays[0]));
     }
     for (size_t i = 0; i < call->inputs; i++) {
-        PyArrayObject *array = call->arrays[i];
         if (call->given[i] == HX_GIVEN_OBJECTS)
             return false;
-        const bool is_elementwise = spec->kind == HX_ON_ELEMENTS;
-        // Element-wise, the run time widens as it goes.
-        if (call->given[i] == HX_GIVEN_PYTHON_INT || is_readable_as(array, dtypes[i]) ||
-            (is_elementwise && is_readable_as(array, &PyArray_UInt32DType)))
+        if (PyArray_ISBEHAVED_RO(call->arrays[i]))
             dtypes[i] = NULL;
     }
     return true;
 }
 
-static bool can_take_result(PyArrayObject *out, PyArray_DTypeMeta *dtype) {
+// Whether `out` has the bits for every residue. The result is modulo the last of the moduli.
+static bool holds_residues(const hx_plain_call *call, PyArrayObject *out) {
+    const uint64_t largest = UINT64_MAX >> (64 - 8 * PyArray_ITEMSIZE(out));
+    size_t last = call->inputs - 1;
+    while (!hx_is_modulus(call->spec->roles[last]))
+        last--;
+    return largest == UINT64_MAX ||
+           hx_largest_modulus((PyObject *)call->arrays[last], largest) <= largest;
+}
+
+// Whether the run time can write into `out` what numpy would cast into it from `dtype`.
+static bool can_take_result(const hx_plain_call *call, PyArrayObject *out,
+                            PyArray_DTypeMeta *dtype) {
     for (int axis = 0; axis < PyArray_NDIM(out); axis++)
         if (PyArray_STRIDE(out, axis) == 0 && PyArray_DIM(out, axis) > 1)
             return false;
-    return PyArray_ISWRITEABLE(out) && is_readable_as(out, dtype);
+    if (!PyArray_ISBEHAVED(out) || !PyArray_ISINTEGER(out))
+        return false;
+    const hx_type own = hx_type_of(PyArray_DESCR(out));
+    const hx_type wanted = hx_type_of(dtype->singleton);
+    if (own == wanted)
+        return true;
+    if (call->spec->result == HX_SAME_DTYPE || (hx_is_signed(wanted) && !hx_is_signed(own)))
+        return false;
+    if (call->spec->result == HX_WRAPPED)
+        return hx_size_of(own) <= hx_size_of(wanted);
+    return holds_residues(call, out);
 }
 
 static int cast_inputs(hx_plain_call *call, PyArray_DTypeMeta *const dtypes[]) {
@@ -69,6 +81,40 @@ static int cast_inputs(hx_plain_call *call, PyArray_DTypeMeta *const dtypes[]) {
 }
 
 // ---- The result ----
+
+// The axis along which an operand's matrices lie between each other, as those of a matrix of
+// polynomials do; or -1.
+static int interleaving_axis(const hx_plain_call *call) {
+    for (size_t i = 0; call->spec->kind == HX_ON_MATRICES && i < 2; i++)
+        for (int axis = 0; axis < call->batch_axes; axis++)
+            if (hx_batch_stride(call, i, axis) == PyArray_ITEMSIZE(call->arrays[i]) &&
+                call->batch_shape[axis] >= HX_FEW_MATRICES)
+                return axis;
+    return -1;
+}
+
+// Its matrices are interleaved too, along `innermost`: numpy would make each of them contiguous,
+// and every store would then be strided. The other axes are in C's order, as the caller sees them.
+static PyArrayObject *new_interleaved_result(const hx_plain_call *call, PyArray_DTypeMeta *dtype,
+                                             int innermost) {
+    const int axes = call->batch_axes + 2;
+    npy_intp shape[HX_MAX_AXES];
+    npy_intp strides[HX_MAX_AXES];
+    const npy_intp size = PyDataType_ELSIZE(dtype->singleton);
+    npy_intp stride = size * call->batch_shape[innermost];
+    for (int place = axes, batch_axis = call->batch_axes; place-- > 0;) {
+        const bool is_batch = place != call->result_axes[0] && place != call->result_axes[1];
+        const npy_intp side =
+            place == call->result_axes[0] ? call->result_rows : call->result_columns;
+        shape[place] = is_batch ? call->batch_shape[--batch_axis] : side;
+        const bool is_innermost = is_batch && batch_axis == innermost;
+        strides[place] = is_innermost ? size : stride;
+        stride = (npy_intp)((size_t)stride * (size_t)(is_innermost ? 1 : shape[place]));
+    }
+    return (PyArrayObject *)PyArray_NewFromDescr(&PyArray_Type,
+                                                 (PyArray_Descr *)Py_NewRef(dtype->singleton), axes,
+                                                 shape, strides, NULL, 0, NULL);
+}
 
 // numpy's iterator makes it, so that its axes lie in memory as they do after any ufunc.
 static PyArrayObject *new_result(const hx_plain_call *call, PyArray_DTypeMeta *dtype) {
@@ -190,6 +236,8 @@ static int run(const hx_plain_call *call) {
     for (size_t i = 0; i <= call->inputs; i++)
         fixed.strips[i] =
             (hx_strip){NULL, hx_core_stride(call, i), hx_type_of(PyArray_DESCR(call->arrays[i]))};
+    hx_type *out = &fixed.strips[call->inputs].type;
+    *out = hx_unsigned_type(hx_size_of(*out)); // sums read back what they have written
     hx_nest nest; // not zeroed: that would cost as much as a short call
     describe(&nest, call);
     nest.body = compute_turn;
@@ -198,7 +246,7 @@ static int run(const hx_plain_call *call) {
     nest.context = &fixed;
     hx_matrix_layout matrices;
     if (call->spec->kind == HX_ON_MATRICES) {
-        matrices = hx_matrix_layout_of(call->arrays);
+        matrices = hx_matrix_layout_of(call->arrays, call->inputs);
         nest.body = nest.body_in_task = hx_matrix_turn;
         nest.context = &matrices;
     }
@@ -211,7 +259,7 @@ static int run(const hx_plain_call *call) {
 
 // ---- What is better left to numpy, or with several threads to its iterators ----
 
-// Its buffers cast an operand without a copy of the whole.
+// Its buffers align or swap an operand without a copy of the whole.
 static bool has_large_cast(const hx_plain_call *call, PyArray_DTypeMeta *const dtypes[]) {
     for (size_t i = 0; call->spec->kind == HX_ON_ELEMENTS && i < call->inputs; i++)
         if (dtypes[i] != NULL && PyArray_SIZE(call->arrays[i]) > NPY_BUFSIZE)
@@ -233,9 +281,12 @@ static bool gains_from_buffers(const hx_plain_call *call) {
            hx_is_cheap_axis(&nest, row + 1);
 }
 
-// It hands over a whole axis of matrices at a time, and a large matrix shares itself.
-static bool shares_matrices_well(const hx_plain_call *call) {
-    return call->spec->kind == HX_ON_MATRICES &&
+// It hands over a whole axis of matrices at a time, and a large matrix shares itself. But it would
+// make a whole result for an `out` of another dtype, and a slow one for interleaved matrices.
+static bool shares_matrices_well(const hx_plain_call *call, PyArray_DTypeMeta *result) {
+    PyArrayObject *out = call->arrays[call->inputs];
+    return call->spec->kind == HX_ON_MATRICES && interleaving_axis(call) < 0 &&
+           (out == NULL || NPY_DTYPE(PyArray_DESCR(out)) == result) &&
            (call->batch_axes < 2 || hx_parts_for(call->length) >= hx_parts_for(elements_of(call)));
 }
 
@@ -260,40 +311,56 @@ static bool has_even_galois(const hx_plain_call *call) {
 
 // ---- The call ----
 
+// Puts a new array in the place of the output. Gives it as the caller is to see it.
+static PyArrayObject *open_result(hx_plain_call *call, PyArray_DTypeMeta *dtype) {
+    const int innermost = interleaving_axis(call);
+    PyArrayObject *made =
+        innermost < 0 ? new_result(call, dtype) : new_interleaved_result(call, dtype, innermost);
+    if (made == NULL || call->spec->kind != HX_ON_MATRICES) {
+        call->arrays[call->inputs] = (PyArrayObject *)Py_XNewRef(made);
+        return made;
+    }
+    PyArrayObject *moved = hx_move_matrix_axes(made, call->result_axes, innermost >= 0);
+    call->arrays[call->inputs] = innermost >= 0 ? moved : made;
+    return innermost >= 0 ? made : moved;
+}
+
 // Gives a new reference to the result. With 0 for `buffered_parts` it uses no buffers.
 static PyObject *compute_call(hx_plain_call *call, PyArray_DTypeMeta *const dtypes[],
                               size_t buffered_parts) {
     PyArrayObject **target = &call->arrays[call->inputs];
     PyArrayObject *out = *target;
     // This also warns, as numpy would, of a write to a result of np.broadcast_arrays.
-    if (out != NULL && PyArray_FailUnlessWriteable(out, "output array") < 0)
+    if (out != NULL && PyArray_FailUnlessWriteable(call->given_out, "output array") < 0)
         return NULL;
     const int needs_new = out != NULL ? hx_output_endangers_inputs(call) : 1;
     if (needs_new < 0)
         return NULL;
-    *target = needs_new ? new_result(call, dtypes[call->inputs]) : (PyArrayObject *)Py_NewRef(out);
-    const bool ok = *target != NULL &&
+    PyArrayObject *made = NULL;
+    if (needs_new) {
+        *target = NULL;
+        made = open_result(call, dtypes[call->inputs]);
+    }
+    const bool ok = *target != NULL && (made != NULL || !needs_new) &&
                     (buffered_parts != 0 ? hx_run_buffered(call, dtypes, buffered_parts) == 0
                                          : cast_inputs(call, dtypes) == 0 && run(call) == 0) &&
                     (out == NULL || !needs_new || PyArray_CopyInto(out, *target) == 0);
-    PyObject *result = ok ? Py_NewRef(out != NULL ? out : *target) : NULL;
-    Py_XDECREF(out);
+    PyObject *result = ok ? Py_NewRef(out != NULL ? call->given_out : made) : NULL;
+    Py_XDECREF(made);
+    if (needs_new)
+        Py_XDECREF(out);
     return result;
 }
 
 static bool try_plain_call(hx_plain_call *call, PyObject **result) {
     PyArray_DTypeMeta *dtypes[HX_MAX_INPUTS + 1] = {0};
     PyArrayObject *out = call->arrays[call->inputs];
-    if (shares_matrices_well(call) || !choose_dtypes(call, dtypes))
+    if (!choose_dtypes(call, dtypes) || shares_matrices_well(call, dtypes[call->inputs]))
         return false;
-    const bool narrows = out != NULL && call->spec->kind == HX_ON_ELEMENTS &&
-                         dtypes[call->inputs] == &PyArray_UInt64DType &&
-                         can_take_result(out, &PyArray_UInt32DType);
-    if ((out != NULL && !narrows && !can_take_result(out, dtypes[call->inputs])) ||
-        has_even_galois(call))
+    if ((out != NULL && !can_take_result(call, out, dtypes[call->inputs])) || has_even_galois(call))
         return false;
     size_t buffered_parts = 0;
-    if (narrows || has_large_cast(call, dtypes) || gains_from_buffers(call)) {
+    if (has_large_cast(call, dtypes) || gains_from_buffers(call)) {
         buffered_parts = hx_parts_for(elements_of(call) * hx_work_per_step(call->spec, 1));
         if (buffered_parts == 1)
             return false;

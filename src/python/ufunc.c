@@ -27,21 +27,29 @@ static int refuse_dtype(const hx_ufunc_spec *spec, size_t input, PyArray_DTypeMe
     return -1;
 }
 
+// The loop for inputs of these dtypes. Those that are NULL count as uint64.
+static void choose_loop(const hx_ufunc_spec *spec, PyArray_DTypeMeta *const dtypes[],
+                        bool wants_uint64, PyArray_DTypeMeta *chosen[]) {
+    const size_t inputs = strlen(spec->roles);
+    hx_given given[HX_MAX_INPUTS] = {0};
+    for (size_t i = 0; i < inputs; i++)
+        given[i] = dtypes[i] != NULL ? hx_given_as(dtypes[i]) : HX_GIVEN_UINT64;
+    hx_loop_dtypes(spec, given, !wants_uint64 && hx_gives_uint32(spec, given), chosen);
+    for (size_t i = 0; i < inputs; i++) {
+        PyArray_DTypeMeta *kept = dtypes[i] != NULL ? hx_kept_dtype(spec, i, dtypes[i]) : NULL;
+        chosen[i] = kept != NULL ? kept : chosen[i];
+    }
+}
+
 static int promote(PyObject *ufunc, PyArray_DTypeMeta *const dtypes[],
                    PyArray_DTypeMeta *const demanded[], PyArray_DTypeMeta *chosen[]) {
     const hx_ufunc_spec *spec = hx_spec_of(ufunc);
     const size_t inputs = strlen(spec->roles);
-    hx_given given[HX_MAX_INPUTS] = {0};
-    for (size_t i = 0; i < inputs; i++) {
-        // ufunc.reduce leaves the first dtype open.
-        given[i] = dtypes[i] != NULL ? hx_given_as(dtypes[i]) : HX_GIVEN_UINT64;
-        if (dtypes[i] != NULL && given[i] == HX_GIVEN_NO_INTEGER)
+    for (size_t i = 0; i < inputs; i++) // ufunc.reduce leaves the first dtype open
+        if (dtypes[i] != NULL && hx_given_as(dtypes[i]) == HX_GIVEN_NO_INTEGER)
             return refuse_dtype(spec, i, dtypes[i]);
-    }
-    hx_loop_dtypes(spec, given,
-                   demanded[inputs] != &PyArray_UInt64DType && hx_gives_uint32(spec, given),
-                   chosen);
-    if (spec->result == HX_SAME_DTYPE && dtypes[0] != NULL && given[0] != HX_GIVEN_PYTHON_INT)
+    choose_loop(spec, dtypes, demanded[inputs] == &PyArray_UInt64DType, chosen);
+    if (spec->result == HX_SAME_DTYPE && dtypes[0] != NULL && dtypes[0] != &PyArray_PyLongDType)
         chosen[0] = chosen[inputs] = demanded[inputs] ? demanded[inputs] : dtypes[0];
     for (size_t i = 0; i <= inputs; i++)
         chosen[i] = (PyArray_DTypeMeta *)Py_NewRef(demanded[i] ? demanded[i] : chosen[i]);
@@ -110,14 +118,14 @@ static int add_loop(PyObject *ufunc, PyArray_DTypeMeta **dtypes) {
 // The loops that a ufunc has so far, as the dtypes of each.
 typedef struct {
     size_t count;
-    PyArray_DTypeMeta *dtypes[2 * 3 * 3 * 3 * 3][HX_MAX_INPUTS + 1]; // 2 results, 3 for each input
+    PyArray_DTypeMeta *dtypes[320][HX_MAX_INPUTS + 1]; // 10 * 10 * 3 for dotmod, and a few more
 } loop_list;
 
-static int add_loop_if_new(PyObject *ufunc, loop_list *added, const hx_given given[],
-                           bool gives_uint32) {
+static int add_loop_if_new(PyObject *ufunc, loop_list *added, PyArray_DTypeMeta *const given[],
+                           bool wants_uint64) {
     PyArray_DTypeMeta *dtypes[HX_MAX_INPUTS + 1] = {0};
-    hx_loop_dtypes(hx_spec_of(ufunc), given, gives_uint32, dtypes);
-    for (size_t i = 0; i < added->count; i++)
+    choose_loop(hx_spec_of(ufunc), given, wants_uint64, dtypes);
+    for (size_t i = added->count; i-- > 0;)
         if (memcmp((void *)added->dtypes[i], (void *)dtypes, sizeof dtypes) == 0)
             return 0;
     memcpy((void *)added->dtypes[added->count++], (void *)dtypes, sizeof dtypes);
@@ -126,18 +134,28 @@ static int add_loop_if_new(PyObject *ufunc, loop_list *added, const hx_given giv
 
 // Every loop that promote() can choose.
 static int add_computing_loops(PyObject *ufunc, size_t inputs) {
+    // One for each hx_given, and then the other dtypes that an input may keep.
+    PyArray_DTypeMeta *const cases[] = {
+        &PyArray_UInt64DType, &PyArray_UInt32DType, &PyArray_UInt8DType, &PyArray_Int64DType,
+        &PyArray_ObjectDType, &PyArray_PyLongDType, &PyArray_BoolDType,  &PyArray_Int8DType,
+        &PyArray_UInt16DType, &PyArray_Int16DType,  &PyArray_Int32DType,
+    };
+    const hx_ufunc_spec *spec = hx_spec_of(ufunc);
     loop_list added = {0};
-    size_t mixes = 1;
-    for (size_t i = 0; i < inputs; i++)
-        mixes *= HX_INTEGER_CASES;
-    for (size_t mix = 0; mix < mixes; mix++) {
-        hx_given given[HX_MAX_INPUTS] = {0};
-        for (size_t i = 0, digits = mix; i < inputs; i++, digits /= HX_INTEGER_CASES)
-            given[i] = (hx_given)(digits % HX_INTEGER_CASES);
-        if (add_loop_if_new(ufunc, &added, given, hx_gives_uint32(hx_spec_of(ufunc), given)) < 0)
+    for (size_t mix = 0;; mix++) {
+        PyArray_DTypeMeta *given[HX_MAX_INPUTS] = {0};
+        size_t digits = mix;
+        for (size_t i = 0; i < inputs; i++) {
+            const size_t count = hx_has_core_axis(spec, i) ? HX_COUNT(cases) : HX_INTEGER_CASES;
+            given[i] = cases[digits % count];
+            digits /= count;
+        }
+        if (digits != 0)
+            return 0;
+        if (add_loop_if_new(ufunc, &added, given, false) < 0 ||
+            (spec->result == HX_WRAPPED && add_loop_if_new(ufunc, &added, given, true) < 0))
             return -1;
     }
-    return 0;
 }
 
 // For one input of values, which are only moved, and perhaps a parameter.

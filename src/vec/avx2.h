@@ -68,6 +68,36 @@ HX_INLINE vec64 vecf_to_residue(vecf x, vecf q) {
            (vec64)base;
 }
 
+// Around the middle of that range, they are a signed value.
+HX_INLINE vecf vecf_from_signed(vec64 x) {
+    vecf middle = _mm256_set1_pd(0x1.8p52);
+    return (vecf)(x + (vec64)middle) - middle;
+}
+// In two halves: the last bit of `high` is worth 2^32, and the shift drops all but its value.
+HX_INLINE vec64 vecf_to_signed(vecf x) {
+    vecf middle = _mm256_set1_pd(0x1.8p52);
+    vecf high = x + 0x1.8p84;
+    vecf low = x - (high - (0x1.8p84 + 0x1.8p52));
+    return ((vec64)high << 32) + (vec64)low - (vec64)middle;
+}
+
+#if LANE_BITS == 64
+#define WIDEN(from, x) _mm256_cvtep##from##_epi64(x)
+#else
+#define WIDEN(from, x) _mm256_cvtep##from##_epi32(x)
+#endif
+
+HX_INLINE vec vec_load_narrow(const void *from, size_t size, bool is_signed) {
+    const __m128i x = size * LANES == 16  ? _mm_loadu_si128(from)
+                      : size * LANES == 8 ? _mm_loadl_epi64(from)
+                                          : _mm_loadu_si32(from);
+    if (size == 1)
+        return (vec)(is_signed ? WIDEN(i8, x) : WIDEN(u8, x));
+    if (size == 2)
+        return (vec)(is_signed ? WIDEN(i16, x) : WIDEN(u16, x));
+    return (vec)(is_signed ? _mm256_cvtepi32_epi64(x) : _mm256_cvtepu32_epi64(x));
+}
+
 // Each hex digit picks a 128-bit half: 0 and 1 are those of `a`, 2 and 3 those of `b`. So `a` gets
 // both low halves, and `b` both high ones.
 HX_INLINE void swap_inner_halves(vec *a, vec *b) {
@@ -178,4 +208,5 @@ HX_INLINE void vec_ungroup(vec *a, vec *b, unsigned step) {
         unzip_within_halves(a, b);
 }
 
+#undef WIDEN
 #undef RAW

@@ -35,6 +35,18 @@ HX_INLINE vec64 vec64_load_places(const uint64_t *from, const uint8_t *places) {
     __m512i halves = _mm512_cvtepu8_epi32(_mm_loadu_si128((const __m128i *)places));
     return (vec64)_mm512_permutexvar_epi32(halves, RAW(vec64_load(from + (places[0] & ~15U) / 2)));
 }
+HX_INLINE vec vec_load_narrow(const void *from, size_t size, bool is_signed) {
+    if (size * LANES == 32) {
+        const __m256i x = _mm256_loadu_si256(from);
+        if (size == 2)
+            return (vec)(is_signed ? _mm512_cvtepi16_epi32(x) : _mm512_cvtepu16_epi32(x));
+        return (vec)(is_signed ? _mm512_cvtepi32_epi64(x) : _mm512_cvtepu32_epi64(x));
+    }
+    const __m128i x = size * LANES == 16 ? _mm_loadu_si128(from) : _mm_loadl_epi64(from);
+    if (size == 2)
+        return (vec)(is_signed ? _mm512_cvtepi16_epi64(x) : _mm512_cvtepu16_epi64(x));
+    return (vec)(is_signed ? PER_LANE(cvtepi8, i)(x) : PER_LANE(cvtepu8, i)(x));
+}
 HX_INLINE vec64 vec64_mul_halves(vec64 a, vec64 b) {
     return (vec64)_mm512_mul_epu32(RAW(a), RAW(b));
 }
@@ -60,6 +72,8 @@ HX_INLINE vecf vecf_mul_add(vecf a, vecf b, vecf c) { return _mm512_fmadd_pd(a, 
 HX_INLINE vecf vecf_mul_sub(vecf a, vecf b, vecf c) { return _mm512_fmsub_pd(a, b, c); }
 HX_INLINE vecf vecf_sub_mul(vecf a, vecf b, vecf c) { return _mm512_fnmadd_pd(a, b, c); }
 HX_INLINE vecf vecf_from_integer(vec64 x) { return _mm512_cvtepi64_pd(RAW(x)); }
+HX_INLINE vecf vecf_from_signed(vec64 x) { return _mm512_cvtepi64_pd(RAW(x)); }
+HX_INLINE vec64 vecf_to_signed(vecf x) { return (vec64)_mm512_cvttpd_epi64(x); }
 HX_INLINE vec64 vecf_to_residue(vecf x, vecf q) {
     __m512i integer = _mm512_cvttpd_epi64(x);
     return (vec64)_mm512_min_epu64(integer, _mm512_add_epi64(integer, _mm512_cvttpd_epi64(q)));

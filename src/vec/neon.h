@@ -19,6 +19,22 @@ HX_INLINE vec64 vec64_load_places(const uint64_t *from, const uint8_t *places) {
     memcpy(&words[1], from + places[2] / 2, sizeof *words);
     return (vec64){words[0], words[1]};
 }
+// Each step doubles the size of the values in the low half of a register.
+HX_INLINE vec vec_load_narrow(const void *from, size_t size, bool is_signed) {
+    uint64_t bytes = 0;
+    memcpy(&bytes, from, size * LANES);
+    vec x = (vec)vdupq_n_u64(bytes);
+    if (size == 1)
+        x = is_signed ? (vec)vmovl_s8(vget_low_s8((int8x16_t)x))
+                      : (vec)vmovl_u8(vget_low_u8((uint8x16_t)x));
+    if (size <= 2)
+        x = is_signed ? (vec)vmovl_s16(vget_low_s16((int16x8_t)x))
+                      : (vec)vmovl_u16(vget_low_u16((uint16x8_t)x));
+    if (LANE_BITS == 64)
+        x = is_signed ? (vec)vmovl_s32(vget_low_s32((int32x4_t)x))
+                      : (vec)vmovl_u32(vget_low_u32(U32(x)));
+    return x;
+}
 HX_INLINE vec64 vec64_mul_halves(vec64 a, vec64 b) {
     return (vec64)vmull_u32(vmovn_u64(U64(a)), vmovn_u64(U64(b)));
 }
@@ -37,6 +53,8 @@ HX_INLINE vecf vecf_sub_mul(vecf a, vecf b, vecf c) {
     return (vecf)vfmsq_f64(F64(c), F64(a), F64(b));
 }
 HX_INLINE vecf vecf_from_integer(vec64 x) { return (vecf)vcvtq_f64_u64(U64(x)); }
+HX_INLINE vecf vecf_from_signed(vec64 x) { return (vecf)vcvtq_f64_s64((int64x2_t)x); }
+HX_INLINE vec64 vecf_to_signed(vecf x) { return (vec64)vcvtq_s64_f64(F64(x)); }
 HX_INLINE vec64 vecf_to_residue(vecf x, vecf q) {
     return vec64_add_if_negative((vec64)vcvtq_s64_f64(F64(x)), (vec64)vcvtq_s64_f64(F64(q)));
 }

@@ -81,8 +81,16 @@ HX_INLINE vec_pair vec_widen(vec x);
 #endif
 
 #ifdef VECTOR_BITS
+// LANES integers of `size` bytes each, which is less than a lane's.
+HX_INLINE vec vec_load_narrow(const void *from, size_t size, bool is_signed);
 // The products of the low halves of 64-bit lanes.
 HX_INLINE vec64 vec64_mul_halves(vec64 a, vec64 b);
+// floor(a * b / 2^64), from four of those.
+HX_INLINE vec64 vec64_mul_high(vec64 a, vec64 b) {
+    vec64 cross = vec64_mul_halves(a >> 32, b) + (vec64_mul_halves(a, b) >> 32);
+    vec64 other_cross = vec64_mul_halves(a, b >> 32) + (cross & UINT32_MAX);
+    return vec64_mul_halves(a >> 32, b >> 32) + (cross >> 32) + (other_cross >> 32);
+}
 // a - b, plus `offset` in the lanes where that borrows. Takes any words.
 HX_INLINE vec64 vec64_sub_or_wrap(vec64 a, vec64 b, vec64 offset);
 // The same for b, and then for c.
@@ -96,6 +104,9 @@ HX_INLINE vecf vecf_mul_sub(vecf a, vecf b, vecf c);
 HX_INLINE vecf vecf_sub_mul(vecf a, vecf b, vecf c);
 // Takes x < 2^52.
 HX_INLINE vecf vecf_from_integer(vec64 x);
+// Between doubles and signed words. The first takes |x| < 2^51, the second integers of |x| <= 2^53.
+HX_INLINE vecf vecf_from_signed(vec64 x);
+HX_INLINE vec64 vecf_to_signed(vecf x);
 // Takes integers with |x| < q < 2^52, and not -0; gives x mod q.
 HX_INLINE vec64 vecf_to_residue(vecf x, vecf q);
 

@@ -22,7 +22,7 @@ NO_ASSERTIONS = "-D_Static_assert(...)="
 PLAIN_C = ["-D__attribute__(x)=", "-D__asm__(...)=", "-D__extension__=", NO_ASSERTIONS]
 STANDARD_HEADERS = """#pragma once
 typedef int bool, uint8_t, int8_t, uint16_t, uint32_t, uint64_t, int64_t, size_t, ptrdiff_t;
-typedef int uintptr_t;
+typedef int int16_t, int32_t, uintptr_t;
 #define UINT64_C(x) ((uint64_t)x)
 #define UINT32_MAX 0xffffffffU
 #define UINT64_MAX UINT64_C(0xffffffffffffffff)

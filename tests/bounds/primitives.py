@@ -121,9 +121,7 @@ class Call:
 
     def enter_words(self):
         size = 1 << self.engine.word_bits
-        cases = [(0, 0, size - 1, 0)]
-        if self.engine.word_bits == 64:
-            cases += [(1, 0, size // 2 - 1, 0), (1, size // 2, size - 1, size)]
+        cases = [(0, 0, size - 1, 0), (1, 0, size // 2 - 1, 0), (1, size // 2, size - 1, size)]
         for is_signed, low, high, bias in cases:
             poly = self.algebra.unknown(self.algebra.between(low, high))
             x = self.machine.integer(poly, self.engine.word_bits)

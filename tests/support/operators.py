@@ -165,13 +165,24 @@ class MatrixProduct(Operator):
         """Rows of n values become matrices of 2 by n and n by 3."""
         a, b = (np.asarray(x) for x in values)
         rows, columns = [a, a[..., ::-1]], [np.roll(b, shift, -1) for shift in range(3)]
-        return [np.stack(rows, -2), np.stack(columns, -1), q]
+        return [np.stack(rows, -2), np.stack(columns, -1), q][: len(self.operands)]
 
     def out_within(self, a):
         return a[..., :3]
 
     def expected(self, *arguments):
         return reference.matmulmod(*map(reference.ints, arguments))
+
+
+class WrappingSum(Sum, Wrapping):
+    def expected(self, *arguments):
+        q = 256 ** self.dtype(arguments).itemsize
+        return self._apply(lambda a, b: reference.dotmod(a, b, q), arguments)
+
+
+class WrappingMatrixProduct(MatrixProduct, Wrapping):
+    def expected(self, *arguments):
+        return super().expected(*arguments, 256 ** self.dtype(arguments).itemsize)
 
 
 OPERATORS = (
@@ -208,6 +219,8 @@ OPERATORS = (
     Operator("cumsummod", ("a", "q"), "(n),()->(n)"),
     Operator("cumprodmod", ("a", "q"), "(n),()->(n)"),
     MatrixProduct("matmulmod", ("a", "b", "q"), "(m?,k),(k,n?),()->(m?,n?)"),
+    WrappingSum("dot_wrap", ("a", "b"), "(n),(n)->()"),
+    WrappingMatrixProduct("matmul_wrap", ("a", "b"), "(m?,k),(k,n?)->(m?,n?)"),
 )
 
 

@@ -27,7 +27,7 @@ static bool run_tile(const hx_batch *batch, size_t begin, size_t end, const hx_t
         row.repeats[input] = batch->rows > 1 && batch->in[input].row_stride == 0;
     }
     for (size_t i = begin; i < end; i++) {
-        if (batch->q.data != NULL && !hx_get_modulus(batch->q, i, "q", &row.q, error))
+        if (!hx_get_modulus(batch->q, i, "q", &row.q, error))
             return false;
         if (batch->parameter.data != NULL)
             row.parameter = hx_skip(batch->parameter, i);
@@ -41,16 +41,27 @@ static bool run_tile(const hx_batch *batch, size_t begin, size_t end, const hx_t
     return true;
 }
 
+// The size in which the operator writes: 4 bytes if they hold the result and, under a modulus, the
+// inputs too.
+static size_t word_size_of(const hx_batch *batch) {
+    size_t size = hx_word_size_for(batch->out.first.type);
+    for (unsigned input = 0; batch->q.data != NULL && input < batch->inputs; input++)
+        size = hx_max(size, hx_word_size_for(batch->in[input].first.type));
+    return size;
+}
+
 static bool run_rows(const hx_batch *batch, size_t begin, size_t end, size_t threads_per_row,
                      hx_error *error) {
-    const size_t height = hx_tile_height(end - begin, batch->length, batch->in[0].first.type);
+    const size_t size = word_size_of(batch);
+    const size_t height = hx_tile_height(end - begin, batch->length, size, batch->inputs);
     hx_workspace space = {.threads = threads_per_row};
     hx_tile in[2] = {0};
     hx_tile out = {0};
     bool ok = true;
     for (unsigned input = 0; ok && input < batch->inputs; input++)
-        ok = hx_open_tile(&in[input], batch->in[input], height, batch->length, NULL, error);
-    ok = ok && hx_open_tile(&out, batch->out, height, batch->length, &in[0], error);
+        ok = hx_open_tile(&in[input], batch->in[input], height, batch->length,
+                          hx_max(size, hx_size_of(batch->in[input].first.type)), NULL, error);
+    ok = ok && hx_open_tile(&out, batch->out, height, batch->length, size, &in[0], error);
     for (; ok && begin < end; begin += height)
         ok = run_tile(batch, begin, hx_min(end, begin + height), in, &out, &space, error);
     hx_close_tile(&out);

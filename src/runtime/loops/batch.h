@@ -1,5 +1,5 @@
-// Operators on whole polynomials. This file takes care of the batch (its strides and its threads),
-// so that an operator sees one contiguous row at a time.
+// Operators on whole polynomials. This file takes care of the batch (its strides, types and
+// threads), so that an operator sees one contiguous row of words at a time.
 #ifndef HX_RUNTIME_LOOPS_BATCH_H
 #define HX_RUNTIME_LOOPS_BATCH_H
 
@@ -8,7 +8,7 @@
 
 typedef struct {
     unsigned log_length;
-    hx_strip out, in[2]; // `out` may be one of the inputs
+    hx_strip out, in[2]; // `out` may be one of the inputs, and is never the wider
     hx_modulus q;        // zeros if the operator has none
     hx_strip parameter;  // its first value; no data if the operator has none
     unsigned variant;

@@ -51,10 +51,10 @@ static void bind_operands(bound_kernel *bound, const hx_terms *terms, const hx_m
 }
 
 static const hx_engine *choose_engine(const bound_kernel *bound, hx_strip out) {
-    bool all_uint32 = out.type == HX_UINT32;
-    for (unsigned i = 0; i < bound->count; i++)
-        all_uint32 &= bound->arrays[i].type == HX_UINT32;
-    const hx_engine *engine = all_uint32 ? hx_engine_for(HX_PRODUCTS, 4, bound->q->bits) : NULL;
+    bool is_short = hx_word_size_for(out.type) == 4;
+    for (unsigned i = 0; is_short && i < bound->count; i++)
+        is_short = hx_fits_short_words(bound->arrays[i]);
+    const hx_engine *engine = is_short ? hx_engine_for(HX_PRODUCTS, 4, bound->q->bits) : NULL;
     return engine != NULL ? engine : hx_engine_for(HX_PRODUCTS, 8, bound->q->bits);
 }
 

@@ -93,12 +93,15 @@ HX_INLINE void map(hx_map_operator op, hx_strip out, const hx_strip *in, size_t 
     const bool has_factor =
         chosen->with_factor != NONE &&
         (in[factor].stride == 0 || (compares_factors && is_repeated(in[factor], count, q)));
-    const hx_engine *engine = hx_map_engine(chosen->job, hx_size_of(out.type), q->value);
+    bool is_short = hx_word_size_for(out.type) == 4;
+    for (unsigned input = 0; is_short && input < chosen->inputs; input++)
+        is_short = hx_fits_short_words(in[input]);
+    const hx_engine *engine = is_short ? hx_map_engine(chosen->job, 4, q->value) : NULL;
     if (engine == NULL)
         engine = hx_map_engine(chosen->job, 8, q->value);
     hx_map_kernel *const *kernels = chosen->job == HX_SUMS ? engine->sums : engine->products;
     bound_kernel bound = {kernels[has_factor ? chosen->with_factor : chosen->kernel],
-                          {out.data, .is_signed = in[0].type == HX_INT64 && in[0].stride != 0},
+                          {out.data, .is_signed = hx_is_signed(in[0].type) && in[0].stride != 0},
                           .q = q};
     // Aligned rows of whole vectors mostly need no staging, which would cost as much as a short
     // row.
@@ -110,7 +113,8 @@ HX_INLINE void map(hx_map_operator op, hx_strip out, const hx_strip *in, size_t 
             bound.args.factor = hx_get_residue(in[input], 0, q);
             continue;
         }
-        is_direct &= hx_is_contiguous(in[input], engine->word_size) && in[input].type != HX_INT64;
+        is_direct &=
+            hx_is_contiguous(in[input], engine->word_size) && !hx_is_signed(in[input].type);
         bound.args.in[bound.inputs] = in[input].data;
         sources[bound.inputs++] = &in[input];
     }

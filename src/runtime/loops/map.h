@@ -16,9 +16,8 @@ typedef enum {
     HX_MAP_OPERATORS
 } hx_map_operator;
 
-// Gives [0, q), but HX_CENTERMOD gives int64. `out` may be an input, or start before it. If `out`
-// is uint32, so are the values of q and of every input that is not constant. Runs only inside a
-// task of hx_run_parts().
+// Gives [0, q), but HX_CENTERMOD gives signed values. `out` must have the bits for them. It may be
+// an input, or start before it. Runs only inside a task of hx_run_parts().
 void hx_map(hx_map_operator op, hx_strip out, const hx_strip *in, size_t count,
             const hx_modulus *q);
 

@@ -23,7 +23,7 @@ static hx_strip buffer_of(const stage *at, unsigned operand) {
 // Whether the kernel's range check must not see this input, which is then reduced beforehand.
 static bool must_reduce(const hx_staged_call *call, hx_strip in, size_t count) {
     enum { PROBED = 256 }; // vectors would lose much of their speed to reading a whole row twice
-    if (call->takes_any_words || in.type != HX_INT64 || in.stride == 0)
+    if (call->takes_any_words || !hx_is_signed(in.type) || in.stride == 0)
         return false;
     // Under a modulus of 64 bits, the check could not tell a negative value from a residue.
     return call->q->bits == 64 ||
@@ -33,7 +33,7 @@ static bool must_reduce(const hx_staged_call *call, hx_strip in, size_t count) {
 // `from` is contiguous, and may be `to`.
 static void reduce(hx_strip to, hx_strip from, size_t count, const hx_modulus *q) {
     const hx_engine *reducer = hx_map_engine(HX_PRODUCTS, hx_size_of(to.type), q->value);
-    const hx_map_args args = {to.data, {from.data}, .is_signed = from.type == HX_INT64};
+    const hx_map_args args = {to.data, {from.data}, .is_signed = hx_is_signed(from.type)};
     // Its vectors may be longer than those of the kernel that is being fed.
     for (size_t i = reducer->products[HX_REDUCE](&args, count, q); i < count; i++)
         hx_put(to, i, hx_get_residue(from, i, q));
@@ -51,7 +51,7 @@ static const void *stage_input(const stage *at, unsigned input, size_t first, si
     if (count != padded || !hx_is_contiguous(from, size)) {
         hx_copy(buffer, from, count);
         memset(hx_skip(buffer, count).data, 0, (padded - count) * size);
-        from = hx_contiguous(buffer.data, from.type == HX_INT64 ? HX_INT64 : at->type);
+        from = hx_contiguous(buffer.data, hx_resized(from.type, size));
     }
     if (!reduces)
         return from.data;

@@ -24,7 +24,12 @@ typedef struct {
     bool takes_any_words; // the kernel has no range check
 } hx_staged_call;
 
-// If the engine's words have 4 bytes, so must those of every input that is not constant.
+// Whether an engine of 4-byte words can read this input.
+static inline bool hx_fits_short_words(hx_strip in) {
+    return in.stride == 0 || hx_word_size_for(in.type) == 4;
+}
+
+// The engine's words must hold every input that is not constant.
 void hx_run_staged(const hx_staged_call *call, size_t count);
 
 #endif

@@ -1,4 +1,5 @@
-// A few rows of an operand, made contiguous. If they already are, nothing is copied.
+// A few rows of an operand, made contiguous words of one size. If they already are, nothing is
+// copied.
 #ifndef HX_RUNTIME_LOOPS_TILE_H
 #define HX_RUNTIME_LOOPS_TILE_H
 
@@ -12,10 +13,10 @@ typedef struct {
 } hx_tile;
 
 // Enough rows to use whole cache lines when the batch is the last axis, memory permitting.
-size_t hx_tile_height(size_t rows, size_t length, hx_type type);
+size_t hx_tile_height(size_t rows, size_t length, size_t word_size, unsigned tiles);
 
 // An output's tile may name an input's as `partner`, to work in the same memory.
-bool hx_open_tile(hx_tile *tile, hx_rows source, size_t height, size_t length,
+bool hx_open_tile(hx_tile *tile, hx_rows source, size_t height, size_t length, size_t size,
                   const hx_tile *partner, hx_error *error);
 // Also takes a tile of zeros.
 void hx_close_tile(hx_tile *tile);
