@@ -39,6 +39,9 @@ class _Generalized(_Keywords, total=False):
 class _AlongAxis(_Generalized, total=False):
     axis: SupportsIndex
 
+class _KeepingDims(_AlongAxis, total=False):
+    keepdims: bool
+
 @type_check_only
 class _Unary(np.ufunc):
     def __call__(
@@ -153,6 +156,12 @@ class _Matmul(np.ufunc):
     ) -> _Result: ...
 
 @type_check_only
+class _DotWrap(np.ufunc):
+    def __call__(
+        self, a: _Ints, b: _Ints, /, out: _Out = None, **options: Unpack[_KeepingDims]
+    ) -> _Result: ...
+
+@type_check_only
 class _MatmulWrap(np.ufunc):
     def __call__(
         self, a: _Ints, b: _Ints, /, out: _Out = None, **options: Unpack[_Generalized]
@@ -174,7 +183,7 @@ cyclic_ntt_inverse: _Inverse
 cyclic_ntt_inverse_with_root: _InverseWithRoot
 dft: _UnaryOnRows
 dft_with_root: _ForwardWithRoot
-dot_wrap: _BinaryWrap
+dot_wrap: _DotWrap
 dotmod: _BinaryOnRows
 fmamod: _Ternary
 idft: _Inverse

@@ -99,7 +99,7 @@ HX_INLINE void add_all_multiples(char *out, const hx_table *table, const lane *f
 }
 
 static void add_multiples(void *out, const hx_table *table, const void *factors) {
-    HX_WITH_CONSTANT_TYPE(table->type, add_all_multiples(out, table, factors, TYPE, false))
+    HX_WITH_CONSTANT_TYPE(table->type, add_all_multiples(out, table, factors, TYPE, false));
 }
 
 static void add_short_multiples(void *out, const hx_table *table, const void *factors) {
@@ -139,8 +139,9 @@ HX_INLINE void add_all_row_sums(lane *out, const hx_table *table, const lane *fa
         add_some_row_sums(out, *table, factors, row, 1, type);
 }
 
-static void add_row_sums(void *out, const hx_table *table, const void *factors){
-    HX_WITH_CONSTANT_TYPE(table -> type, add_all_row_sums(out, table, factors, TYPE))}
+static void add_row_sums(void *out, const hx_table *table, const void *factors) {
+    HX_WITH_CONSTANT_TYPE(table->type, add_all_row_sums(out, table, factors, TYPE));
+}
 
 // ---- Element by element ----
 
@@ -156,7 +157,7 @@ HX_INLINE void add_all_products(lane *out, hx_table table, const lane *factors, 
 }
 
 static void add_products(void *out, const hx_table *table, const void *factors) {
-    HX_WITH_CONSTANT_TYPE(table->type, add_all_products(out, *table, factors, TYPE))
+    HX_WITH_CONSTANT_TYPE(table->type, add_all_products(out, *table, factors, TYPE));
 }
 
 static const hx_wrapping_kernels wrapping_kernels = {

@@ -2,7 +2,7 @@
 #ifndef HX_OPERATORS_MATRIX_BLOCKS_H
 #define HX_OPERATORS_MATRIX_BLOCKS_H
 
-#include "operators/matrix_product.h"
+#include "operators/matrix_views.h"
 
 // Up to so many rows or columns, no operand is read often enough to prepare it.
 enum { HX_THIN = 4 };

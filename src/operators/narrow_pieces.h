@@ -1,4 +1,4 @@
-// How narrow_product.c cuts an operand, so that its sums are exact. tests/bounds proves that.
+// How narrow_product.c cuts an operand, so that its sums are exact. The harness tries every case.
 #ifndef HX_OPERATORS_NARROW_PIECES_H
 #define HX_OPERATORS_NARROW_PIECES_H
 

@@ -2,7 +2,7 @@
 #ifndef HX_OPERATORS_NARROW_PRODUCT_H
 #define HX_OPERATORS_NARROW_PRODUCT_H
 
-#include "operators/matrix_product.h"
+#include "operators/matrix_views.h"
 
 // Whether the product gains from the next function. Only its shape and types decide that.
 bool hx_is_narrow_product(const hx_matrix_product *call);

@@ -11,7 +11,7 @@ import reference
 from libraries import DIMS, POSITIONAL, each_library
 
 import hexlufunc as hx
-from operators import OPERATORS, Operator, assert_same, each, named
+from operators import ON_MATRICES, OPERATORS, Operator, assert_same, each, named
 
 api = hx.array_api
 SHAPE = BATCH, LIMBS, N = 2, 3, 8
@@ -33,6 +33,8 @@ class Function:
 FUNCTIONS = [
     Function("split", lambda a, q: (a[:, 0], q)),
     Function("join", lambda a, q: (a, q, True)),
+    Function("split_words", lambda a, q: (a.astype(np.uint64), q)),
+    Function("join_words", lambda a, q: (a, q)),
     Function("to_float", lambda a, q: (a, q)),
     Function("convert", lambda a, q: (a, q, q[:2] + 1, False, True)),
     Function("scale_round", lambda a, q: (a, q, q.dtype.type(65537))),
@@ -52,7 +54,7 @@ def ufunc_case(op, library, rng, q):
 
     def convert(name, x):
         if name in op.values:
-            return library.array(x, matrices[name] if op.name == "matmulmod" else DIMS)
+            return library.array(x, matrices[name] if op in ON_MATRICES else DIMS)
         return library.array(x.ravel() if "xarray" in library.name else x, ["limb"])
 
     return list(map(convert, op.operands, arguments)), op.expected(*arguments), dtype
@@ -63,6 +65,7 @@ def function_case(function, library, rng, q):
     values, *others = function.arguments(limbs, q)
     expected = function.find(hx)(values, *others)
     dims = DIMS if values.ndim == 3 else DIMS[::2]
+    dims = (*DIMS[::2], "word") if function.name == "split_words" else dims
     others = [library.array(x, ["limb"]) if isinstance(x, np.ndarray) else x for x in others]
     return [library.array(values, dims), *others], expected, expected.dtype
 

@@ -79,7 +79,8 @@ class Engine:
         for header in ("stdbool", "stddef", "stdint", "string"):
             (folder / f"{header}.h").write_text('#include "standard.h"\n')
         text = self._head + '#include "kernels/load_store.h"\n' * self.has_arithmetic
-        text += '#include "kernels/sums.h"\n' * ("sums" in self.kernels)
+        for kernel in sorted(self.kernels & {"scaling", "sums"}):
+            text += f'#include "kernels/{kernel}.h"\n'
         text += "".join(f"enum {{ fact_{name} = {name} }};\n" for name in FACTS)
         text += "#ifdef HOLDS_DOUBLES\nenum { holds_doubles };\n#endif\n"
         flags = ["-E", "-P", "-nostdinc", f"-I{folder}", f"-I{self._src}", *PLAIN_C]

@@ -1,5 +1,7 @@
 """Runs the loop-free C of the arithmetics on a Machine's symbolic values."""
 
+from fractions import Fraction
+
 from pycparser import c_ast, c_generator, c_parser
 
 from .algebra import Poly, UnprovedError, require
@@ -195,7 +197,9 @@ class Interpreter:
             case c_ast.ID():
                 return scope[node.name] if node.name in scope else self.program.constants[node.name]
             case c_ast.Constant(type="double"):
-                return Double(Poly.of(int(float.fromhex(node.value))))
+                exact = Fraction(float.fromhex(node.value))
+                is_integer = exact.denominator == 1
+                return Double(Poly.of(int(exact) if is_integer else exact), is_integer)
             case c_ast.Constant():
                 value = int(node.value.rstrip("U"), 0)
                 return constant(value, 32) if node.value.endswith("U") else value

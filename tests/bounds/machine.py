@@ -64,6 +64,10 @@ def _grain(poly):
     return min((c & -c for c in poly.values()), default=1)
 
 
+def _is_power_of_half(x):
+    return x is not None and x.numerator == 1 and x.denominator.bit_count() == 1
+
+
 class Machine:
     def __init__(self, algebra, lane_bits, is_vector):
         self.algebra, self.lane_bits, self.is_vector = algebra, lane_bits, is_vector
@@ -245,6 +249,8 @@ class Machine:
         require(isinstance(a, Double) and isinstance(b, Double), "an integer is used as a double")
         if op == "-" and not b.poly:
             return a
+        if op == "*" and not b.is_integer and _is_power_of_half(b.poly.constant()):
+            return Double(a.poly * b.poly, is_integer=False)  # only the exponent changes
         return self.rounded(RING[op](a.poly, b.poly), a.is_integer and b.is_integer)
 
     def _fused(self, a, b, c, product_sign, addend_sign):

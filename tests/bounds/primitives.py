@@ -185,6 +185,24 @@ class Call:
             inside &= self.machine.is_below(poly + offset, q.poly)
             require(inside and self.algebra.is_multiple_of_q(poly - meaning), f"{kernel} is wrong")
 
+    def prove_scaling(self):
+        """Each estimate leaves its exact excess, from -q to below q: so the sign corrects it."""
+        algebra, exact = self.algebra, self.machine.exact
+        x = self._residue()
+        p = self.machine.integer(algebra.unknown(algebra.between(1, 2**63 - 1)), 64)
+        s = self.run("scaling_of", self.modulus, p)
+        takes_doubles = algebra.bits <= self.engine.program.constants["DOUBLE_SCALING_BITS"]
+        for name in ["estimate_in_words", "estimate_in_doubles"][: 1 + takes_doubles]:
+            guess = self.run(name, x, s)
+            quotient, excess = (
+                part.poly if isinstance(part, Double) else exact(part, signed=signed).poly
+                for part, signed in [(guess["quotient"], False), (guess["excess"], True)]
+            )
+            wanted = x.poly * s["part"].poly - quotient * algebra.q - s["tie"].poly
+            require(algebra.bounds(excess - wanted)[:2] == (0, 0), f"{name}() is not exact")
+            inside = algebra.bounds(excess + algebra.q).low >= 0
+            require(inside and self.machine.is_below(excess, algebra.q), f"{name}() is too far off")
+
 
 def q_sized(bits, only_modulus):
     return Algebra(bits, only_modulus).between(0, (1 << bits) - 1), False

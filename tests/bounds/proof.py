@@ -82,6 +82,8 @@ class Proof:
         self._setting = Call(self.engine, self.bits)
         if "sums" in self.engine.kernels:
             self._setting.prove_sums()
+        if "scaling" in self.engine.kernels:
+            self._setting.prove_scaling()
         if "value_from_quotient" in self.engine.program.functions:
             self._setting.prove_value_from_quotient()
         if "quotient_from_value" in self.engine.program.functions:

@@ -157,6 +157,20 @@ def test_a_rotation_beyond_its_bounds_is_refuted(name, file, old, new, reason, t
         Proof(mutant)
 
 
+@pytest.mark.parametrize(
+    ("name", "old", "new", "reason"),
+    [
+        ("avx2_u63", "SCALING_BITS = 50", "SCALING_BITS = 52", "52 bits"),
+        ("neon_u63", "fraction >> 12) * 0x1p-52", "fraction >> 15) * 0x1p-49", "50 bits"),
+        ("neon_u63", "vec64_mul_high(x, s->fraction)", "vec64_mul_high(x, s->fraction) - 1", "63"),
+    ],
+)
+def test_a_scaling_beyond_its_bounds_is_refuted(name, old, new, reason, tmp_path):
+    mutant = Engine(name, replacing("kernels/scaling.h", old, new).apply(tmp_path))
+    with pytest.raises(UnprovedError, match=reason):
+        Proof(mutant)
+
+
 def test_a_fault_at_the_smallest_size_alone_is_refuted(tmp_path):
     """With 30 low bits, enter_any() can pass q, but only if that is just above 2^31."""
     source = replacing("arith/f50.h", "0x1p81", "0x1p82").apply(tmp_path)

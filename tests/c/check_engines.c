@@ -20,6 +20,8 @@ static void check_kernels(const hx_engine *engine, buffer_end end) {
     check_combinations(engine);
     check_digits(engine);
     check_compare(engine);
+    check_scaling(engine);
+    check_wrapping(engine);
     check_transforms(engine);
     check_lwe_kernels(engine);
     check_layout(engine);
@@ -107,7 +109,9 @@ int main(int argc, char **argv) {
                backend_name(), expected_backend);
     for (size_t rank = 0; hx_usable_backend(rank) != NULL; rank++)
         check_backend(hx_usable_backend(rank));
-    if (only == NULL && !sweeps)
+    if (only == NULL && !sweeps) {
         check_nests();
+        check_pieces();
+    }
     return report();
 }

@@ -201,7 +201,7 @@ static bool powers_in_place(hx_error *error) {
 static bool program(hx_error *error) {
     static const hx_program_step steps[] = {{2, 97, 1, 2}, {3, 101, 2, 2}};
     static const hx_program_term terms[] = {{0, 3}, {1, 4}, {2, 5}, {1, 6}};
-    static const hx_program two_steps = {2, 1, 2, steps, terms, HX_GIVES_RESIDUES};
+    static const hx_program two_steps = {2, 1, 2, steps, terms, .result = HX_GIVES_RESIDUES};
     const hx_program_call call = {&two_steps, .length = WORDS / 2,
                                   .out = {.limbs = rows_of(out, WORDS / 2)},
                                   .in = {.limbs = rows_of(in, WORDS / 2)}};
@@ -217,7 +217,8 @@ static bool combining_program(hx_error *error) {
                                      {6, 97, 5, 2}};
     static const hx_program_term terms[] = {{0, 3}, {1, 4}, {0, 5}, {2, 6},
                                             {3, 7}, {4, 8}, {2, 9}, {1, 10}};
-    const hx_program five_steps = {2, 3, HX_COUNT(steps), steps, terms, HX_GIVES_RESIDUES};
+    const hx_program five_steps = {2,     3,     HX_COUNT(steps),
+                                   steps, terms, .result = HX_GIVES_RESIDUES};
     const hx_program_call call = {&five_steps, .length = WORDS / 2,
                                   .out = {.limbs = rows_of(out, WORDS / 2)},
                                   .in = {.limbs = rows_of(in, WORDS / 2)}};
@@ -290,6 +291,24 @@ static bool matrices_and_digits(hx_error *error) {
                                        hx_modulus_of(primes[0])};
     const hx_digit_args digits = {.rows = out, .pitch = WORDS / 2, .levels = 2, .base_bits = 20};
     return hx_multiply_matrices(&product, error) && hx_split_digits(&digits, error);
+}
+
+// The low bytes of the words serve as a narrow matrix.
+static bool narrow_and_wrapping_matrices(hx_error *error) {
+    enum { ROWS = 16 };
+    hx_matrix_product product = {ROWS,
+                                 SIDE,
+                                 SIDE,
+                                 rows_of(out, SIDE),
+                                 rows_of(in, SIDE),
+                                 rows_of(in, SIDE),
+                                 hx_modulus_of(primes[0])};
+    product.a.first.type = HX_INT8;
+    if (!hx_multiply_matrices(&product, error))
+        return false;
+    product.out = hx_from_row(product.out, ROWS);
+    product.q = (hx_modulus){0};
+    return hx_multiply_matrices(&product, error);
 }
 
 // Under a prime of 50 bits the fused steps run, until they meet the second key, which is too large.
@@ -419,6 +438,7 @@ int main(void) {
         {"samples and their switch", samples_and_their_switch, false, true},
         {"a nest", nest_of_transforms, true, true},
         {"matrices and digits", matrices_and_digits, true, true},
+        {"narrow and wrapping matrices", narrow_and_wrapping_matrices, true, true},
         {"the C library", c_library, true, false},
     };
     hx_error error;

@@ -82,26 +82,102 @@ static void check_folds(size_t rows, size_t length, bool across, hx_map_operator
     free_buffers();
 }
 
+static bool has_product(const hx_matrix_product *call, uint64_t q) {
+    const uint64_t mask = UINT64_MAX >> (64 - 8 * hx_size_of(call->out.first.type));
+    bool right = true;
+    for (size_t i = 0; i < call->rows; i++)
+        for (size_t j = 0; j < call->columns; j++) {
+            const hx_strip row = hx_row_of(call->a, i);
+            const hx_strip column = hx_row_of(hx_transposed(call->b), j);
+            uint64_t sum = q != 0 ? inner_product(row, column, call->length, q) : 0;
+            for (size_t k = 0; q == 0 && k < call->length; k++)
+                sum += reference_value(row, k) * reference_value(column, k);
+            right &= hx_get(hx_row_of(call->out, i), j) == (sum & mask);
+        }
+    return right;
+}
+
+// If q is 0, it wraps.
+static void check_typed_matrices(size_t rows, size_t length, size_t columns, uint64_t q,
+                                 hx_type out, hx_type a, hx_type b) {
+    const uint64_t limit = q != 0 ? q : UINT64_MAX;
+    const hx_matrix_product call = {rows,
+                                    length,
+                                    columns,
+                                    new_matrix_of_any_layout(rows, columns, out, limit),
+                                    new_matrix_of_any_layout(rows, length, a, limit),
+                                    new_matrix_of_any_layout(length, columns, b, limit),
+                                    q != 0 ? hx_modulus_of(q) : (hx_modulus){0}};
+    expect(hx_multiply_matrices(&call, &(hx_error){0}) && has_product(&call, q),
+           "%s matrix product, q=%" PRIu64 ": %zu by %zu by %zu, types %d = %d * %d",
+           backend_name(), q, rows, length, columns, out, a, b);
+    free_buffers();
+}
+
 static void check_matrices(size_t rows, size_t length, size_t columns, uint64_t q) {
     const hx_type type = random_type(q);
-    const hx_matrix_product call = {
-        rows,
-        length,
-        columns,
-        new_matrix_of_any_layout(rows, columns, hx_unsigned_type(hx_size_of(type)), q),
-        new_matrix_of_any_layout(rows, length, type, q),
-        new_matrix_of_any_layout(length, columns, type, q),
-        hx_modulus_of(q)};
-    hx_error error;
-    bool right = hx_multiply_matrices(&call, &error);
-    for (size_t i = 0; i < rows; i++)
-        for (size_t j = 0; j < columns; j++)
-            right &=
-                hx_get(hx_row_of(call.out, i), j) ==
-                inner_product(hx_row_of(call.a, i), hx_row_of(hx_transposed(call.b), j), length, q);
-    expect(right, "%s matmulmod, q=%" PRIu64 ": %zu by %zu by %zu, type %d", backend_name(), q,
-           rows, length, columns, type);
+    check_typed_matrices(rows, length, columns, q, hx_unsigned_type(hx_size_of(type)), type, type);
+}
+
+static void check_narrow_matrices(uint64_t q) {
+    static const size_t shapes[][3] = {{17, 19, 18}, {19, 37, 1}, {1, 17, 41}, {16, 259, 5}};
+    for (size_t i = 0; i < HX_COUNT(shapes) - quick; i++) {
+        const hx_type wide = random_type(q);
+        const hx_type narrow = random_narrow_type();
+        const hx_type other = random_word() % 4 ? wide : random_narrow_type();
+        const bool a_is_narrow = shapes[i][0] > shapes[i][2] || (i == 0 && random_word() & 1);
+        check_typed_matrices(shapes[i][0], shapes[i][1], shapes[i][2], q,
+                             hx_unsigned_type(hx_size_of(wide)), a_is_narrow ? narrow : other,
+                             a_is_narrow ? other : narrow);
+    }
+}
+
+// The matrices lie between each other. Operand `constant`, if it is 0 or 1, is the same in all.
+static void check_stack(uint64_t q, unsigned constant) {
+    enum { COUNT = 37, ROWS = 2, LENGTH = 3, COLUMNS = 2 };
+    const hx_type type = random_type(q);
+    const hx_type types[] = {type, type, hx_unsigned_type(hx_size_of(type))};
+    const size_t shapes[][2] = {{ROWS, LENGTH}, {LENGTH, COLUMNS}, {ROWS, COLUMNS}};
+    hx_rows matrices[3];
+    ptrdiff_t strides[3];
+    for (unsigned i = 0; i < 3; i++) {
+        matrices[i] = new_matrix(shapes[i][0], shapes[i][1] * COUNT, false, types[i], q | 1);
+        strides[i] = i == constant ? 0 : matrices[i].first.stride;
+        matrices[i].first.stride *= COUNT;
+    }
+    const hx_matrix_stack stack = {
+        {ROWS, LENGTH, COLUMNS, matrices[2], matrices[0], .b = matrices[1]},
+        COUNT,
+        strides[2],
+        strides[0],
+        strides[1],
+        hx_constant(q != 0 ? &q : NULL)};
+    bool right = hx_multiply_stack(&stack, &(hx_error){0});
+    for (size_t i = 0; i < COUNT; i++) {
+        const hx_matrix_product call = hx_product_in(&stack, i);
+        right &= has_product(&call, q);
+    }
+    expect(right, "%s stack, q=%" PRIu64 ": type %d, constant %u", backend_name(), q, type,
+           constant);
     free_buffers();
+}
+
+static void check_stacks(uint64_t q) {
+    enum { NO_CONSTANT = 3 };
+    check_stack(q, 0);
+    check_stack(q, 1);
+    check_stack(q, NO_CONSTANT);
+}
+
+static void check_wrapping_matrices(void) {
+    static const size_t shapes[][3] = {
+        {7, 9, 37}, {19, 37, 1}, {1, 17, 41}, {5, 259, 9}, {2, 4100, 1}};
+    for (hx_type a = HX_UINT64; a <= HX_BOOL; a++)
+        for (size_t i = 0; i < HX_COUNT(shapes) - quick; i++)
+            for (size_t size = 4; size <= 8; size += 4)
+                check_typed_matrices(shapes[i][0], shapes[i][1], shapes[i][2], 0,
+                                     hx_unsigned_type(size), a, random_word() % HX_TYPES);
+    check_stacks(0);
 }
 
 static void check_blocked_matrices(uint64_t q) {
@@ -144,5 +220,8 @@ void check_inner_products(void) {
         check_matrices(2, 300, 2, q);
         check_matrices(2, 3, 531, q);
         check_blocked_matrices(q);
+        check_narrow_matrices(q);
+        check_stacks(q);
     }
+    check_wrapping_matrices();
 }

@@ -178,7 +178,7 @@ static void *random_words(size_t bytes) {
     return buffer.data;
 }
 
-static void check_switch(const hx_engine *engine, size_t size, size_t width) {
+static void check_switch(size_t size, size_t width) {
     enum { MASKS = 9, LEVELS = 2, ROWS = MASKS * LEVELS, BASE_BITS = 7 };
     const hx_lwe_switch call = {1,
                                 MASKS,
@@ -193,35 +193,25 @@ static void check_switch(const hx_engine *engine, size_t size, size_t width) {
     for (unsigned row = 0; row < ROWS; row++)
         digits[row] =
             (uint32_t)digit_of((int32_t)call.in[row / LEVELS], 32, BASE_BITS, LEVELS, row % LEVELS);
-    uint32_t body = (uint32_t)rounded(call.in[MASKS], size == 4 ? 0 : 16);
-    bool right = true;
-    if (engine != NULL) {
-        body = 0;
-        memset(call.out, 0, width * size);
-        engine->wrapping(&(hx_wrapping_args){call.out, call.key, digits, ROWS, width, size, true});
-    } else {
-        right = hx_switch_lwe_key(&call, &(hx_error){0});
-    }
+    const uint32_t body = (uint32_t)rounded(call.in[MASKS], size == 4 ? 0 : 16);
+    bool right = hx_switch_lwe_key(&call, &(hx_error){0});
     for (size_t i = 0; i < width; i++) {
         uint32_t expected = i + 1 == width ? body : 0;
         for (size_t row = 0; row < ROWS; row++)
             expected -= digits[row] * word_at(call.key, size, row * width + i);
         right &= word_at(call.out, size, i) == (size == 4 ? expected : (uint16_t)expected);
     }
-    expect(right, "%s LWE key switch: %zu words of %zu bytes",
-           engine ? engine->name : backend_name(), width, size);
+    expect(right, "%s LWE key switch: %zu words of %zu bytes", backend_name(), width, size);
     free_buffers();
 }
 
-static void check_switches(const hx_engine *engine) {
+static void check_switches(void) {
     for (size_t width = 1; width <= 49; width += quick ? 8 : 1)
         for (size_t size = 2; size <= 4; size += 2)
-            check_switch(engine, size, width);
+            check_switch(size, width);
 }
 
 void check_lwe_kernels(const hx_engine *engine) {
-    if (engine->wrapping != NULL)
-        check_switches(engine);
     if (engine->rotation == NULL)
         return;
     const unsigned shortest = hx_log2(engine->rotation->min_length);
@@ -232,7 +222,7 @@ void check_lwe_kernels(const hx_engine *engine) {
 
 void check_lwe(void) {
     static const unsigned sizes[] = {50, 61, 28, 44, 64};
-    check_switches(NULL);
+    check_switches();
     for (size_t i = 0; i < (quick ? 2 : HX_COUNT(sizes)); i++)
         check_steps(NULL, sizes[i], quick ? 5 : 3);
 }

@@ -22,7 +22,7 @@ static void run_trial(const trial *t, uint64_t factor, size_t least, size_t most
     hx_map_args args = {t->out.data,
                         {t->in[0].data, t->in[1].data, t->in[2].data},
                         factor,
-                        t->in[0].type == HX_INT64};
+                        hx_is_signed(t->in[0].type)};
     hx_map_kernel *const *table = t->kernel->is_sum ? t->engine->sums : t->engine->products;
     size_t done = table[t->kernel->index](&args, t->count, &modulus);
     bool right = least <= done && done <= most;
@@ -46,8 +46,8 @@ static void check_modulus(trial t) {
         const uint64_t factors[] = {random_word() % t.q, t.q - 1, t.q / 2};
         run_trial(&t, factors[random_word() % HX_COUNT(factors)], whole, whole);
     }
-    if (reduces(t.kernel) && t.engine->word_size == 8) {
-        t.in[0].type = HX_INT64;
+    if (reduces(t.kernel)) {
+        t.in[0].type = hx_resized(HX_INT64, t.engine->word_size);
         run_trial(&t, 0, whole, whole);
     }
     const unsigned bits = hx_bit_length(t.q);

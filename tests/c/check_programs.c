@@ -17,7 +17,7 @@ static void write_program(listing *to, hx_program_result result) {
     // A number of two digits fits the compiler's integers, which can round it to a double.
     const size_t digits = result == HX_GIVES_DOUBLES ? 2 : TEMPORARIES;
     const size_t steps = result == HX_GIVES_RESIDUES ? TEMPORARIES + OUTPUTS : digits;
-    to->program = (hx_program){INPUTS, digits, steps, to->steps, to->terms, result};
+    to->program = (hx_program){INPUTS, digits, steps, to->steps, to->terms, result, OUTPUTS};
     hx_program_term *term = to->terms;
     for (size_t i = 0; i < steps; i++) {
         const uint64_t q = sample_modulus(random_word() % SAMPLE_MODULI);
@@ -117,7 +117,7 @@ void check_programs(void) {
     static const size_t lengths[] = {0, 1, 37, 64, 1061};
     for (int round = 0; round < (quick ? 1 : 8); round++)
         for (hx_program_result result = HX_GIVES_RESIDUES; result <= HX_GIVES_DOUBLES; result++)
-            for (hx_type type = HX_UINT64; type <= HX_UINT32; type++)
+            for (hx_type type = HX_UINT64; type <= (round == 0 ? HX_INT16 : HX_UINT32); type++)
                 for (size_t i = 0; i < HX_COUNT(lengths); i++)
                     check_program(result, lengths[i], type);
 }

@@ -16,7 +16,7 @@ static void transform(const trial *t, bool inverse, hx_strip out, hx_strip in) {
     const hx_transform_kernels *kernels = t->engine->transform;
     void *work = kernels->can_work_in_out && random_word() & 1 ? out.data : t->work.data;
     hx_transform_args args = {inverse ? &t->inverse : &t->forward, out.data, in.data, work,
-                              in.type == HX_INT64};
+                              hx_is_signed(in.type)};
     const size_t parts = 1 + random_word() % 3;
     const bool in_spans = !inverse && kernels->forward_span != NULL &&
                           t->spec.log_length >= HX_LOG_SPAN && random_word() & 1;
@@ -74,8 +74,7 @@ static void check_prime(const hx_engine *engine, uint64_t q, unsigned log_length
         check_pattern(&t, kind, type);
     if (thorough)
         check_pattern(&t, ANY, type);
-    if (engine->word_size == 8)
-        check_pattern(&t, ANY, HX_INT64);
+    check_pattern(&t, ANY, hx_resized(HX_INT64, engine->word_size));
     free_buffers();
 }
 

@@ -47,7 +47,8 @@ void free_buffers(void) {
 }
 
 static uint64_t value_at(size_t i, pattern kind, uint64_t q) {
-    static const uint64_t edges[] = {UINT64_MAX, INT64_MAX, UINT64_C(1) << 63, UINT32_MAX, 0};
+    static const uint64_t edges[] = {
+        UINT64_MAX, INT64_MAX, UINT64_C(1) << 63, UINT32_MAX, INT32_MAX, UINT64_C(1) << 31, 0};
     const uint64_t q_sized_limit = UINT64_MAX >> (64 - hx_bit_length(q));
     const uint64_t choice = random_word();
     switch (kind) {
@@ -105,9 +106,11 @@ uint64_t edge_word(size_t i) {
 
 hx_type random_type(uint64_t q) {
     if (q <= UINT32_MAX && random_word() & 1)
-        return HX_UINT32;
+        return random_word() % 3 ? HX_UINT32 : HX_INT32;
     return random_word() % 3 ? HX_UINT64 : HX_INT64;
 }
+
+hx_type random_narrow_type(void) { return HX_UINT16 + random_word() % (HX_TYPES - HX_UINT16); }
 
 const char *backend_name(void) { return hx_current_backend()->name; }
 

@@ -43,6 +43,7 @@ enum { EDGE_WORDS = 81 };
 uint64_t edge_word(size_t i);
 // Of the types that an array modulo q may have.
 hx_type random_type(uint64_t q);
+hx_type random_narrow_type(void);
 const char *backend_name(void);
 
 // Counts a check. If it failed, prints the message.
@@ -62,6 +63,9 @@ void check_combinations(const hx_engine *engine);
 void check_digits(const hx_engine *engine);
 void check_lwe_kernels(const hx_engine *engine);
 void check_compare(const hx_engine *engine);
+void check_scaling(const hx_engine *engine);
+void check_wrapping(const hx_engine *engine);
+void check_pieces(void);
 
 // These go through the run time, on the current back end.
 void check_dispatch(void);

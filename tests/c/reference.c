@@ -1,8 +1,18 @@
 #include "reference.h"
 
+uint64_t reference_value(hx_strip values, size_t i) {
+    const size_t size = hx_size_of(values.type);
+    uint64_t x = 0;
+    memcpy(&x, hx_skip(values, i).data, size); // every supported CPU is little-endian
+    if (values.type == HX_BOOL)
+        return x != 0;
+    const uint64_t sign = (uint64_t)hx_is_signed(values.type) << (8 * size - 1);
+    return (x ^ sign) - sign;
+}
+
 uint64_t reference_residue(hx_strip values, size_t i, uint64_t q) {
-    uint64_t x = hx_get(values, i);
-    return hx_is_negative(values, i) ? (q - -x % q) % q : x % q;
+    const uint64_t x = reference_value(values, i);
+    return hx_is_signed(values.type) && x >> 63 ? (q - -x % q) % q : x % q;
 }
 
 uint64_t reference_mul_add(uint64_t a, uint64_t b, uint64_t c, uint64_t q) {

@@ -5,6 +5,8 @@
 #include "kernels/engine.h"
 #include "runtime/loops/strip.h"
 
+// A negative one comes as its two's complement.
+uint64_t reference_value(hx_strip values, size_t i);
 uint64_t reference_residue(hx_strip values, size_t i, uint64_t q);
 uint64_t reference_mul_add(uint64_t a, uint64_t b, uint64_t c, uint64_t q);
 // The bits of the int64 in [-q/2, q/2) that is congruent to the residue x.

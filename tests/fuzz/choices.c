@@ -47,8 +47,8 @@ uint64_t choose_prime(unsigned min_bits, unsigned max_bits, uint64_t order) {
 }
 
 hx_type choose_type(uint64_t q) {
-    static const hx_type types[] = {HX_UINT64, HX_INT64, HX_UINT32};
-    return types[choose(q <= UINT32_MAX ? 3 : 2)];
+    static const hx_type types[] = {HX_UINT64, HX_INT64, HX_UINT32, HX_INT32};
+    return types[choose(q <= UINT32_MAX ? 4 : 2)];
 }
 
 void *new_aligned(size_t bytes) {

@@ -72,8 +72,8 @@ static void fuzz_map(const hx_engine *engine) {
     const bool reduces = !kernel->is_sum && kernel->index == HX_REDUCE;
     const uint64_t largest = reduces ? UINT64_MAX : kernel->is_sum ? q - 1 : largest_factor(&t);
     hx_map_args args = {.factor = q - 1 - choose_word() % q};
-    args.is_signed = reduces && engine->word_size == 8 && choose(2);
-    const hx_type type = args.is_signed ? HX_INT64 : hx_unsigned_type(engine->word_size);
+    args.is_signed = reduces && choose(2);
+    const hx_type type = hx_resized(args.is_signed ? HX_INT64 : HX_UINT64, engine->word_size);
     hx_strip in[3] = {0};
     for (unsigned input = 0; input < kernel->inputs; input++) {
         in[input] = choose_input(&t, type, largest);
@@ -201,8 +201,9 @@ static void fuzz_transform(const hx_engine *engine) {
         hx_make_twiddles(&spec, engine, new_aligned(length * kernels->twiddle_size));
 
     const hx_type type = hx_unsigned_type(engine->word_size);
-    const bool is_signed = engine->word_size == 8 && choose(2);
-    const hx_strip in = choose_array(length, is_signed ? HX_INT64 : type, 1, spec.q);
+    const bool is_signed = choose(2);
+    const hx_type given = is_signed ? hx_resized(HX_INT64, engine->word_size) : type;
+    const hx_strip in = choose_array(length, given, 1, spec.q);
     const hx_strip original = new_array(length, in.type, 1);
     hx_copy(original, in, length);
     const hx_strip out = choose(2) ? hx_contiguous(in.data, type) : new_array(length, type, 1);

@@ -11,10 +11,9 @@
 // Mostly short. The long ones pass the run time's blocks, and the length at which it aligns.
 static size_t choose_count(void) { return 1 + choose(choose(8) == 1 ? 2600 : 100); }
 
-// Where the output is uint32, so is every input that is not constant.
 static hx_strip choose_operand(size_t count, hx_type out, uint64_t q) {
     const ptrdiff_t step = choose(4) == 1 ? 0 : choose_step();
-    return choose_array(count, out == HX_UINT32 && step != 0 ? out : choose_type(1), step, q);
+    return choose_array(count, choose(2) ? out : (hx_type)choose(HX_TYPES), step, q);
 }
 
 static hx_strip choose_output(size_t count, hx_type type, hx_strip input) {

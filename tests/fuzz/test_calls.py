@@ -20,7 +20,7 @@ from hypothesis import strategies as st
 from strategies import draw_row, integers, moduli, seeds
 
 import hexlufunc as hx
-from operators import OPERATORS, TRANSFORMS, assert_same, each
+from operators import ON_MATRICES, OPERATORS, TRANSFORMS, assert_same, each
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs mprotect")
 
@@ -68,7 +68,7 @@ def draw_shapes(data, op):
     length = data.draw(st.integers(0, 40) | st.sampled_from(samples.LENGTHS))
     if op.signature is None:
         return pick(data, (*batch[:1], length), (*batch, length % 130), batch), [()] * 3, ()
-    if op.name == "matmulmod":
+    if op in ON_MATRICES:
         m, k, n = data.draw(st.tuples(*[st.integers(0, 18)] * 3))
         return batch[:1], [(m, k), (k, n)], (m, n)
     if op.signature.endswith("->()"):
@@ -153,7 +153,7 @@ def with_axes_moved(data, rng, op, arrays, ranks):
     if keyword is None:
         return arrays, {}
     pairs = list(zip(arrays, ranks, strict=True))
-    if keyword == "axis" and op.name != "matmulmod":
+    if keyword == "axis" and op not in ON_MATRICES:
         axis = -data.draw(st.integers(1, min(x.ndim for x, rank in pairs if rank)))
         axes, keywords = [(axis,) * rank for rank in ranks], {"axis": axis}
     else:

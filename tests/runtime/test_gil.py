@@ -51,7 +51,7 @@ def test_a_large_call_releases_the_gil(op, rng, shape):
     assert others_run_during(lambda: op.ufunc(*arguments, out=out))
 
 
-@each(SUMS)
+@each([op for op in SUMS if op.moduli])
 def test_a_long_sum_raises_without_the_gil(op, rng):
     arguments = op.sample(rng, (2, 2**12), 17)
     with pytest.raises(ValueError, match="-5"):

@@ -9,7 +9,7 @@ import pytest
 import samples
 
 import hexlufunc as hx
-from operators import ALONG_AN_AXIS, ELEMENTWISE, assert_same, each
+from operators import ALONG_AN_AXIS, ELEMENTWISE, ON_MATRICES, assert_same, each
 
 COUNTS = (1, 2, 3, 5)
 LONG = 5 * 2**15 + 37  # enough for five parts, which end inside vectors
@@ -71,7 +71,7 @@ def test_rows_with_their_own_moduli(same_for_all_counts, op, rng, rows, n):
     same_for_all_counts(lambda: op.ufunc(*arguments))
     if op.name == "polymul":
         same_for_all_counts(lambda: op.ufunc(*op.replace(arguments, q=q + 1)))
-    if op.name != "matmulmod":
+    if op not in ON_MATRICES:
         columns = op.map_values(lambda a: a.T.copy(), arguments)
         result = same_for_all_counts(lambda: op.ufunc(*columns, axis=0))
         assert (op.ufunc(*arguments) == result.T).all()

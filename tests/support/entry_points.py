@@ -90,7 +90,8 @@ def _function_calls():
         "root_of_unity": (2 * N, q[0]),
     }
     rns = {
-        **dict.fromkeys(["split", "join", "to_float"], (a, q)),
+        **dict.fromkeys(["split", "join", "join_words", "to_float"], (a, q)),
+        "split_words": (a.astype(np.uint64), q),
         "convert": (a, q, [97, 2**50 - 1]),
         "scale_round": (a, q, 65537),
         "rescale": (a, q, True),

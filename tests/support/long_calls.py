@@ -54,6 +54,10 @@ def wide_division():
     hx.rns.mod_down(ones(8, 1024, 2**12), PRIMES[:896], PRIMES[896:], ntt=True)
 
 
+def interleaved_matrices():
+    hx.matmulmod(A[None], A[:, None], Q, axes=[(0, 1), (0, 1), (), (0, 1)])
+
+
 def long_rotation():
     keys = np.zeros((2**10, 1, 2, 2, 256), np.uint64)
     hx.lwe.blind_rotate(ones(2**11, 2, 256), ones(2**10), keys, Q, 20)
@@ -96,6 +100,15 @@ CALLS = {
     "short running sums": ("cumsummod", lambda: hx.cumsummod(SHORT, Q, out=sink(8))),
     "natural order": ("dft", lambda: hx._core.dft(A, Q, out=sink())),
     "matrix product": ("matmulmod", lambda: hx.matmulmod(ones(8, 2**40), ones(2**40, 8), Q)),
+    "narrow product": (
+        "matmulmod",
+        lambda: hx.matmulmod(ones(16, 2**40, dtype=np.int8), ones(2**40, 8), Q),
+    ),
+    "interleaved matrices": ("matmulmod", interleaved_matrices),
+    "wrapping product": ("matmul_wrap", lambda: hx.matmul_wrap(ones(8, 2**40), ones(2**40, 8))),
+    "table times vector": ("matmul_wrap", lambda: hx.matmul_wrap(A, ROW, out=TALLY[:, 0])),
+    "one wrapping sum": ("dot_wrap", lambda: hx.dot_wrap(ones(2**50), ones(2**50))),
+    "wrapping sums across rows": ("dot_wrap", lambda: hx.dot_wrap(A, A, axis=0)),
     "RNS": ("run_program", lambda: hx.rns.convert(ones(ROWS, 64, 1024), LIMBS, [5, 7], out=PAIR)),
     "RNS to floats": ("run_program", lambda: hx.rns.to_float(ones(64, 2**26), LIMBS)),
     "products with a key": ("multiply_keys", many_products),

@@ -16,6 +16,7 @@ def accepted(a: NDArray[np.uint64], small: NDArray[np.int8]) -> np.ufunc:
     q = hx.ntt_primes(4096, [50, 50])
     assert_type(hx.mulmod(a, -1, q[:, None], out=a, where=a > 0), NDArray[Any])
     assert_type(hx.ntt_forward(small, q, axis=-1), NDArray[Any])
+    assert_type(hx.matmul_wrap([[1, 2]], [a, a]), NDArray[Any])
     assert_type(hx.matmulmod([[1, 2]], [a, a], np.uint32(17), axes=[(0, 1)]), NDArray[Any])
     assert_type(hx.Ring(4096, q).polymul(a, a), NDArray[Any])
     assert_type(hx.idft(hx.dft(a, 17, root=4), 17, axis=0), NDArray[Any])

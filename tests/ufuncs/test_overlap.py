@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import hexlufunc as hx
-from operators import BY_NAME, OPERATORS, each
+from operators import BY_NAME, ON_MATRICES, OPERATORS, each
 
 Q = 257
 SIDE = 8
@@ -40,7 +40,7 @@ def check_random_calls(op, rng, dtype, way):
         memory = rng.integers(1, 100, (SIDE + 1,) * axes).astype(dtype)
         views = [view_of(rng, memory, axes) for _ in op.values]
         q = np.uint32(Q) if dtype == np.uint32 else Q
-        arguments = [*views, q] if op.name == "matmulmod" else op.arguments(views, q)
+        arguments = [*views, q][: op.ufunc.nin] if op in ON_MATRICES else op.arguments(views, q)
         keywords = dict(way)
         if op.signature:
             out_axes = axes - max(cores) + out_core

@@ -16,7 +16,7 @@ import samples
 
 import hexlufunc as hx
 from hexlufunc import _core
-from operators import ALONG_AN_AXIS, ELEMENTWISE, OPERATORS, each
+from operators import ALONG_AN_AXIS, ELEMENTWISE, ON_MATRICES, OPERATORS, each
 
 Q = 2**30 - 35
 SHAPE = (3, 130)
@@ -90,7 +90,7 @@ def takes_shortcut(ufunc, *arguments, **keywords):
     return _core.shortcuts_taken() == before + 1
 
 
-@each([op for op in OPERATORS if op.name != "matmulmod"])
+@each([op for op in OPERATORS if op not in ON_MATRICES])
 @pytest.mark.parametrize("dtype", [np.uint32, np.uint64, np.int64])
 def test_plain_calls_take_it_and_others_do_not(op, rng, dtype):
     arguments = op.sample(rng, (3, 16), op.per_row(np.full(3, samples.prime(30), dtype)), dtype)
@@ -172,7 +172,7 @@ def test_memory_order_of_the_result(shape):
         assert_paths_agree(hx.submod, arguments.copy, (i, j))
 
 
-@each([op for op in ALONG_AN_AXIS if op.name != "matmulmod"])
+@each([op for op in ALONG_AN_AXIS if op not in ON_MATRICES])
 @pytest.mark.parametrize("axis", [0, 1, -1, 3])
 def test_operators_along_an_axis_in_every_layout(op, rng, axis):
     q = np.full((8, 8), samples.prime(30), np.uint64)
@@ -312,6 +312,14 @@ def test_stacks_of_matrices_are_right(set_threads, dtype):
     assert hx.matmulmod(a, b, q).tolist() == expected.tolist()
 
 
+def test_interleaved_matrices_differ_only_in_the_memory_order_of_their_result():
+    a = np.asfortranarray(grid(shape=STACK))
+    quick, usual = hx.matmulmod(a, a, Q), hx.matmulmod(a, a, Q, casting="same_kind")
+    assert quick.strides[0] == quick.itemsize
+    assert (quick.dtype, quick.tolist()) == (usual.dtype, usual.tolist())
+    assert_paths_agree(hx.matmulmod, lambda: (a, a, Q, grid(shape=STACK)))
+
+
 def test_stacks_of_matrices_agree(set_threads):
     set_threads(2)
 
@@ -322,7 +330,7 @@ def test_stacks_of_matrices_agree(set_threads):
         stack,
         lambda: stack(np.uint32),
         lambda: stack(">i8"),
-        lambda: np.asfortranarray(stack()),
+        lambda: stack().swapaxes(2, 3).copy().swapaxes(2, 3),
         lambda: stack()[::-1].swapaxes(2, 3),
         lambda: grid(shape=(3, 40, 9, 9)).swapaxes(0, 1),
         lambda: read_only(stack()),

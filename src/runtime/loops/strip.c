@@ -36,7 +36,7 @@ HX_INLINE void copy_as(hx_strip to, hx_type to_type, hx_strip from, hx_type from
 }
 
 HX_INLINE void copy_into(hx_strip to, hx_type to_type, hx_strip from, size_t count) {
-    HX_WITH_CONSTANT_TYPE(from.type, copy_as(to, to_type, from, TYPE, count))
+    HX_WITH_CONSTANT_TYPE(from.type, copy_as(to, to_type, from, TYPE, count));
 }
 
 static void fill_words(uint64_t *to, uint64_t value, size_t count) {

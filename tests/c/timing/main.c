@@ -28,7 +28,8 @@ const hx_engine *hx_faster_engine(hx_job job, const hx_engine *first, const hx_e
 // ---- Secrets ----
 
 static const char *const range_names[] = {"reduced", "small signed", "large"};
-static const char *const type_names[] = {"uint64", "int64", "uint32"};
+static const char *const type_names[] = {"uint64", "int64", "uint32", "int32",
+                                         "uint16", "int16", "uint8",  "int8"};
 
 // Of one range, as unlike as can be: random; at the edges; nearly all 0 or 1. No row is constant.
 enum { SECRETS = 3 };
@@ -139,19 +140,19 @@ static void try_modulus(trial with, uint64_t q) {
         range values;
         hx_type type;
         bool is_quick;
-    } inputs[] = {{REDUCED, HX_UINT64, true}, {REDUCED, HX_UINT32, true},
-                  {SMALL, HX_INT64, true},    {REDUCED, HX_INT64, false},
-                  {LARGE, HX_UINT64, false},  {LARGE, HX_UINT32, false}};
+    } inputs[] = {{REDUCED, HX_UINT64, true}, {REDUCED, HX_UINT32, true}, {SMALL, HX_INT64, true},
+                  {REDUCED, HX_INT64, false}, {LARGE, HX_UINT64, false},  {LARGE, HX_UINT32, false},
+                  {SMALL, HX_INT32, false},   {SMALL, HX_INT8, false}};
     const unsigned bits = hx_bit_length(q);
     with.q = q;
     for (size_t i = 0; i < HX_COUNT(inputs); i++) {
         const hx_type type = inputs[i].type;
-        if ((type == HX_UINT32 && bits > 32) || (quick && !inputs[i].is_quick) ||
+        if ((type >= HX_UINT32 && bits > 32) || (quick && !inputs[i].is_quick) ||
             (type == HX_INT64 && inputs[i].values == REDUCED && bits == 64))
             continue;
         with.values = inputs[i].values;
         with.secret = hx_contiguous(with.secret.data, type);
-        with.out = hx_contiguous(with.out.data, hx_unsigned_type(hx_size_of(type)));
+        with.out = hx_contiguous(with.out.data, hx_unsigned_type(hx_word_size_for(type)));
         try_operators(with, quick);
         if (with.values == REDUCED && type != HX_INT64)
             try_samplers(with);

@@ -223,7 +223,8 @@ static void run_program(const trial *t) {
     const hx_program_step steps[] = {{2, t->q, 1, 2}, {3, t->q / 3, 0, 2}, {4, t->q, 0, 2}};
     const hx_program_term terms[] = {{0, 3}, {1, 5}, {0, 7}, {2, 11}, {1, 13}, {2, 17}};
     const size_t temporaries = t->variant == HX_GIVES_WORDS ? HX_COUNT(steps) : 1;
-    const hx_program program = {2, temporaries, HX_COUNT(steps), steps, terms, t->variant};
+    const hx_program program = {2,     temporaries, HX_COUNT(steps), steps,
+                                terms, t->variant,  HX_COUNT(steps)};
     const hx_program_call call = {
         &program, .length = t->length,
         .out = {.limbs = rows_of(hx_words((uint64_t *)t->out.data), 1, t->length)},
@@ -238,7 +239,7 @@ static void run_combining_program(const trial *t) {
         {1, t->q, 1, 1}, {2, t->q, 0, 1}, {3, t->q, 2, 1}, {4, t->q, 3, 3}, {5, 12289, 4, 3}};
     const hx_program_term terms[] = {{0, 3}, {0, 5}, {0, 7}, {1, 2}, {2, 3},
                                      {3, 4}, {1, 5}, {2, 6}, {3, 7}};
-    const hx_program program = {1, 3, HX_COUNT(steps), steps, terms, HX_GIVES_RESIDUES};
+    const hx_program program = {1, 3, HX_COUNT(steps), steps, terms, .result = HX_GIVES_RESIDUES};
     const hx_program_call call = {
         &program, .length = t->length,
         .out = {.limbs = rows_of(hx_words((uint64_t *)t->out.data), 1, t->length)},
@@ -264,6 +265,54 @@ static void run_matrices(const trial *t) {
         call.a = rows_of(t->secret, MATRIX_ROWS, 1);
     }
     require(hx_multiply_matrices(&call, &error), error.message);
+}
+
+enum { NARROW_SIDE = 17 }; // enough for the other operand to be cut into pieces
+
+// `variant` is the type of the narrow matrix, which is the low bytes of the secret. `length` counts
+// the columns of the other. With CONSTANT it wraps.
+static void run_narrow_matrices(const trial *t) {
+    const hx_rows narrow = rows_of(hx_contiguous(t->secret.data, t->variant), 1, NARROW_SIDE);
+    hx_matrix_product call = {NARROW_SIDE,
+                              NARROW_SIDE,
+                              t->length,
+                              rows_of(t->out, 1, t->length),
+                              narrow,
+                              rows_of(t->secret, 1, t->length),
+                              .q = hx_modulus_of(t->q)};
+    if (t->shape == CONSTANT)
+        call.q = (hx_modulus){0};
+    require(hx_multiply_matrices(&call, &error), error.message);
+    call.a = hx_transposed(narrow);
+    require(hx_multiply_matrices(&call, &error), error.message);
+}
+
+// Matrices of 1 by 2 and 2 by 1, which lie between each other.
+static void run_stack(const trial *t) {
+    const hx_rows cells = rows_of(t->secret, t->length, t->length);
+    hx_matrix_stack stack = {{1, 2, 1, rows_of(t->out, 1, 1), cells, .b = cells},
+                             t->length,
+                             t->out.stride,
+                             t->secret.stride,
+                             t->secret.stride,
+                             hx_constant(&t->q)};
+    require(hx_multiply_stack(&stack, &error), error.message);
+    stack.q.data = NULL;
+    require(hx_multiply_stack(&stack, &error), error.message);
+}
+
+static void try_narrow_matrices(trial with, bool quick) {
+    static const hx_type types[] = {HX_INT8, HX_UINT16, HX_BOOL};
+    enum { WORDS = NARROW_SIDE * NARROW_SIDE };
+    try_case(with, "stack of matrices", run_stack, 19, (size_t)2 * 19);
+    if (quick && with.values != SMALL)
+        return;
+    for (size_t i = 0; i < (quick ? 1 : HX_COUNT(types)); i++)
+        for (with.shape = PLAIN; with.shape <= CONSTANT; with.shape++) {
+            with.variant = types[i];
+            try_case(with, "narrow matrix times a vector", run_narrow_matrices, 1, WORDS);
+            try_case(with, "narrow matrix product", run_narrow_matrices, MATRIX_ROWS, WORDS);
+        }
 }
 
 static void run_digits(const trial *t) {
@@ -401,6 +450,7 @@ void try_operators(trial with, bool quick) {
     try_maps(with, quick);
     try_transforms(with, quick);
     try_sums(with, quick);
+    try_narrow_matrices(with, quick);
     try_convolutions(with, quick);
     try_key_switching(with, quick);
     try_lwe(with, quick);
