@@ -13,6 +13,7 @@ asv run --python=same --quick --show-stderr --launch-method forkserver \
     --bench "RingOperators.*'scalar', '50-bit', 4096" \
     --bench "Convolve.*'scalar', 998244353, '1000 x 1000'" \
     --bench "EncryptedNetwork.*\(1\)" \
+    --bench "Narrow.*'scalemod', 'scalar'" \
     --bench "Lookups.*\(1, 1\)" \
     --bench "LargeBatch.*'rescale', 100\)" \
     --bench "Schemes.time.*'BGV', 'scalar', '50.*', 1\)" \
@@ -29,6 +30,7 @@ python -m asv_bench.compare --peers seal python-flint --bits 50 -n 1024 --rounds
 python -m asv_bench.compare --peers python-flint --bits 12 30 50 61 --side 70 --rounds 1 --workloads matmulmod
 python -m asv_bench.compare --peers python-flint -n 5 300 --rounds 1 --workloads convolve
 python -m asv_bench.compare --peers --bits 50 -n 1024 --rounds 1 --batch 2 --side 70
+python -m asv_bench.compare --side 32 --rounds 1 --workloads narrow
 python -m asv_bench.compare --bits 50 -n 256 --rounds 1 --workloads batch
 python -m asv_bench.compare --peers seal --rounds 1 --workloads schemes --batch 2
 python -m asv_bench.compare -n 1024 --rounds 1 --workloads key-switching precision logistic array-overhead

@@ -13,7 +13,7 @@ import numpy as np
 import hexlufunc as hx
 
 from ..benchmarks.scheme_cases import BATCH
-from . import array_overhead, convolution, deep, matrices, network, ours, schemes, tfhe
+from . import array_overhead, convolution, deep, matrices, narrow, network, ours, schemes, tfhe
 from .contestant import Peer, Settings, Unavailable
 from .measure import Disagreement, best_seconds, check
 from .peers import PEERS
@@ -32,6 +32,7 @@ def parse_options() -> argparse.Namespace:
     workloads |= {name: workload.meaning for name, workload in deep.DEEP.items()}
     workloads |= tfhe.MEANINGS
     workloads["convolve"] = convolution.MEANING
+    workloads["narrow"] = narrow.MEANING
     width = max(map(len, workloads)) + 2
     parser = argparse.ArgumentParser(
         prog="python dev.py compare",
@@ -57,7 +58,7 @@ def parse_options() -> argparse.Namespace:
         nargs="+",
         type=int,
         default=matrices.SIDES,
-        help="for `matmulmod`; default: %(default)s",
+        help="for `matmulmod`, and the last for `narrow`; default: %(default)s",
     )
     add("--rounds", type=int, default=25, help="samples of each contestant; default: %(default)s")
     add(
@@ -90,7 +91,7 @@ def parse_options() -> argparse.Namespace:
     if options.workloads is None:
         left_out = [name for name, ratio in RATIOS.items() if not ratio.by_default]
         left_out += ["rescale"] * (options.limbs < 2)  # it drops a limb
-        left_out += [*deep.DEEP, *tfhe.MEANINGS, "convolve"]
+        left_out += [*deep.DEEP, *tfhe.MEANINGS, "convolve", "narrow"]
         options.workloads = [name for name in workloads if name not in left_out]
     if options.plot:
         if options.plot.suffix != ".svg" or not options.plot.parent.is_dir():
@@ -209,6 +210,9 @@ def compare(options: argparse.Namespace) -> None:
         print()
         with_peer = matrices.PEER in load_peers(options, among=[matrices.PEER])
         matrices.compare(with_peer, options.bits, options.side, options.offset, options.rounds)
+    if "narrow" in options.workloads:
+        print()
+        narrow.compare(options.side[-1], options.rounds)
     if "convolve" in options.workloads:
         print()
         with_peer = convolution.PEER in load_peers(options, among=[convolution.PEER])
