@@ -139,7 +139,7 @@ HX_INLINE void keep_pace(pacing *pace, grid shape) {
 
 HX_INLINE void inner_pass(bool inverse, const hx_transform_args *args, block_range blocks,
                           unsigned stages, const transform_constants *constants, pacing *pace) {
-    const transform_constants with = *constants;
+    const transform_constants with = in_registers(constants);
     const grid shape = pass_grid(blocks.log_length, stages);
     lane *work = (lane *)args->work + offset_of(blocks, args->twiddles);
     for (size_t block = blocks.first; block < blocks.first + blocks.count; block++) {
@@ -164,7 +164,7 @@ HX_INLINE void inner_pass(bool inverse, const hx_transform_args *args, block_ran
 // Takes the leaves `at_once` at a time, which divides their count.
 HX_INLINE void leaf_pass(bool inverse, hx_transform_args args, block_range leaves, unsigned at_once,
                          const transform_constants *constants, pacing *pace) {
-    const transform_constants with = *constants;
+    const transform_constants with = in_registers(constants);
     const intake taking = intake_of(&args.twiddles->modulus, inverse && args.is_signed);
     const grid shape = {at_once, LEAF_VECTORS, LEAF_LENGTH, LANES};
     size_t at = offset_of(leaves, args.twiddles);

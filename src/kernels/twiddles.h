@@ -33,6 +33,12 @@ HX_INLINE transform_constants constants_of(const hx_twiddles *twiddles) {
                                  table + quotients_offset(twiddles), false};
 }
 
+// A copy for one pass of a transform. Read through the pointer, `has_quotients` would be no
+// constant, and would put a branch before every twiddle.
+HX_INLINE transform_constants in_registers(const transform_constants *with) {
+    return (transform_constants){with->m, with->values, with->quotients, false};
+}
+
 // Recovers the half of a factor that the table does not store.
 HX_INLINE factor completed(factor loaded, const transform_constants *with) {
 #if !TABLE_HAS_VALUES
