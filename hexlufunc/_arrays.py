@@ -88,7 +88,8 @@ def check_out(out: Array | None, shape: tuple[int, ...], largest_modulus: int) -
         raise ValueError(f"out has shape {out.shape}, but the result has shape {shape}.")
     if not out.flags.writeable:
         raise ValueError("out is read-only. Pass a copy, or no out at all.")
-    if out.dtype.kind not in "ui" or np.iinfo(out.dtype).max < largest_modulus - 1:
+    kind = out.dtype.kind
+    if kind not in "ui" or largest_modulus > 1 << (8 * out.itemsize - (kind == "i")):
         raise TypeError(
             f"out has dtype {out.dtype}, which cannot hold the residues modulo {largest_modulus}. "
             "Use uint64."

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hexlufunc import _core, _rns_programs
-from hexlufunc._arrays import Array, as_index, as_integers, check_out
+from hexlufunc._arrays import Array, as_index, as_integers, check_out, is_readable
 from hexlufunc._limbs import basis_of, check_moduli_once, check_transforms, limbs_of
 from hexlufunc._primes import checked_length
 from hexlufunc._programs import Result
@@ -108,7 +108,8 @@ def decompose(
     ((2, 1), [[16, 40, 72, 88], [16, 40, 72, 88]])
     """
     moduli = basis_of(q, "q").moduli
-    limbs = _rows(limbs_of(a, moduli), moduli)
+    limbs = limbs_of(a, moduli)
+    limbs = limbs if is_readable(limbs) and not ntt else _rows(limbs, moduli)
     checked_length(limbs.shape[-1])
     counts, values = _sizes(sizes, len(moduli)), np.empty(limbs.shape, np.uint64)
     source = _core.ntt_inverse(limbs, _words(moduli), out=values) if ntt else limbs

@@ -23,6 +23,12 @@ class Basis(NamedTuple):
 check_moduli_once = lru_cache(maxsize=1024)(check_moduli)
 
 
+@lru_cache(maxsize=1024)
+def _checked_basis(moduli: tuple[int, ...], are_uint32: bool, name: str, coprime: bool) -> Basis:
+    check_moduli(moduli, name, coprime)
+    return Basis(moduli, are_uint32)
+
+
 def basis_of(moduli: ArrayLike, name: str, coprime: bool = True) -> Basis:
     check_limb_count(moduli, name)
     array = as_integers(moduli, name)
@@ -32,9 +38,7 @@ def basis_of(moduli: ArrayLike, name: str, coprime: bool = True) -> Basis:
             f"{name} must be 1-D, one modulus per limb, not of shape {array.shape}.{hint}"
         )
     values = array.tolist() if array.dtype.kind in "ui" else [as_modulus(m, name) for m in array]
-    basis = Basis(tuple(values), is_uint32(array))
-    check_moduli_once(basis.moduli, name, coprime)
-    return basis
+    return _checked_basis(tuple(values), is_uint32(array), name, coprime)
 
 
 @lru_cache(maxsize=1024)

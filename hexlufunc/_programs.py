@@ -158,7 +158,7 @@ class Writer:
         digits = [self._reduce(limb, radix) for limb in self.limbs[:-1]]
         digits.append(self._reduce(self.limbs[-1] + bias, radix))
         lower = len(digits) - 1
-        return Form({Sum(digits, [radix] * lower): 1}) - bias * radix**lower
+        return Form({Sum(digits, [radix] * lower): 1}) - (bias << 32 * lower)
 
     def finish(self, forms: Sequence[Form] = (), moduli: Sequence[int] = ()) -> Program:
         """The program whose output limbs are these forms under these moduli."""

@@ -105,7 +105,7 @@ def _checked_words(w: ArrayLike) -> Array:
             'lowest first, pass w.view("<u8"); if each is a word, w.astype(np.uint64).'
         )
     if words.dtype.hasobject:
-        words = np.frompyfunc(index, 1, 1)(words)
+        words = np.asarray(np.frompyfunc(index, 1, 1)(words))
     if words.dtype.kind != "u" and words.size and not 0 <= words.min() <= words.max() < 2**64:
         raise ValueError(
             f"w holds {words.min() if words.min() < 0 else words.max()}, but a word is from 0 to "

@@ -46,7 +46,7 @@ static void add_rows(hx_strip out, hx_strip start, hx_rows a, hx_rows b, size_t 
 }
 
 // In three words, with one reduction.
-static uint64_t scalar_product(hx_strip a, hx_strip b, size_t length, const hx_modulus *q) {
+HX_INLINE uint64_t typed_product(hx_strip a, hx_strip b, size_t length, const hx_modulus *q) {
     const uint64_t lift_a = hx_is_signed(a.type) ? hx_sign_offset(q) : 0;
     const uint64_t lift_b = hx_is_signed(b.type) ? hx_sign_offset(q) : 0;
     hx_u128 low = 0;
@@ -62,6 +62,20 @@ static uint64_t scalar_product(hx_strip a, hx_strip b, size_t length, const hx_m
     hx_u128 residue = hx_reduce((uint64_t)(high >> 64), q);
     residue = hx_divide(residue << 64 | (uint64_t)high, q).remainder;
     return hx_divide(residue << 64 | (uint64_t)low, q).remainder;
+}
+
+// A choice among all the types, for each value, would take longer than its product.
+static uint64_t scalar_product(hx_strip a, hx_strip b, size_t length, const hx_modulus *q) {
+    if (a.type == HX_UINT64 && b.type == HX_UINT64)
+        return typed_product((hx_strip){a.data, a.stride, HX_UINT64},
+                             (hx_strip){b.data, b.stride, HX_UINT64}, length, q);
+    if (a.type == HX_UINT32 && b.type == HX_UINT64)
+        return typed_product((hx_strip){a.data, a.stride, HX_UINT32},
+                             (hx_strip){b.data, b.stride, HX_UINT64}, length, q);
+    if (a.type == HX_UINT32 && b.type == HX_UINT32)
+        return typed_product((hx_strip){a.data, a.stride, HX_UINT32},
+                             (hx_strip){b.data, b.stride, HX_UINT32}, length, q);
+    return typed_product(a, b, length, q);
 }
 
 // A long row is folded into a matrix, whose rows are added up.

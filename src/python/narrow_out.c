@@ -31,11 +31,12 @@ static bool find_largest_of_few(PyArrayObject *array, uint64_t *largest) {
 uint64_t hx_largest_modulus(PyObject *q, uint64_t enough) {
     PyObject *largest = NULL;
     uint64_t value = 0;
-    if (PyLong_Check(q)) {
+    if (PyLong_Check(q) || PyArray_IsScalar(q, Integer)) {
         largest = Py_NewRef(q);
-    } else if (PyArray_Check(q) || PyArray_IsScalar(q, Integer) || PyList_Check(q) ||
-               PyTuple_Check(q)) {
-        PyArrayObject *array = (PyArrayObject *)PyArray_FROM_OF(q, NPY_ARRAY_ENSUREARRAY);
+    } else if (PyArray_Check(q) || PyList_Check(q) || PyTuple_Check(q)) {
+        PyArrayObject *array =
+            (PyArrayObject *)(PyArray_CheckExact(q) ? Py_NewRef(q)
+                                                    : PyArray_FROM_OF(q, NPY_ARRAY_ENSUREARRAY));
         if (array != NULL && largest_exact(PyArray_DESCR(array)) > enough &&
             !find_largest_of_few(array, &value))
             largest = PyArray_Max(array, NPY_RAVEL_AXIS, NULL);

@@ -8,7 +8,7 @@
 // the warning was raised as an error.
 int hx_warn_of_narrow_out(const hx_ufunc_spec *spec, const hx_arguments *given);
 
-// The largest of some moduli. It gives 0 where their dtype shows that none is above `enough`, and
+// The largest of some moduli. It gives 0 for an array whose dtype has none above `enough`, and
 // for what is lazy or not valid: the call itself refuses that.
 uint64_t hx_largest_modulus(PyObject *q, uint64_t enough);
 

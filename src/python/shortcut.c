@@ -26,13 +26,13 @@ static bool choose_dtypes(const hx_plain_call *call, PyArray_DTypeMeta *dtypes[]
     if (spec->result == HX_SAME_DTYPE) {
         if (PyArray_ITEMSIZE(call->arrays[0]) < 4)
             return false;
-        dtypes[0] = dtypes[call->inputs] = NPY_DTYPE(PyArray_DESCR(call->arrays[0]));
+        dtypes[call->inputs] = NPY_DTYPE(PyArray_DESCR(call->arrays[0]));
     }
     for (size_t i = 0; i < call->inputs; i++) {
         if (call->given[i] == HX_GIVEN_OBJECTS)
             return false;
-        if (PyArray_ISBEHAVED_RO(call->arrays[i]))
-            dtypes[i] = NULL;
+        PyArrayObject *input = call->arrays[i]; // which may need to be swapped or aligned
+        dtypes[i] = PyArray_ISBEHAVED_RO(input) ? NULL : NPY_DTYPE(PyArray_DESCR(input));
     }
     return true;
 }

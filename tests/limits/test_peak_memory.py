@@ -87,6 +87,7 @@ measure("split", hx.rns.split, a, [q])
 measure("convert", hx.rns.convert, limbs, moduli, [65537])
 measure("rescale", hx.rns.rescale, limbs, moduli, True)
 measure("join_words", hx.rns.join_words, limbs, moduli)
+measure("decompose", lambda: hx.rns.decompose(limbs, moduli)._mixed_radix)
 measure("Ring", hx.Ring(n, moduli).ntt_forward, limbs)
 """
 
