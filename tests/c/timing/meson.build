@@ -1,4 +1,4 @@
-timing_sources = files('../reference.c', 'main.c', 'operators.c', 'samplers.c')
+timing_sources = files('../reference.c', 'main.c', 'matrices.c', 'operators.c', 'samplers.c')
 
 executable(
   'check_steps',

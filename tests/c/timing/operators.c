@@ -9,7 +9,6 @@
 #include "operators/glwe.h"
 #include "operators/key_product.h"
 #include "operators/lwe_switch.h"
-#include "operators/matrix_product.h"
 #include "operators/monomials.h"
 #include "operators/ntt.h"
 #include "operators/permute.h"
@@ -20,28 +19,9 @@
 
 static hx_error error;
 
-static void try_case(trial with, const char *name, void (*run)(const trial *), size_t length,
-                     size_t words) {
-    with.name = name;
-    with.run = run;
-    with.length = length;
-    with.words = words;
-    examine(&with);
-}
-
-static hx_strip spaced(hx_strip strip, size_t step) {
-    strip.stride *= (ptrdiff_t)step;
-    return strip;
-}
-
-static hx_rows rows_of(hx_strip strip, size_t step, size_t row_step) {
-    return (hx_rows){spaced(strip, step), spaced(strip, row_step).stride};
-}
-
 // ---- Element-wise ----
 
-enum { PLAIN, CONSTANT, REPEATED, STRIDED, MANY_MODULI };
-enum { SCALEMOD = HX_MAP_OPERATORS, MIXED_LENGTH = 75 };
+enum { SCALEMOD = HX_MAP_OPERATORS };
 
 static const struct {
     const char *name;
@@ -186,8 +166,6 @@ static void try_polynomials(trial with) {
 
 // ---- Sums of products ----
 
-enum { TERMS = 9 }; // more than a kernel takes at once
-
 static void run_dot(const trial *t) {
     const hx_strip other = hx_skip(t->secret, 1);
     hx_inner_products call = {
@@ -247,89 +225,18 @@ static void run_combining_program(const trial *t) {
     require(hx_run_program(&call, &error), error.message);
 }
 
-enum { MATRIX_ROWS = 5, LAYERED = 257 }; // enough for blocks; and for a second layer of them
-
-// With PLAIN, whole panels and a partial one. With STRIDED, a long product of transposed matrices.
-static void run_matrices(const trial *t) {
-    const size_t columns = t->shape == PLAIN ? MIXED_LENGTH : MATRIX_ROWS;
-    const hx_strip other = hx_skip(t->secret, 1);
-    hx_matrix_product call = {MATRIX_ROWS,
-                              t->length,
-                              columns,
-                              rows_of(t->out, 1, columns),
-                              rows_of(t->secret, 1, t->length),
-                              rows_of(other, 1, columns),
-                              hx_modulus_of(t->q)};
-    if (t->shape == STRIDED) {
-        call.out = hx_transposed(call.out);
-        call.a = rows_of(t->secret, MATRIX_ROWS, 1);
-    }
-    require(hx_multiply_matrices(&call, &error), error.message);
-}
-
-enum { NARROW_SIDE = 17 }; // enough for the other operand to be cut into pieces
-
-// `variant` is the type of the narrow matrix, which is the low bytes of the secret. `length` counts
-// the columns of the other. With CONSTANT it wraps.
-static void run_narrow_matrices(const trial *t) {
-    const hx_rows narrow = rows_of(hx_contiguous(t->secret.data, t->variant), 1, NARROW_SIDE);
-    hx_matrix_product call = {NARROW_SIDE,
-                              NARROW_SIDE,
-                              t->length,
-                              rows_of(t->out, 1, t->length),
-                              narrow,
-                              rows_of(t->secret, 1, t->length),
-                              .q = hx_modulus_of(t->q)};
-    if (t->shape == CONSTANT)
-        call.q = (hx_modulus){0};
-    require(hx_multiply_matrices(&call, &error), error.message);
-    call.a = hx_transposed(narrow);
-    require(hx_multiply_matrices(&call, &error), error.message);
-}
-
-// Matrices of 1 by 2 and 2 by 1, which lie between each other.
-static void run_stack(const trial *t) {
-    const hx_rows cells = rows_of(t->secret, t->length, t->length);
-    hx_matrix_stack stack = {{1, 2, 1, rows_of(t->out, 1, 1), cells, .b = cells},
-                             t->length,
-                             t->out.stride,
-                             t->secret.stride,
-                             t->secret.stride,
-                             hx_constant(&t->q)};
-    require(hx_multiply_stack(&stack, &error), error.message);
-    stack.q.data = NULL;
-    require(hx_multiply_stack(&stack, &error), error.message);
-}
-
-static void try_narrow_matrices(trial with, bool quick) {
-    static const hx_type types[] = {HX_INT8, HX_UINT16, HX_BOOL};
-    enum { WORDS = NARROW_SIDE * NARROW_SIDE };
-    try_case(with, "stack of matrices", run_stack, 19, (size_t)2 * 19);
-    if (quick && with.values != SMALL)
-        return;
-    for (size_t i = 0; i < (quick ? 1 : HX_COUNT(types)); i++)
-        for (with.shape = PLAIN; with.shape <= CONSTANT; with.shape++) {
-            with.variant = types[i];
-            try_case(with, "narrow matrix times a vector", run_narrow_matrices, 1, WORDS);
-            try_case(with, "narrow matrix product", run_narrow_matrices, MATRIX_ROWS, WORDS);
-        }
-}
-
 static void run_digits(const trial *t) {
     hx_copy(hx_words((uint64_t *)t->out.data), t->secret, t->length);
     hx_split_digits(&(hx_digit_args){(uint64_t *)t->out.data, t->length, 3, 2, 10}, &(hx_error){0});
 }
 
-static void try_sums(trial with, bool quick) {
+static void try_sums(trial with) {
     try_case(with, "dotmod", run_dot, 7, 8);
     try_case(with, "dotmod", run_dot, 259, 260);
     try_case(with, "folds", run_folds, 7, 7);
     try_case(with, "folds", run_folds, MIXED_LENGTH, MIXED_LENGTH);
-    try_case(with, "matmulmod", run_matrices, TERMS, TERMS * MIXED_LENGTH + 1);
     try_case(with, "RNS program that combines", run_combining_program, MIXED_LENGTH, MIXED_LENGTH);
     with.shape = STRIDED;
-    if (!quick)
-        try_case(with, "matmulmod", run_matrices, LAYERED, LAYERED * MATRIX_ROWS + 1);
     try_case(with, "dotmod", run_dot, MIXED_LENGTH, TERMS * MIXED_LENGTH + 1);
     try_case(with, "folds", run_folds, 19, (size_t)3 * 19);
     with.shape = CONSTANT;
@@ -449,8 +356,8 @@ static void try_lwe(trial with, bool quick) {
 void try_operators(trial with, bool quick) {
     try_maps(with, quick);
     try_transforms(with, quick);
-    try_sums(with, quick);
-    try_narrow_matrices(with, quick);
+    try_sums(with);
+    try_matrices(with, quick);
     try_convolutions(with, quick);
     try_key_switching(with, quick);
     try_lwe(with, quick);

@@ -26,9 +26,32 @@ struct trial {
 
 // These fill in what `with` leaves open, and pass each case to examine().
 void try_operators(trial with, bool quick);
+void try_matrices(trial with, bool quick);
 void try_samplers(trial with);
 void examine(const trial *subject);
 void require(bool holds, const char *otherwise);
+
+// Shapes; a length of whole blocks and a tail; more terms than a kernel takes at once.
+enum { PLAIN, CONSTANT, REPEATED, STRIDED, MANY_MODULI };
+enum { MIXED_LENGTH = 75, TERMS = 9 };
+
+static inline void try_case(trial with, const char *name, void (*run)(const trial *), size_t length,
+                            size_t words) {
+    with.name = name;
+    with.run = run;
+    with.length = length;
+    with.words = words;
+    examine(&with);
+}
+
+static inline hx_strip spaced(hx_strip strip, size_t step) {
+    strip.stride *= (ptrdiff_t)step;
+    return strip;
+}
+
+static inline hx_rows rows_of(hx_strip strip, size_t step, size_t row_step) {
+    return (hx_rows){spaced(strip, step), spaced(strip, row_step).stride};
+}
 
 // ---- The observer: taint.c, or steps.c ----
 
