@@ -5,7 +5,7 @@ from math import prod
 import numpy as np
 
 from hexlufunc import _core, _rns_programs
-from hexlufunc._arrays import Array, is_readable
+from hexlufunc._arrays import Array
 from hexlufunc._limbs import columns, evaluate
 from hexlufunc._pieces import OBJECTS_AT_ONCE, pieces, working_bytes
 from hexlufunc._programs import Result
@@ -33,7 +33,8 @@ def _split_piece(words: Array, signed: bool, moduli: Moduli, limbs: Array) -> No
 def split_words(words: Array, moduli: Moduli, limbs: Array) -> None:
     """From unsigned words (..., n, W) to `limbs` (..., L, n)."""
     count = words.size
-    if not (is_readable(words) and words.flags.c_contiguous):  # each piece is copied
+    if not (words.dtype == "<u8" and words.flags.c_contiguous and words.flags.aligned):
+        # Each piece is copied.
         count = working_bytes(limbs.nbytes) // (8 * words.shape[-1])
     for piece in pieces(words.shape[:-1], count):
         _split_piece(words[piece], False, moduli, _rows_of(limbs, piece))

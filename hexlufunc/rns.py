@@ -102,7 +102,8 @@ def _checked_words(w: ArrayLike) -> Array:
     if words.itemsize < 8:
         raise TypeError(
             f"w has dtype {words.dtype}, but a word has 64 bits. If these are parts of words, the "
-            'lowest first, pass w.view("<u8"); if each is a word, w.astype(np.uint64).'
+            'lowest first, pad them with zeros to whole words and pass w.copy().view("<u8"). If '
+            "each is a word, pass w.astype(np.uint64)."
         )
     if words.dtype.hasobject:
         words = np.asarray(np.frompyfunc(index, 1, 1)(words))

@@ -54,7 +54,20 @@ bool hx_multiply_matrices(const hx_matrix_product *call, hx_error *error) {
 
 // ---- A stack ----
 
-enum { MATRICES_AT_ONCE = 4096 }; // shorter stretches of memory defeat the CPU's prefetching
+enum {
+    FEW_MATRICES = 16,       // fewer would leave the vectors partly empty
+    MATRICES_AT_ONCE = 4096, // shorter stretches of memory defeat the CPU's prefetching
+};
+
+// One at a time, a matrix must be gathered from all over memory, but its blocks then stay in the
+// cache. The costs are in units of what that saves on a product, as measured on Zen 3.
+bool hx_gains_along_stack(size_t rows, size_t length, size_t columns, size_t count) {
+    enum { PER_VALUE = 6, PER_MATRIX = 1000, PER_VECTOR_PRODUCT = 32 };
+    const size_t products = rows * length * columns;
+    const size_t values = (rows + columns) * length + rows * columns;
+    return count >= FEW_MATRICES &&
+           products + products * PER_VECTOR_PRODUCT / count < PER_VALUE * values + PER_MATRIX;
+}
 
 static bool is_dense_along_stack(hx_rows matrix, ptrdiff_t stride) {
     return hx_is_dense((hx_strip){NULL, stride, matrix.first.type});
@@ -64,8 +77,11 @@ static bool is_dense_along_stack(hx_rows matrix, ptrdiff_t stride) {
 static bool runs_along_stack(const hx_matrix_stack *stack) {
     const bool a_is_dense = is_dense_along_stack(stack->first.a, stack->a_stride);
     const bool b_is_dense = is_dense_along_stack(stack->first.b, stack->b_stride);
-    return stack->count >= HX_FEW_MATRICES && (a_is_dense || b_is_dense) &&
-           (a_is_dense || stack->a_stride == 0) && (b_is_dense || stack->b_stride == 0);
+    const hx_matrix_product *one = &stack->first;
+    if (a_is_dense && b_is_dense)
+        return hx_gains_along_stack(one->rows, one->length, one->columns, stack->count);
+    return stack->count >= FEW_MATRICES &&
+           ((a_is_dense && stack->b_stride == 0) || (b_is_dense && stack->a_stride == 0));
 }
 
 // Where `a` is one matrix, each column of the results is `a` times a matrix that spans the stack.
@@ -127,7 +143,7 @@ static bool multiply_some(const void *context, size_t part, size_t parts, hx_err
         size_t run = 1;
         if (is_interleaved)
             run = call.q.value != 0 ? hx_run_length(hx_skip(stack->q, at), end - at) : end - at;
-        run = run < HX_FEW_MATRICES ? 1 : run;
+        run = run < FEW_MATRICES ? 1 : run;
         if (!(run > 1 ? multiply_along_stack(stack, at, run, &call.q, error)
                       : hx_multiply_matrices(&call, error)))
             return false;

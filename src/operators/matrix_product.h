@@ -14,8 +14,9 @@ typedef struct {
     hx_strip q; // no data if they wrap
 } hx_matrix_stack;
 
-// From so many on, matrices that lie between each other are multiplied by vectors along the stack.
-enum { HX_FEW_MATRICES = 16 };
+// Whether `count` products of this shape, whose matrices lie between each other, are faster by
+// vectors along the stack than one at a time.
+bool hx_gains_along_stack(size_t rows, size_t length, size_t columns, size_t count);
 
 bool hx_multiply_stack(const hx_matrix_stack *stack, hx_error *error);
 

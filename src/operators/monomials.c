@@ -4,9 +4,10 @@
 #include "runtime/loops/spans.h"
 #include "operators/permute.h"
 
-HX_INLINE void negate_wrapping(void *to, const void *from, size_t count, hx_type type) {
+HX_INLINE void negate_wrapping(void *to, hx_type to_type, const void *from, hx_type from_type,
+                               size_t count) {
     for (size_t i = 0; i < count; i++)
-        hx_put(hx_contiguous(to, type), i, -hx_get(hx_contiguous(from, type), i));
+        hx_put(hx_contiguous(to, to_type), i, -hx_get(hx_contiguous(from, from_type), i));
 }
 
 // The residues of `from`, or of its negative. The two do not overlap.
@@ -24,10 +25,12 @@ static void copy_span(const void *context, size_t first, size_t count) {
         hx_map(all->negate ? HX_NEGMOD : HX_REDUCEMOD, to, &from, count, all->q);
     else if (!all->negate)
         hx_copy(to, from, count);
-    else if (to.type == HX_UINT32)
-        negate_wrapping(to.data, from.data, count, HX_UINT32);
+    else if (to.type == HX_UINT64)
+        negate_wrapping(to.data, HX_UINT64, from.data, HX_UINT64, count);
+    else if (hx_size_of(from.type) == 8)
+        negate_wrapping(to.data, HX_UINT32, from.data, HX_UINT64, count);
     else
-        negate_wrapping(to.data, from.data, count, HX_UINT64);
+        negate_wrapping(to.data, HX_UINT32, from.data, HX_UINT32, count);
 }
 
 HX_INLINE bool copy_with_sign(signed_copy copy, size_t count, const hx_workspace *space,

@@ -32,32 +32,42 @@ static size_t call_kernel(void *context, void *out, const void *const in[], size
     return bound->kernel(out, in[0], count, bound->q, bound->p);
 }
 
-static void scale(hx_strip out, hx_strip a, size_t count, const hx_modulus *q, uint64_t p) {
-    const hx_engine *engine =
-        count > FEW ? hx_engine_for(HX_SUMS, 8, hx_bit_length(q->value | p)) : NULL;
-    if (engine != NULL && engine->scaling != NULL) {
-        bound_kernel bound = {engine->scaling, q, p};
-        hx_run_staged(&(hx_staged_call){call_kernel, &bound, engine, q, out, &a, .inputs = 1},
-                      count);
-        return;
-    }
+// Takes up to BLOCK values, whose p may differ.
+static bool scale_on_scalars(const hx_elementwise_call *run, size_t first, size_t count,
+                             const hx_modulus *q, hx_error *error) {
     _Alignas(HX_CACHE_LINE) uint64_t x[BLOCK];
-    for (size_t at = 0; at < count; at += BLOCK) {
-        const size_t some = hx_min(BLOCK, count - at);
-        hx_map(HX_REDUCEMOD, hx_words(x), (hx_strip[]){hx_skip(a, at)}, some, q);
-        scale_block(x, some, q, p);
-        hx_copy(hx_skip(out, at), hx_words(x), some);
+    hx_map(HX_REDUCEMOD, hx_words(x), (hx_strip[]){hx_skip(run->in[0], first)}, count, q);
+    for (size_t done = 0; done < count;) {
+        const hx_strip p = hx_skip(run->parameter, first + done);
+        if (!hx_check_modulus(p, 0, "p", error))
+            return false;
+        const size_t equal = hx_run_length(p, count - done);
+        scale_block(x + done, equal, q, hx_get(p, 0));
+        done += equal;
     }
+    hx_copy(hx_skip(run->out, first), hx_words(x), count);
+    return true;
 }
 
 bool hx_scalemod(const hx_elementwise_call *run, const hx_modulus *q, hx_error *error) {
-    for (size_t at = 0; at < run->count;) {
-        const hx_strip p = hx_skip(run->parameter, at);
-        if (!hx_check_modulus(p, 0, "p", error))
+    for (size_t at = 0, count = 0; at < run->count; at += count) {
+        const hx_strip targets = hx_skip(run->parameter, at);
+        if (!hx_check_modulus(targets, 0, "p", error))
             return false;
-        const size_t equal = hx_run_length(p, run->count - at);
-        scale(hx_skip(run->out, at), hx_skip(run->in[0], at), equal, q, hx_get(p, 0));
-        at += equal;
+        const uint64_t p = hx_get(targets, 0);
+        const hx_engine *engine = hx_engine_for(HX_SUMS, 8, hx_bit_length(q->value | p));
+        count = engine->scaling != NULL ? hx_run_length(targets, run->count - at) : 0;
+        if (count > FEW) {
+            bound_kernel bound = {engine->scaling, q, p};
+            const hx_strip a = hx_skip(run->in[0], at);
+            hx_run_staged(&(hx_staged_call){call_kernel, &bound, engine, q, hx_skip(run->out, at),
+                                            &a, .inputs = 1},
+                          count);
+            continue;
+        }
+        count = hx_min(BLOCK, run->count - at);
+        if (!scale_on_scalars(run, at, count, q, error))
+            return false;
     }
     return true;
 }

@@ -83,13 +83,16 @@ static int cast_inputs(hx_plain_call *call, PyArray_DTypeMeta *const dtypes[]) {
 // ---- The result ----
 
 // The axis along which an operand's matrices lie between each other, as those of a matrix of
-// polynomials do; or -1.
+// polynomials do; or -1, also if the product would gain nothing from that.
 static int interleaving_axis(const hx_plain_call *call) {
-    for (size_t i = 0; call->spec->kind == HX_ON_MATRICES && i < 2; i++)
-        for (int axis = 0; axis < call->batch_axes; axis++)
+    for (size_t i = 0; call->spec->kind == HX_ON_MATRICES && i < 2; i++) {
+        const npy_intp *sides = hx_matrix_shape(call->arrays[i]);
+        for (int axis = 0; axis < call->batch_axes && (sides[0] > 1 || sides[1] > 1); axis++)
             if (hx_batch_stride(call, i, axis) == PyArray_ITEMSIZE(call->arrays[i]) &&
-                call->batch_shape[axis] >= HX_FEW_MATRICES)
+                hx_gains_along_stack((size_t)call->result_rows, (size_t)sides[1 - i],
+                                     (size_t)call->result_columns, (size_t)call->batch_shape[axis]))
                 return axis;
+    }
     return -1;
 }
 

@@ -66,10 +66,11 @@ def test_what_is_no_words_is_refused_with_advice_that_works():
     with pytest.raises(ValueError, match=r"For one integer, pass \[w\]"):
         hx.rns.split_words([3, 1], Q)
     assert_same(hx.rns.split_words([[3, 1]], Q), residues([3 + 2**64], Q))
-    halves = np.array([[3, 1]], "<u4")
-    with pytest.raises(TypeError, match=r'pass w.view\("<u8"\)'):
+    halves = np.array([[3, 1, 1]], "<u4")
+    with pytest.raises(TypeError, match=r'pad them .* pass w.copy\(\).view\("<u8"\)'):
         hx.rns.split_words(halves, Q)
-    assert_same(hx.rns.split_words(halves.view("<u8"), Q), residues([3 + 2**32], Q))
+    whole = np.pad(halves, [(0, 0), (0, 1)]).copy().view("<u8")
+    assert_same(hx.rns.split_words(whole, Q), residues([3 + 2**32 + 2**64], Q))
     signed = np.array([[-1]])
     with pytest.raises(ValueError, match=r"w holds -1.*pass w.view\(np.uint64\)"):
         hx.rns.split_words(signed, Q)

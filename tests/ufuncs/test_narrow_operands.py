@@ -7,7 +7,7 @@ import pytest
 import samples
 
 import hexlufunc as hx
-from operators import MODULAR, assert_same, each
+from operators import MODULAR, OPERATORS, assert_same, each
 
 NARROW = [np.bool_, np.uint8, np.int8, np.uint16, np.int16]
 DTYPES = [*NARROW, np.uint32, np.int32, np.uint64, np.int64]
@@ -48,6 +48,18 @@ def test_every_operator_reads_them(op, dtype, rng):
         words = op.arguments([exact(x).astype(np.int64) for x in values], q)
         given = op.map_values(lambda x: x.astype(dtype), words)
         assert_same(op.ufunc(*given), op.expected(*words))
+
+
+@each(OPERATORS)
+def test_an_out_of_any_width_gets_the_low_bits(op, rng):
+    q = np.uint32(97)  # every dtype holds its residues
+    for given, wanted in product([np.int64, np.uint64, np.uint32, np.int8], DTYPES[1:]):
+        arguments = op.arguments([drawn(rng, given, (2, 16)) for _ in op.values], q)
+        result = op.dtype(arguments)
+        if np.can_cast(result, wanted, "same_kind"):
+            expected = np.asarray(op.expected(*arguments) % 2**64, object).astype(np.uint64)
+            out = op.ufunc(*arguments, out=np.empty(expected.shape, wanted))
+            assert_identical(out, expected.astype(wanted), (given, wanted))
 
 
 @pytest.mark.parametrize("name", ["negmod", "ntt_forward", "ntt_inverse", "cumsummod"])
@@ -127,6 +139,20 @@ def test_matrices_of_polynomials(backend, dtype, spans, rng):
 def test_the_product_of_contiguous_matrices_of_polynomials_is_contiguous(rng):
     a = drawn(rng, np.uint64, (3, 3, 64))
     assert hx.matmulmod(a, a, 3329, axes=SPANNING).flags.c_contiguous
+
+
+def test_plain_stacks_and_large_matrices_keep_the_order_of_numpy(rng):
+    assert hx.matmulmod(np.ones((20, 3, 1), int), np.ones((20, 1, 1), int), 7).flags.c_contiguous
+    a = np.moveaxis(rng.integers(0, 1000, (40, 40, 16)), -1, 0)
+    result = hx.matmulmod(a, a, 3329)
+    assert result.flags.c_contiguous
+    assert_same(result, a @ a % 3329)
+
+
+def test_scalemod_with_short_and_long_runs_of_one_target(backend, rng):
+    q, p = 2**50 - 27, np.repeat(rng.integers(1, 2**40, 9), [1, 40, 3, 700, 16, 17, 1, 1500, 2])
+    a = drawn(rng, np.int64, p.shape)
+    assert_same(hx.scalemod(a, q, p), (exact(a) % q * exact(p) + q // 2) // q % exact(p))
 
 
 @pytest.mark.parametrize("q", [2, 2**32, 2**50 - 27, 2**50 + 1, 2**63 - 25])

@@ -8,9 +8,11 @@
 
 typedef struct {
     unsigned log_length;
-    hx_strip out, in[2]; // `out` may be one of the inputs, and is never the wider
-    hx_modulus q;        // zeros if the operator has none
-    hx_strip parameter;  // its first value; no data if the operator has none
+    // `out` may be one of the inputs. They have words of its size, or with no modulus perhaps
+    // larger.
+    hx_strip out, in[2];
+    hx_modulus q;       // zeros if the operator has none
+    hx_strip parameter; // its first value; no data if the operator has none
     unsigned variant;
     bool repeats[2]; // the input is the same in every row of the batch
 } hx_row;
