@@ -83,7 +83,7 @@ def test_every_library_gives_the_same_result_in_its_own_type(op, library, dtype,
             function(*operands)
         return
     signed_tensor = library.name == "torch" and dtype is np.int64
-    if signed_tensor and wanted == np.uint64 and not op.name.endswith("_wrap"):
+    if signed_tensor and wanted == np.uint64 and not op.name.endswith(("_wrap", "_words")):
         wanted = np.int64
 
     result = library.read(function(*operands))
