@@ -191,7 +191,8 @@ class Call:
         x = self._residue()
         p = self.machine.integer(algebra.unknown(algebra.between(1, 2**63 - 1)), 64)
         s = self.run("scaling_of", self.modulus, p)
-        takes_doubles = algebra.bits <= self.engine.program.constants["DOUBLE_SCALING_BITS"]
+        # Doubles also need p < q, which rules q = 1 out.
+        takes_doubles = 1 < algebra.bits <= self.engine.program.constants["DOUBLE_SCALING_BITS"]
         for name in ["estimate_in_words", "estimate_in_doubles"][: 1 + takes_doubles]:
             guess = self.run(name, x, s)
             quotient, excess = (
