@@ -14,6 +14,7 @@
 // A tile takes three quarters of the registers: AVX-512 and NEON have 32, and the others 16.
 #define TILE_ROWS (LANES == 1 ? 2 : 6)
 #define TILE_VECTORS (sizeof(vec) == 32 ? 2 : 4)
+#define TILE_COLUMNS ((size_t)TILE_VECTORS * LANES)
 
 // A kernel uses one of the two. Held in one type, the other would cost gcc a second register.
 typedef struct {
@@ -80,7 +81,7 @@ HX_INLINE void combine_tile(const hx_combination_args *args, size_t first, size_
 HX_INLINE void combine_rows(const hx_combination_args *args, size_t first, unsigned rows,
                             size_t count, bool in_doubles) {
     size_t at = 0;
-    for (; at + TILE_VECTORS * LANES <= count; at += TILE_VECTORS * LANES)
+    for (; at + TILE_COLUMNS <= count; at += TILE_COLUMNS)
         combine_tile(args, first, at, rows, TILE_VECTORS, in_doubles);
     for (; at < count; at += LANES)
         combine_tile(args, first, at, rows, 1, in_doubles);
@@ -109,7 +110,7 @@ static void combine_words(const hx_combination_args *args, size_t count, const h
 
 static const hx_combination_kernels wrapping_combinations = {
     .operand_size = sizeof(lane),
-    .block = TILE_VECTORS * LANES,
+    .block = TILE_COLUMNS,
     .prepare = prepare_words,
     .combine = combine_words,
 };
@@ -130,7 +131,7 @@ static void combine_doubles(const hx_combination_args *args, size_t count, const
 
 static const hx_combination_kernels small_combinations = {
     .operand_size = sizeof(lane),
-    .block = TILE_VECTORS * LANES,
+    .block = TILE_COLUMNS,
     .prepare = prepare_doubles,
     .combine = combine_doubles,
 };

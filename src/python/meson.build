@@ -29,6 +29,7 @@ py.extension_module(
   'module.c',
   'moving_loop.c',
   'narrow_out.c',
+  'new_result.c',
   'numpy_internals.c',
   'operands.c',
   'operators.c',

@@ -6,9 +6,9 @@
 #include "python/lengths.h"
 #include "python/matrix_loop.h"
 #include "python/narrow_out.h"
+#include "python/new_result.h"
 #include "python/operands.h"
 #include "python/overlap.h"
-#include "operators/matrix_product.h"
 #include "runtime/base/interrupt.h"
 #include "runtime/base/threads.h"
 
@@ -78,85 +78,6 @@ static int cast_inputs(hx_plain_call *call, PyArray_DTypeMeta *const dtypes[]) {
         Py_SETREF(call->arrays[i], (PyArrayObject *)cast);
     }
     return 0;
-}
-
-// ---- The result ----
-
-// The axis along which an operand's matrices lie between each other, as those of a matrix of
-// polynomials do; or -1, also if the product would gain nothing from that.
-static int interleaving_axis(const hx_plain_call *call) {
-    for (size_t i = 0; call->spec->kind == HX_ON_MATRICES && i < 2; i++) {
-        const npy_intp *sides = hx_matrix_shape(call->arrays[i]);
-        for (int axis = 0; axis < call->batch_axes && (sides[0] > 1 || sides[1] > 1); axis++)
-            if (hx_batch_stride(call, i, axis) == PyArray_ITEMSIZE(call->arrays[i]) &&
-                hx_gains_along_stack((size_t)call->result_rows, (size_t)sides[1 - i],
-                                     (size_t)call->result_columns, (size_t)call->batch_shape[axis]))
-                return axis;
-    }
-    return -1;
-}
-
-// Its matrices are interleaved too, along `innermost`: numpy would make each of them contiguous,
-// and every store would then be strided. The other axes are in C's order, as the caller sees them.
-static PyArrayObject *new_interleaved_result(const hx_plain_call *call, PyArray_DTypeMeta *dtype,
-                                             int innermost) {
-    const int axes = call->batch_axes + 2;
-    npy_intp shape[HX_MAX_AXES];
-    npy_intp strides[HX_MAX_AXES];
-    const npy_intp size = PyDataType_ELSIZE(dtype->singleton);
-    npy_intp stride = size * call->batch_shape[innermost];
-    for (int place = axes, batch_axis = call->batch_axes; place-- > 0;) {
-        const bool is_batch = place != call->result_axes[0] && place != call->result_axes[1];
-        const npy_intp side =
-            place == call->result_axes[0] ? call->result_rows : call->result_columns;
-        shape[place] = is_batch ? call->batch_shape[--batch_axis] : side;
-        const bool is_innermost = is_batch && batch_axis == innermost;
-        strides[place] = is_innermost ? size : stride;
-        stride = (npy_intp)((size_t)stride * (size_t)(is_innermost ? 1 : shape[place]));
-    }
-    return (PyArrayObject *)PyArray_NewFromDescr(&PyArray_Type,
-                                                 (PyArray_Descr *)Py_NewRef(dtype->singleton), axes,
-                                                 shape, strides, NULL, 0, NULL);
-}
-
-// numpy's iterator makes it, so that its axes lie in memory as they do after any ufunc.
-static PyArrayObject *new_result(const hx_plain_call *call, PyArray_DTypeMeta *dtype) {
-    const size_t out = call->inputs;
-    const int axes = call->batch_axes + hx_count_core_axes(call->core_axes[out]);
-    PyArrayObject *arrays[HX_MAX_INPUTS + 1] = {0};
-    PyArray_Descr *descrs[HX_MAX_INPUTS + 1] = {0};
-    npy_uint32 flags[HX_MAX_INPUTS + 1];
-    int maps[HX_MAX_INPUTS + 1][HX_MAX_AXES];
-    int *axes_of[HX_MAX_INPUTS + 1];
-    npy_intp shape[HX_MAX_AXES];
-    for (size_t i = 0; i <= out; i++) {
-        arrays[i] = i < out ? call->arrays[i] : NULL;
-        flags[i] = i < out ? NPY_ITER_READONLY
-                           : NPY_ITER_WRITEONLY | NPY_ITER_ALLOCATE | NPY_ITER_NO_SUBTYPE;
-        axes_of[i] = maps[i];
-        for (int axis = 0; axis < call->batch_axes; axis++)
-            maps[i][axis] = hx_axis_of(call, i < out ? PyArray_NDIM(arrays[i]) : axes,
-                                       call->core_axes[i], axis);
-        maps[i][call->batch_axes] = i < out ? -1 : call->core_axes[out];
-    }
-    memcpy(shape, call->batch_shape, (size_t)call->batch_axes * sizeof *shape);
-    shape[call->batch_axes] = (npy_intp)call->length;
-    if (call->core_axes[out] == HX_LAST_TWO_AXES) {
-        shape[axes - 2] = call->result_rows;
-        shape[axes - 1] = call->result_columns;
-        for (size_t i = 0; i <= out; i++)
-            for (int axis = axes - 2; axis < axes; axis++)
-                maps[i][axis] = i < out ? -1 : axis;
-    }
-    descrs[out] = dtype->singleton;
-    NpyIter *iterator =
-        NpyIter_AdvancedNew((int)out + 1, arrays, NPY_ITER_EXTERNAL_LOOP, NPY_KEEPORDER,
-                            NPY_EQUIV_CASTING, flags, descrs, axes, axes_of, shape, 0);
-    if (iterator == NULL)
-        return NULL;
-    PyObject *result = Py_NewRef(NpyIter_GetOperandArray(iterator)[out]);
-    NpyIter_Deallocate(iterator);
-    return (PyArrayObject *)result;
 }
 
 // ---- Running ----
@@ -288,7 +209,7 @@ static bool gains_from_buffers(const hx_plain_call *call) {
 // make a whole result for an `out` of another dtype, and a slow one for interleaved matrices.
 static bool shares_matrices_well(const hx_plain_call *call, PyArray_DTypeMeta *result) {
     PyArrayObject *out = call->arrays[call->inputs];
-    return call->spec->kind == HX_ON_MATRICES && interleaving_axis(call) < 0 &&
+    return call->spec->kind == HX_ON_MATRICES && hx_interleaving_axis(call) < 0 &&
            (out == NULL || NPY_DTYPE(PyArray_DESCR(out)) == result) &&
            (call->batch_axes < 2 || hx_parts_for(call->length) >= hx_parts_for(elements_of(call)));
 }
@@ -314,20 +235,6 @@ static bool has_even_galois(const hx_plain_call *call) {
 
 // ---- The call ----
 
-// Puts a new array in the place of the output. Gives it as the caller is to see it.
-static PyArrayObject *open_result(hx_plain_call *call, PyArray_DTypeMeta *dtype) {
-    const int innermost = interleaving_axis(call);
-    PyArrayObject *made =
-        innermost < 0 ? new_result(call, dtype) : new_interleaved_result(call, dtype, innermost);
-    if (made == NULL || call->spec->kind != HX_ON_MATRICES) {
-        call->arrays[call->inputs] = (PyArrayObject *)Py_XNewRef(made);
-        return made;
-    }
-    PyArrayObject *moved = hx_move_matrix_axes(made, call->result_axes, innermost >= 0);
-    call->arrays[call->inputs] = innermost >= 0 ? moved : made;
-    return innermost >= 0 ? made : moved;
-}
-
 // Gives a new reference to the result. With 0 for `buffered_parts` it uses no buffers.
 static PyObject *compute_call(hx_plain_call *call, PyArray_DTypeMeta *const dtypes[],
                               size_t buffered_parts) {
@@ -342,7 +249,7 @@ static PyObject *compute_call(hx_plain_call *call, PyArray_DTypeMeta *const dtyp
     PyArrayObject *made = NULL;
     if (needs_new) {
         *target = NULL;
-        made = open_result(call, dtypes[call->inputs]);
+        made = hx_open_result(call, dtypes[call->inputs]);
     }
     const bool ok = *target != NULL && (made != NULL || !needs_new) &&
                     (buffered_parts != 0 ? hx_run_buffered(call, dtypes, buffered_parts) == 0

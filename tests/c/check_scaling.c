@@ -17,7 +17,7 @@ static void check_ratio(const hx_engine *engine, uint64_t q, uint64_t p) {
         const uint64_t k = i % 4 == 1 ? random_word() % p : p - random_word() % 8 % p;
         hx_put(in, i, (first_that_rounds_to(k, q, p) - random_word() % 2) % q);
     }
-    const size_t fault = random_word() % 4 ? count : random_word() % count;
+    const size_t fault = hx_min(count, random_word() % 256); // often none
     if (fault < count)
         hx_put(in, fault, random_word() & 1 ? q : UINT64_MAX);
     const size_t done =
