@@ -65,10 +65,10 @@ static PyArrayObject *new_result(const hx_plain_call *call, PyArray_DTypeMeta *d
     memcpy(shape, call->batch_shape, (size_t)call->batch_axes * sizeof *shape);
     shape[call->batch_axes] = (npy_intp)call->length;
     if (call->core_axes[out] == HX_LAST_TWO_AXES) {
-        shape[axes - 2] = call->result_rows;
-        shape[axes - 1] = call->result_columns;
+        shape[call->batch_axes] = call->result_rows;
+        shape[call->batch_axes + 1] = call->result_columns;
         for (size_t i = 0; i <= out; i++)
-            for (int axis = axes - 2; axis < axes; axis++)
+            for (int axis = call->batch_axes; axis < axes; axis++)
                 maps[i][axis] = i < out ? -1 : axis;
     }
     descrs[out] = dtype->singleton;
