@@ -23,12 +23,6 @@ class Basis(NamedTuple):
 check_moduli_once = lru_cache(maxsize=1024)(check_moduli)
 
 
-@lru_cache(maxsize=1024)
-def _checked_basis(moduli: tuple[int, ...], are_uint32: bool, name: str, coprime: bool) -> Basis:
-    check_moduli(moduli, name, coprime)
-    return Basis(moduli, are_uint32)
-
-
 def basis_of(moduli: ArrayLike, name: str, coprime: bool = True) -> Basis:
     check_limb_count(moduli, name)
     array = as_integers(moduli, name)
@@ -38,7 +32,9 @@ def basis_of(moduli: ArrayLike, name: str, coprime: bool = True) -> Basis:
             f"{name} must be 1-D, one modulus per limb, not of shape {array.shape}.{hint}"
         )
     values = array.tolist() if array.dtype.kind in "ui" else [as_modulus(m, name) for m in array]
-    return _checked_basis(tuple(values), is_uint32(array), name, coprime)
+    basis = Basis(tuple(values), is_uint32(array))
+    check_moduli_once(basis.moduli, name, coprime)
+    return basis
 
 
 @lru_cache(maxsize=1024)
@@ -69,10 +65,14 @@ def as_words(limbs: Array, moduli: tuple[int, ...]) -> Array:
     return reduced
 
 
+def with_every_limb(piece: tuple[slice, ...]) -> tuple[slice, ...]:
+    """From an index of values (..., n) to that of their limbs (..., L, n)."""
+    return (*piece[:-1], slice(None), piece[-1])
+
+
 def columns(limbs: Array, count: int) -> Iterator[tuple[slice, ...]]:
     """Indices of pieces that have every limb of at most `count` values."""
-    for *batch, coefficients in pieces((*limbs.shape[:-2], limbs.shape[-1]), count):
-        yield (*batch, slice(None), coefficients)
+    return map(with_every_limb, pieces((*limbs.shape[:-2], limbs.shape[-1]), count))
 
 
 def evaluate(

@@ -6,22 +6,16 @@ import numpy as np
 
 from hexlufunc import _core, _rns_programs
 from hexlufunc._arrays import Array
-from hexlufunc._limbs import columns, evaluate
+from hexlufunc._limbs import columns, evaluate, with_every_limb
 from hexlufunc._pieces import OBJECTS_AT_ONCE, pieces, working_bytes
 from hexlufunc._programs import Result
-
-Moduli = tuple[int, ...]
+from hexlufunc._rns_programs import Moduli
 
 _from_bytes = np.frompyfunc(int.from_bytes, 2, 1)
 
 # All the integers of a piece get as many words as its longest, so both are kept small.
 _INTEGERS_AT_ONCE = 1 << 13
 _MOST_WORDS = 64
-
-
-def _rows_of(limbs: Array, piece: tuple[slice, ...]) -> Array:
-    """Every limb of the values in this piece."""
-    return limbs[(*piece[:-1], slice(None), piece[-1])]
 
 
 def _split_piece(words: Array, signed: bool, moduli: Moduli, limbs: Array) -> None:
@@ -37,7 +31,7 @@ def split_words(words: Array, moduli: Moduli, limbs: Array) -> None:
         # Each piece is copied.
         count = working_bytes(limbs.nbytes) // (8 * words.shape[-1])
     for piece in pieces(words.shape[:-1], count):
-        _split_piece(words[piece], False, moduli, _rows_of(limbs, piece))
+        _split_piece(words[piece], False, moduli, limbs[with_every_limb(piece)])
 
 
 def split_objects(values: Array, moduli: Moduli, limbs: Array) -> None:
@@ -46,12 +40,12 @@ def split_objects(values: Array, moduli: Moduli, limbs: Array) -> None:
     for piece in pieces(values.shape, _INTEGERS_AT_ONCE):
         words = _core.signed_words(values[piece], _MOST_WORDS)
         if words is None:
-            _core.reducemod(values[piece][..., None, :], column, out=_rows_of(limbs, piece))
+            _core.reducemod(values[piece][..., None, :], column, out=limbs[with_every_limb(piece)])
         else:
-            _split_piece(words, True, moduli, _rows_of(limbs, piece))
+            _split_piece(words, True, moduli, limbs[with_every_limb(piece)])
 
 
-def words_for(moduli: Moduli) -> int:
+def _words_for(moduli: Moduli) -> int:
     """How many words hold every value below their product."""
     return max(1, -(-(prod(moduli) - 1).bit_length() // 64))
 
@@ -59,7 +53,7 @@ def words_for(moduli: Moduli) -> int:
 def join_words(limbs: Array, moduli: Moduli, centered: bool = False) -> Array:
     """From limbs (..., L, n) to the words (..., n, W) of x, or of the centred x plus Q // 2."""
     program = _rns_programs.digits(moduli, centered)
-    words = np.empty((*limbs.shape[:-2], limbs.shape[-1], words_for(moduli)), dtype=np.uint64)
+    words = np.empty((*limbs.shape[:-2], limbs.shape[-1], _words_for(moduli)), dtype=np.uint64)
     evaluate(program, limbs, moduli, words.swapaxes(-1, -2), Result.WORDS)
     return words
 

@@ -153,8 +153,7 @@ static bool open_blocking(blocking *with, const hx_matrix_product *call, unsigne
     with->width = with->kernels->block;
     const size_t operand_size = with->kernels->operand_size;
     const size_t deepest = hx_min(MAX_DEPTH, PANEL_BYTES / (with->width * operand_size));
-    const size_t layers = (call->length + deepest - 1) / deepest;
-    with->depth = (call->length + layers - 1) / layers;
+    with->depth = hx_even_share(call->length, deepest);
     for (size_t row = 0; row < with->depth; row++)
         with->offsets[row] = row * with->width;
     const size_t band = hx_round_up(hx_min(call->columns, BAND), with->width);

@@ -112,7 +112,7 @@ static bool multiply_cells(const hx_matrix_stack *stack, const hx_matrix_product
     return true;
 }
 
-// `count` products under the modulus of `first`.
+// `count` products from product `at` on, which share the modulus.
 static bool multiply_along_stack(const hx_matrix_stack *stack, size_t at, size_t count,
                                  const hx_modulus *q, hx_error *error) {
     hx_matrix_product first = hx_product_in(stack, at);

@@ -86,12 +86,6 @@ static bool multiply_block(const hx_matrix_product *block, bool adds, const cutt
     return true;
 }
 
-// The length of the fewest equal parts that are not above `most`.
-static size_t even_share(size_t all, size_t most) {
-    const size_t parts = (all + most - 1) / most;
-    return (all + parts - 1) / parts;
-}
-
 bool hx_multiply_narrow(const hx_matrix_product *call, hx_error *error) {
     cutter with = {.cuts_a = cuts_a(call)};
     const hx_type a = call->a.first.type;
@@ -100,7 +94,7 @@ bool hx_multiply_narrow(const hx_matrix_product *call, hx_error *error) {
     const size_t wide_side = hx_min(with.cuts_a ? call->rows : call->columns, SIDE);
     const size_t narrow_side =
         hx_min(with.cuts_a ? call->columns : call->rows, MOST_SUMS / wide_side);
-    const size_t depth = even_share(
+    const size_t depth = hx_even_share(
         call->length, hx_min(MOST_PIECES / wide_side, (size_t)1 << HX_LOG_LONGEST_NARROW_SUM));
     const size_t height = with.cuts_a ? wide_side : narrow_side;
     const size_t width = with.cuts_a ? narrow_side : wide_side;

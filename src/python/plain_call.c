@@ -54,14 +54,19 @@ static bool is_empty_tuple(PyObject *object) {
     return PyTuple_CheckExact(object) && PyTuple_GET_SIZE(object) == 0;
 }
 
-static bool read_axis(PyObject *named, Py_ssize_t *axis) {
-    if (!PyLong_CheckExact(named) && !PyArray_IsScalar(named, SignedInteger))
+// Gives the place among so many axes of the one that is named, or of `usual` if that is NULL.
+static bool read_axis(PyObject *named, int usual, int axes, int *place) {
+    if (named != NULL && !PyLong_CheckExact(named) && !PyArray_IsScalar(named, SignedInteger))
         return false;
-    *axis = PyNumber_AsSsize_t(named, NULL);
-    if (*axis != -1 || !PyErr_Occurred())
-        return true;
-    PyErr_Clear();
-    return false;
+    const Py_ssize_t axis = named != NULL ? PyNumber_AsSsize_t(named, NULL) : usual;
+    if (axis == -1 && PyErr_Occurred()) {
+        PyErr_Clear();
+        return false;
+    }
+    if (axis < -axes || axis >= axes)
+        return false;
+    *place = (int)(axis < 0 ? axis + axes : axis);
+    return true;
 }
 
 // Finds where an operand with so many axes has its core axis, if it should have one.
@@ -80,13 +85,7 @@ static bool read_core_axis(hx_plain_call *call, size_t operand, int axes,
             return false;
     }
     call->core_axes[operand] = HX_NO_CORE_AXIS;
-    if (!has_core_axis)
-        return true;
-    Py_ssize_t axis = -1;
-    if ((named != NULL && !read_axis(named, &axis)) || axis < -axes || axis >= axes)
-        return false;
-    call->core_axes[operand] = (int)(axis < 0 ? axis + axes : axis);
-    return true;
+    return !has_core_axis || read_axis(named, -1, axes, &call->core_axes[operand]);
 }
 
 // Broadcasts an operand into the batch's shape. The output, which comes last, must cover it all.
@@ -157,14 +156,9 @@ static bool read_matrix_axes(int places[2], PyObject *all, size_t operand, int a
     PyObject *pair = all != NULL ? PyList_GET_ITEM(all, (Py_ssize_t)operand) : NULL;
     if (axes < 2 || (pair != NULL && (!PyTuple_CheckExact(pair) || PyTuple_GET_SIZE(pair) != 2)))
         return false;
-    for (int i = 0; i < 2; i++) {
-        Py_ssize_t axis = i - 2;
-        if (pair != NULL && !read_axis(PyTuple_GET_ITEM(pair, i), &axis))
+    for (int i = 0; i < 2; i++)
+        if (!read_axis(pair != NULL ? PyTuple_GET_ITEM(pair, i) : NULL, i - 2, axes, &places[i]))
             return false;
-        if (axis < -axes || axis >= axes)
-            return false;
-        places[i] = (int)(axis < 0 ? axis + axes : axis);
-    }
     return places[0] != places[1];
 }
 
@@ -189,11 +183,14 @@ static bool read_matrix_shapes(hx_plain_call *call, PyObject *axes) {
         if (batch_axes < 0 || PyArray_SIZE(call->arrays[i]) == 0)
             return false;
         call->batch_axes = batch_axes > call->batch_axes ? batch_axes : call->batch_axes;
+        if (call->core_axes[i] == HX_NO_CORE_AXIS) {
+            if (axes != NULL && !is_empty_tuple(PyList_GET_ITEM(axes, (Py_ssize_t)i)))
+                return false;
+            continue;
+        }
         int places[2];
-        if (call->core_axes[i] == HX_NO_CORE_AXIS
-                ? axes != NULL && !is_empty_tuple(PyList_GET_ITEM(axes, (Py_ssize_t)i))
-                : !read_matrix_axes(places, axes, i, batch_axes + 2) ||
-                      !put_matrix_axes_last(call, i, places))
+        if (!read_matrix_axes(places, axes, i, batch_axes + 2) ||
+            !put_matrix_axes_last(call, i, places))
             return false;
     }
     call->core_axes[call->inputs] = HX_LAST_TWO_AXES;

@@ -107,19 +107,13 @@ def divide_by_special_primes(
 
     If `out` has fewer limbs than the ciphertext, the same division takes those primes away too.
     """
-    kept, limbs, moduli = out.shape[-2], len(basis.ring), basis.extended.moduli
+    kept, moduli = out.shape[-2], basis.extended.moduli
     if not basis.ntt:
-        hx.ntt_inverse(product, moduli, out=product)
-    # After the division the addend needs no factor P, but `out` must not have overwritten it.
-    adds_last = addend is not None and kept == limbs and not np.may_share_memory(addend, out)
-    q = moduli[:limbs, None]
-    if addend is not None and not adds_last:
-        shared = product[..., : addend.shape[-3], :limbs, :]
-        hx.fmamod(addend, basis.special_residues, shared, q, out=shared)
+        basis.extended.ntt_inverse(product, out=product)
+    if addend is not None:
+        shared = product[..., : addend.shape[-3], : len(basis.ring), :]
+        basis.ring.fma(addend, basis.special_residues, shared, out=shared)
     hx.rns.mod_down(product, moduli[:kept], moduli[kept:], basis.ntt, basis.t, out=out)
-    if addend is not None and adds_last:
-        shared = out[..., : addend.shape[-3], :, :]
-        hx.addmod(shared, addend, q, out=shared)
 
 
 # ---- The steps in their usual orders. A pair is (..., 2, L, n). ----
