@@ -54,6 +54,7 @@ if host_machine.system() == 'linux' # for the linker's --wrap
     'harness.c',
     'pages.c',
     'reference.c',
+    'scenarios.c',
     capi_sources,
     dependencies: runtime_dep,
     link_args: '-Wl,--wrap=malloc,--wrap=free,--wrap=pthread_create,--wrap=clock_gettime',
