@@ -312,14 +312,6 @@ def test_stacks_of_matrices_are_right(set_threads, dtype):
     assert hx.matmulmod(a, b, q).tolist() == expected.tolist()
 
 
-def test_interleaved_matrices_differ_only_in_the_memory_order_of_their_result():
-    a = np.asfortranarray(grid(shape=STACK))
-    quick, usual = hx.matmulmod(a, a, Q), hx.matmulmod(a, a, Q, casting="same_kind")
-    assert quick.strides[0] == quick.itemsize
-    assert (quick.dtype, quick.tolist()) == (usual.dtype, usual.tolist())
-    assert_paths_agree(hx.matmulmod, lambda: (a, a, Q, grid(shape=STACK)))
-
-
 def test_stacks_of_matrices_agree(set_threads):
     set_threads(2)
 
@@ -345,6 +337,22 @@ def test_stacks_of_matrices_agree(set_threads):
         q = moduli[(i + i // len(layouts)) % len(moduli)]
         assert_paths_agree(hx.matmulmod, lambda a=first, b=second, q=q: (a(), b(), q), i)
         assert_paths_agree(hx.matmulmod, lambda a=first, out=second: (a(), stack(), Q, out()), i)
+
+    # Interleaved matrices may differ in the memory order of a new result, and in nothing else.
+    def interleaved():
+        return np.asfortranarray(stack())
+
+    def in_c_order(*operands, **keywords):
+        return hx.matmulmod(*operands, **keywords).copy("C")
+
+    in_c_order.nin = hx.matmulmod.nin
+    assert hx.matmulmod(interleaved(), interleaved(), Q).strides[0] == 8
+    for (i, other), q in product(enumerate([*layouts, interleaved]), moduli):
+        assert_paths_agree(in_c_order, lambda b=other, q=q: (interleaved(), b(), q), i)
+        assert_paths_agree(in_c_order, lambda a=other, q=q: (a(), interleaved(), q), i)
+    for i, other in enumerate([*layouts, interleaved]):
+        assert_paths_agree(hx.matmulmod, lambda out=other: (interleaved(), stack(), Q, out()), i)
+        assert_paths_agree(hx.matmulmod, lambda a=other: (a(), stack(), Q, interleaved()), i)
 
     def overlapping(place, view):
         operands = [stack(), stack(), Q]
