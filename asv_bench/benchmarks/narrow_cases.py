@@ -1,4 +1,4 @@
-"""Calls on narrow, interleaved and long operands, each with a yardstick and its definition."""
+"""Calls on narrow, interleaved and long operands, each with a yardstick and a check."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ class Case:
     ours: Callable[[], Array]
     yardstick_name: str
     yardstick: Callable[[], object]
-    is_right: Callable[[Array], bool]  # judges our result without our code
+    is_right: Callable[[Array], bool]  # by numpy or Python; for int32, by our uint32 result
 
 
 def _drawn(limit: object, shape: tuple[int, ...], dtype: DTypeLike = np.uint64) -> Array:
