@@ -11,12 +11,12 @@ array([2.25, 4.  ])
 """
 
 from hexlufunc.he import seal
-from hexlufunc.he._arrays.array import EncryptedArray
-from hexlufunc.he._arrays.context import Context
-from hexlufunc.he._arrays.functions import polyval, refresh, sign
 from hexlufunc.he._circuits.bootstrapping import BootstrapKeys, Bootstrapper
 from hexlufunc.he._circuits.ckks import CKKS
 from hexlufunc.he._circuits.linear import LinearMap
+from hexlufunc.he._frontends.array import EncryptedArray
+from hexlufunc.he._frontends.context import Context
+from hexlufunc.he._frontends.functions import polyval, refresh, sign
 from hexlufunc.he._rlwe.double_hoisting import Weights
 from hexlufunc.he._rlwe.objects import (
     Ciphertext,
@@ -32,10 +32,10 @@ from hexlufunc.he._rlwe.parameters import Parameters
 from hexlufunc.he._schemes.bfv import BFV
 from hexlufunc.he._schemes.bgv import BGV
 from hexlufunc.he._schemes.scheme import Scheme
+from hexlufunc.he._schemes.tfhe.objects import TFHECiphertext, TFHEKeys, TFHESecretKey
+from hexlufunc.he._schemes.tfhe.parameters import TFHEParameters
+from hexlufunc.he._schemes.tfhe.scheme import TFHE
 from hexlufunc.he._storage.files import load, save
-from hexlufunc.he._tfhe.objects import TFHECiphertext, TFHEKeys, TFHESecretKey
-from hexlufunc.he._tfhe.parameters import TFHEParameters
-from hexlufunc.he._tfhe.scheme import TFHE
 
 __all__ = [
     "BFV",

@@ -1,12 +1,14 @@
 py.install_sources(
   '__init__.py',
+  '_arrays.py',
   '_objects.py',
   subdir: 'hexlufunc/he',
 )
+subdir('_base')
 subdir('_rlwe')
 subdir('_schemes')
-subdir('_tfhe')
 subdir('_circuits')
-subdir('_arrays')
+subdir('_packing')
+subdir('_frontends')
 subdir('seal')
 subdir('_storage')

@@ -12,8 +12,8 @@ import pytest
 
 import hexlufunc as hx
 from hexlufunc.he import seal
+from hexlufunc.he._base import host
 from hexlufunc.he._circuits.bootstrap_parameters import slot_error
-from hexlufunc.he._rlwe import host
 from hexlufunc.he._rlwe.keys import KeyMaker
 
 N, SLOTS = 256, 128

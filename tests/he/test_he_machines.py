@@ -20,7 +20,7 @@ import pytest
 from he_storage import assert_same, make_items, make_scheme, saved
 
 import hexlufunc as hx
-from hexlufunc.he._rlwe import host
+from hexlufunc.he._base import host
 
 SCHEME = make_scheme("CKKS", special=2)
 ITEMS = make_items(SCHEME)

@@ -11,8 +11,8 @@ from he_samples import EXACT, T
 
 import hexlufunc as hx
 from hexlufunc.he import BFV, Context
-from hexlufunc.he._arrays.exact import SAFE, BoundingEvaluator
-from hexlufunc.he._arrays.rehearsal import KeyLog, PretendScheme
+from hexlufunc.he._frontends.rehearsal import KeyLog, PretendScheme
+from hexlufunc.he._packing.exact import SAFE, BoundingEvaluator
 from hexlufunc.he._rlwe import noise
 
 RNG = np.random.default_rng(1)

@@ -11,7 +11,8 @@ from folders import ROOT
 PACKAGE = "hexlufunc.he"
 FOLDER = ROOT / "hexlufunc" / "he"
 # Lowest first; the last is the package's own folder.
-LAYERS = ("_rlwe", "_schemes", "_tfhe", "_circuits", "_arrays", "seal", "_storage", "")
+LAYERS = ("_base", "_rlwe", "_schemes", "_circuits", "_packing")
+LAYERS += ("_frontends", "seal", "_storage", "")
 SOURCES = {
     path.relative_to(FOLDER).as_posix(): path.read_text(encoding="utf-8")
     for path in sorted(FOLDER.rglob("*.py"))
@@ -20,6 +21,10 @@ SOURCES = {
 
 def folder_of(file):
     return file.rpartition("/")[0]
+
+
+def layer_of(file):
+    return folder_of(file).partition("/")[0]
 
 
 def module_of(file):
@@ -33,7 +38,7 @@ def names_used(file, source):
 
 def _names_used(file, source):
     """The dotted names that a file imports, wherever in it the import stands."""
-    package = f"{PACKAGE}.{folder_of(file)}".rstrip(".")
+    package = f"{PACKAGE}.{folder_of(file).replace('/', '.')}".rstrip(".")
     for node in ast.walk(ast.parse(source)):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
@@ -62,7 +67,7 @@ def upward_imports(sources):
         (file, imported)
         for file, imports in import_graph(sources).items()
         for imported in imports
-        if LAYERS.index(folder_of(imported)) > LAYERS.index(folder_of(file))
+        if LAYERS.index(layer_of(imported)) > LAYERS.index(layer_of(file))
     }
 
 
@@ -79,7 +84,7 @@ def with_code(file, code):
 
 
 def test_the_folders_are_the_layers():
-    assert set(map(folder_of, SOURCES)) == set(LAYERS)
+    assert set(map(layer_of, SOURCES)) == set(LAYERS)
 
 
 def test_no_import_runs_upward():

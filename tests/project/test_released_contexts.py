@@ -13,7 +13,7 @@ import release_contexts
 from release_contexts import FITTED, FLOATS, PROGRAMS
 
 import hexlufunc as hx
-from hexlufunc.he._arrays.keyring import Keyring
+from hexlufunc.he._packing.keyring import Keyring
 
 FOLDER = Path(__file__).parent / "released" / "780d742"
 RECORD = json.loads((FOLDER / "record.json").read_text(encoding="utf-8"))

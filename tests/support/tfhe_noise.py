@@ -5,8 +5,8 @@ from itertools import product
 import numpy as np
 
 import hexlufunc as hx
-from hexlufunc.he._tfhe.keys import chosen_steps
-from hexlufunc.he._tfhe.scheme import rotate, rotation_steps
+from hexlufunc.he._schemes.tfhe.keys import chosen_steps
+from hexlufunc.he._schemes.tfhe.scheme import rotate, rotation_steps
 
 
 def _errors(data, secret, modulus, expected):

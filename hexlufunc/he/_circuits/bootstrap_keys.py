@@ -6,6 +6,7 @@ from functools import reduce
 from operator import or_
 
 import hexlufunc as hx
+from hexlufunc.he._base.host import check_memory, with_progress
 from hexlufunc.he._circuits import bootstrap_parameters as sizes
 from hexlufunc.he._circuits.bootstrapping import (
     BootstrapKeys,
@@ -15,7 +16,6 @@ from hexlufunc.he._circuits.bootstrapping import (
     to_slots,
     trace_elements,
 )
-from hexlufunc.he._rlwe.host import check_memory, with_progress
 from hexlufunc.he._rlwe.objects import SecretKey
 from hexlufunc.he._rlwe.parameters import Parameters
 from hexlufunc.he._rlwe.rotations import conjugation_element

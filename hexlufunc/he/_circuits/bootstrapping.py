@@ -18,14 +18,14 @@ from typing import Any
 import numpy as np
 
 import hexlufunc as hx
+from hexlufunc.he._base.memo import Memo
+from hexlufunc.he._base.types import Array
 from hexlufunc.he._circuits import bootstrap_parameters as sizes
 from hexlufunc.he._circuits import fourier
 from hexlufunc.he._circuits.fourier import Matrix
 from hexlufunc.he._circuits.linear import LinearMap, slots_of_powers_of_five
 from hexlufunc.he._circuits.reduction import RANGE, modulo_one
-from hexlufunc.he._rlwe.memo import Memo
 from hexlufunc.he._rlwe.objects import (
-    Array,
     Ciphertext,
     Plaintext,
     ReencryptionKey,

@@ -15,7 +15,7 @@ from typing import TypeAlias
 import numpy as np
 
 import hexlufunc as hx
-from hexlufunc.he._rlwe.objects import Array
+from hexlufunc.he._base.types import Array
 
 Matrix: TypeAlias = dict[int, Array]
 

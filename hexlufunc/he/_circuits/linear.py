@@ -17,8 +17,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import hexlufunc as hx
+from hexlufunc.he._base.types import Array
 from hexlufunc.he._rlwe.double_hoisting import Weights
-from hexlufunc.he._rlwe.objects import Array, Ciphertext, Plaintext, RotationKeys
+from hexlufunc.he._rlwe.objects import Ciphertext, Plaintext, RotationKeys
 from hexlufunc.he._rlwe.rotations import GENERATOR, slot_exponents
 from hexlufunc.he._schemes.values import as_array
 

@@ -13,7 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.polynomial import Chebyshev, Hermite, HermiteE, Laguerre, Legendre, Polynomial
 
-from hexlufunc.he._rlwe.objects import Array, Ciphertext, RelinKey
+from hexlufunc.he._base.types import Array
+from hexlufunc.he._rlwe.objects import Ciphertext, RelinKey
 
 SERIES = (Polynomial, Chebyshev, Legendre, Hermite, HermiteE, Laguerre)
 # A Chebyshev coefficient that is this much smaller than the largest is an error of rounding.

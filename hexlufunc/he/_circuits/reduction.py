@@ -13,8 +13,9 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import Chebyshev
 
+from hexlufunc.he._base.types import Array
 from hexlufunc.he._circuits.polynomials import Series, evaluate
-from hexlufunc.he._rlwe.objects import Array, Ciphertext, RelinKey
+from hexlufunc.he._rlwe.objects import Ciphertext, RelinKey
 
 # The secret under which the modulus is raised has this many nonzero coefficients. A coefficient of
 # the phase over the modulus then sums 33 numbers from -1/2 to 1/2. Less 1/4, it is within RANGE.

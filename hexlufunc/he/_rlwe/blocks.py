@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 import hexlufunc as hx
-from hexlufunc.he._rlwe.objects import Array, Ciphertext, Plaintext, Shape
+from hexlufunc.he._base.types import Array, Shape
+from hexlufunc.he._rlwe.objects import Ciphertext, Plaintext
 
 # Words of operands and result in a block: 256 KiB, to suit a second-level cache. A step's
 # temporaries are a few times as large. Each block of an encryption draws its own seeds, so another

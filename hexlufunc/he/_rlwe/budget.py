@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 import hexlufunc as hx
-from hexlufunc.he._rlwe.objects import Array
+from hexlufunc.he._base.types import Array
 
 _SPENT = 1 / 4  # of Q. Beyond 1/2 the noise wraps round, and then looks uniform.
 _SUSPECT = 1 / 32  # in a sample of the coefficients, this is a reason to look at all

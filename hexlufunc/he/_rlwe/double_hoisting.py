@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 import hexlufunc as hx
+from hexlufunc.he._base.types import Array
 from hexlufunc.he._rlwe.key_switching import (
     Basis,
     decompose,
@@ -23,7 +24,7 @@ from hexlufunc.he._rlwe.key_switching import (
     multiply_into_key,
     raise_automorphisms,
 )
-from hexlufunc.he._rlwe.objects import Array, SwitchingKey
+from hexlufunc.he._rlwe.objects import SwitchingKey
 from hexlufunc.he._rlwe.parameters import Parameters
 
 _LONG_RUN = 256  # a shorter run of equal weights is too little for one call of a kernel

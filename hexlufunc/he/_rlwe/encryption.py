@@ -10,9 +10,9 @@ from collections.abc import Iterator
 import numpy as np
 
 import hexlufunc as hx
+from hexlufunc.he._base.memo import Memo
+from hexlufunc.he._base.types import Array, Shape
 from hexlufunc.he._rlwe.key_switching import Basis
-from hexlufunc.he._rlwe.memo import Memo
-from hexlufunc.he._rlwe.objects import Array, Shape
 from hexlufunc.he._rlwe.parameters import Parameters
 from hexlufunc.he._rlwe.seeds import expand_seed
 

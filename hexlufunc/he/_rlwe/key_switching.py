@@ -25,7 +25,8 @@ from typing import Any
 import numpy as np
 
 import hexlufunc as hx
-from hexlufunc.he._rlwe.objects import Array, SwitchingKey
+from hexlufunc.he._base.types import Array
+from hexlufunc.he._rlwe.objects import SwitchingKey
 from hexlufunc.he._rlwe.parameters import Parameters
 
 

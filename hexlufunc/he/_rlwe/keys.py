@@ -9,17 +9,11 @@ from typing import SupportsIndex
 import numpy as np
 
 import hexlufunc as hx
+from hexlufunc.he._base.types import Array
 from hexlufunc.he._rlwe.blocks import pooled
 from hexlufunc.he._rlwe.encryption import RLWE
 from hexlufunc.he._rlwe.key_switching import Basis, embed_secret
-from hexlufunc.he._rlwe.objects import (
-    Array,
-    PublicKey,
-    ReencryptionKey,
-    RelinKey,
-    RotationKeys,
-    SecretKey,
-)
+from hexlufunc.he._rlwe.objects import PublicKey, ReencryptionKey, RelinKey, RotationKeys, SecretKey
 from hexlufunc.he._rlwe.parameters import Parameters
 from hexlufunc.he._rlwe.seeds import Seed, draw_seeds
 

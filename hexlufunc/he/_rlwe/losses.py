@@ -5,13 +5,12 @@ A ciphertext does not record its noise, so what builds up over many steps gets n
 
 from enum import Enum
 from functools import partial
-from inspect import currentframe
 from math import ceil, floor, inf, log2
-from warnings import warn
 
 import hexlufunc as hx
+from hexlufunc.he._base.memo import Memo
+from hexlufunc.he._base.warning import warn_caller
 from hexlufunc.he._rlwe import noise
-from hexlufunc.he._rlwe.memo import Memo
 from hexlufunc.he._rlwe.parameters import LOST, Parameters
 
 _LARGEST_PRIME = 60  # bits: the most that advice asks for, as SEAL takes no more
@@ -25,14 +24,6 @@ class Step(str, Enum):
     DIVISION = "The rounding of a ciphertext"
     PRODUCT = "Even a product of fresh ciphertexts"  # for BFV and BGV, as is the next
     PLAIN_PRODUCT = "Even one product with this plaintext"
-
-
-def warn_caller(message: str) -> None:
-    """Give a RuntimeWarning that points at the nearest line outside hx.he."""
-    frame, level = currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").startswith("hexlufunc.he."):
-        frame, level = frame.f_back, level + 1
-    warn(message, RuntimeWarning, stacklevel=level)
 
 
 def least_scale(slot_error: float) -> float:

@@ -9,16 +9,14 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from math import inf, isclose
 from numbers import Number
-from typing import Any, NamedTuple, Protocol, TypeAlias, TypeVar, cast
+from typing import Any, NamedTuple, Protocol, TypeVar, cast
 
 import numpy as np
-from numpy.typing import NDArray
 
-from hexlufunc.he._rlwe.losses import warn_caller
+from hexlufunc.he._base.types import Array, Shape
+from hexlufunc.he._base.warning import warn_caller
 from hexlufunc.he._rlwe.parameters import Parameters
 
-Array: TypeAlias = NDArray[Any]
-Shape: TypeAlias = tuple[int, ...]
 BatchT = TypeVar("BatchT", bound="Batch")
 StoredT = TypeVar("StoredT", bound="Stored")
 

@@ -11,7 +11,7 @@ from typing import Any, SupportsIndex
 import numpy as np
 
 import hexlufunc as hx
-from hexlufunc.he._rlwe.objects import Array
+from hexlufunc.he._base.types import Array
 
 # Modulo 2 n, the n / 2 powers of 3 and their negatives are all the odd numbers. 5 would serve too,
 # but SEAL's order of slots is that of 3.

@@ -2,7 +2,7 @@
 
 from math import prod
 
-from hexlufunc.he._rlwe.losses import warn_caller
+from hexlufunc.he._base.warning import warn_caller
 from hexlufunc.he._rlwe.parameters import Parameters
 
 _LENGTHS = [2**k for k in range(10, 18)]

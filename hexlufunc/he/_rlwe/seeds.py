@@ -11,7 +11,7 @@ from typing import SupportsIndex, TypeAlias
 import numpy as np
 
 import hexlufunc as hx
-from hexlufunc.he._rlwe.objects import Array
+from hexlufunc.he._base.types import Array
 
 Seed: TypeAlias = SupportsIndex | bytes | bytearray | None
 # From a seed, a first block and a count of blocks to their bytes.

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 import hexlufunc as hx
+from hexlufunc.he._base.types import Array
 from hexlufunc.he._rlwe.blocks import batch_shape, in_blocks
 from hexlufunc.he._rlwe.encryption import RLWE
 from hexlufunc.he._rlwe.key_switching import (
@@ -17,7 +18,7 @@ from hexlufunc.he._rlwe.key_switching import (
     switch_last,
 )
 from hexlufunc.he._rlwe.losses import LossWarner, Step
-from hexlufunc.he._rlwe.objects import Array, Ciphertext, RotationKeys, SingleKey, SwitchingKey
+from hexlufunc.he._rlwe.objects import Ciphertext, RotationKeys, SingleKey, SwitchingKey
 from hexlufunc.he._rlwe.rotations import rotation_path
 
 # Hoisted products wait for their divisions in at most this much memory, or one key's worth.

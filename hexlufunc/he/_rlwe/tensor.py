@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 
 import hexlufunc as hx
-from hexlufunc.he._rlwe.objects import Array
+from hexlufunc.he._base.types import Array
 
 # Each operand serves two products. Pieces of so many coefficients stay in the cache between them.
 # They are too small to share among threads.

@@ -8,12 +8,12 @@ from functools import partial
 from typing import Any, SupportsIndex
 
 import hexlufunc as hx
+from hexlufunc.he._base.types import Array
 from hexlufunc.he._rlwe.blocks import in_blocks
 from hexlufunc.he._rlwe.encryption import RLWE
 from hexlufunc.he._rlwe.keys import KeyMaker
 from hexlufunc.he._rlwe.losses import LossWarner, Step
 from hexlufunc.he._rlwe.objects import (
-    Array,
     Batch,
     Ciphertext,
     Plaintext,

@@ -14,7 +14,8 @@ from typing import Any
 import numpy as np
 
 import hexlufunc as hx
-from hexlufunc.he._rlwe.objects import Array, Ciphertext
+from hexlufunc.he._base.types import Array
+from hexlufunc.he._rlwe.objects import Ciphertext
 from hexlufunc.he._rlwe.tensor import tensor
 from hexlufunc.he._schemes.exact import ExactScheme
 

@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 
 import hexlufunc as hx
-from hexlufunc.he._rlwe.objects import Array, Batch, Ciphertext
+from hexlufunc.he._base.types import Array
+from hexlufunc.he._rlwe.objects import Batch, Ciphertext
 from hexlufunc.he._schemes.exact import ExactScheme
 
 

@@ -19,10 +19,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import hexlufunc as hx
+from hexlufunc.he._base.types import Array
+from hexlufunc.he._base.warning import warn_caller
 from hexlufunc.he._rlwe import noise
 from hexlufunc.he._rlwe.blocks import in_blocks
-from hexlufunc.he._rlwe.losses import Step, advised_scale, least_scale, warn_caller
-from hexlufunc.he._rlwe.objects import Array, Batch, Ciphertext, Plaintext, RotationKeys, same_scale
+from hexlufunc.he._rlwe.losses import Step, advised_scale, least_scale
+from hexlufunc.he._rlwe.objects import Batch, Ciphertext, Plaintext, RotationKeys, same_scale
 from hexlufunc.he._rlwe.operands import target_level
 from hexlufunc.he._rlwe.parameters import Integers, Parameters, choose_moduli, with_options
 from hexlufunc.he._rlwe.tensor import linear_combination

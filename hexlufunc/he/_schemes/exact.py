@@ -11,19 +11,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import hexlufunc as hx
+from hexlufunc.he._base.types import Array
+from hexlufunc.he._base.warning import warn_caller
 from hexlufunc.he._rlwe.blocks import in_blocks
 from hexlufunc.he._rlwe.budget import has_spent_budget
 from hexlufunc.he._rlwe.chains import USUAL_FAILURE_BITS, bfv_chain, bgv_chain, exact_depth
 from hexlufunc.he._rlwe.choice import checked_depth, lengths_to_try, shortest_secure
-from hexlufunc.he._rlwe.losses import Step, warn_caller
-from hexlufunc.he._rlwe.objects import (
-    Array,
-    Ciphertext,
-    Plaintext,
-    RotationKeys,
-    SecretKey,
-    check_one_key,
-)
+from hexlufunc.he._rlwe.losses import Step
+from hexlufunc.he._rlwe.objects import Ciphertext, Plaintext, RotationKeys, SecretKey, check_one_key
 from hexlufunc.he._rlwe.operands import target_level
 from hexlufunc.he._rlwe.parameters import (
     Integers,

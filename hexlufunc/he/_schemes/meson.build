@@ -12,3 +12,4 @@ py.install_sources(
   'weights.py',
   subdir: 'hexlufunc/he/_schemes',
 )
+subdir('tfhe')

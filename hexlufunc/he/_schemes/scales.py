@@ -9,7 +9,8 @@ from itertools import accumulate
 from math import log2, sqrt
 from operator import mul
 
-from hexlufunc.he._rlwe.losses import LossWarner, Step, advised_scale, warn_caller
+from hexlufunc.he._base.warning import warn_caller
+from hexlufunc.he._rlwe.losses import LossWarner, Step, advised_scale
 from hexlufunc.he._rlwe.objects import Batch, Ciphertext
 from hexlufunc.he._rlwe.parameters import Parameters
 

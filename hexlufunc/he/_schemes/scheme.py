@@ -10,10 +10,10 @@ from typing import Any, SupportsIndex
 import numpy as np
 
 import hexlufunc as hx
+from hexlufunc.he._base.types import Array
 from hexlufunc.he._rlwe.blocks import batch_shape, in_blocks, with_plaintext
 from hexlufunc.he._rlwe.double_hoisting import Weights, sum_automorphisms
 from hexlufunc.he._rlwe.objects import (
-    Array,
     Ciphertext,
     Plaintext,
     ReencryptionKey,

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.fft import fft, ifft  # now, as a lazy import could hang a forked child
 
 import hexlufunc as hx
-from hexlufunc.he._rlwe.objects import Array
+from hexlufunc.he._base.types import Array
 from hexlufunc.he._rlwe.parameters import Parameters, advised_plain_modulus
 from hexlufunc.he._rlwe.rotations import slot_exponents
 

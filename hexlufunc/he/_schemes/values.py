@@ -7,7 +7,8 @@ import numpy as np
 from numpy.ma import MaskedArray, is_masked  # now, as a lazy import could hang a forked child
 from numpy.typing import ArrayLike
 
-from hexlufunc.he._rlwe.objects import Array, Plaintext
+from hexlufunc.he._base.types import Array
+from hexlufunc.he._rlwe.objects import Plaintext
 
 Plain: TypeAlias = Plaintext | ArrayLike
 

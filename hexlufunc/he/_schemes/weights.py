@@ -7,8 +7,8 @@ from typing import SupportsIndex, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hexlufunc.he._base.types import Array
 from hexlufunc.he._rlwe.double_hoisting import Link, Weights
-from hexlufunc.he._rlwe.objects import Array
 from hexlufunc.he._rlwe.parameters import Parameters
 from hexlufunc.he._rlwe.rotations import checked_element
 from hexlufunc.he._schemes.values import as_array

@@ -11,8 +11,8 @@ from collections.abc import Callable, Iterable, Iterator
 from struct import Struct
 from typing import IO, Any, NamedTuple
 
+from hexlufunc.he._base.files import InMemory, Piece
 from hexlufunc.he.seal._container import SIGNATURE as SEAL_SIGNATURE
-from hexlufunc.he.seal._files import InMemory, Piece
 
 ALIGNMENT = 64
 CHUNK_BYTES = 2**18  # stays in the cache between a read and its checks

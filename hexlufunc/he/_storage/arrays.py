@@ -7,7 +7,8 @@ from math import prod
 
 import numpy as np
 
-from hexlufunc.he._rlwe.objects import Array
+from hexlufunc.he._base.files import Piece
+from hexlufunc.he._base.types import Array
 from hexlufunc.he._storage.archive import (
     ALIGNMENT,
     CHUNK_BYTES,
@@ -16,7 +17,6 @@ from hexlufunc.he._storage.archive import (
     corrupt,
     oversized,
 )
-from hexlufunc.he.seal._files import Piece
 
 _MAGIC = b"\x93NUMPY\1\0"
 _PREFIX_BYTES = len(_MAGIC) + 2  # with the length of the description

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from hexlufunc.he._arrays.array import Binding, EncryptedArray
-from hexlufunc.he._arrays.bounds import Range
-from hexlufunc.he._arrays.context import Context
-from hexlufunc.he._arrays.evaluator import Value
-from hexlufunc.he._arrays.keyring import Keyring
-from hexlufunc.he._arrays.layout import Layout, View, bits_for, bits_of, natural_layout
-from hexlufunc.he._arrays.packed import Packed
 from hexlufunc.he._circuits.bootstrapping import BootstrapKeys
+from hexlufunc.he._frontends.array import Binding, EncryptedArray
+from hexlufunc.he._frontends.bounds import Range
+from hexlufunc.he._frontends.context import Context
+from hexlufunc.he._packing.evaluator import Value
+from hexlufunc.he._packing.keyring import Keyring
+from hexlufunc.he._packing.layout import Layout, View, bits_for, bits_of, natural_layout
+from hexlufunc.he._packing.packed import Packed
 from hexlufunc.he._rlwe.objects import Ciphertext, PublicKey, RelinKey, RotationKeys, SecretKey
 from hexlufunc.he._schemes.scheme import Scheme
 from hexlufunc.he._storage.archive import corrupt

@@ -5,13 +5,13 @@ import reprlib
 from functools import partial
 from typing import Any
 
+from hexlufunc.he._base.files import Source, Target, reading, write
 from hexlufunc.he._storage.archive import BASE64_START, Archive, corrupt, pack, undecoded
 from hexlufunc.he._storage.arrays import npy_pieces
 from hexlufunc.he._storage.header import decode_header, encode_header, foreign
 from hexlufunc.he._storage.kinds import KINDS
 from hexlufunc.he._storage.records import Loader, Record, Saver, kind_of
 from hexlufunc.he._storage.rlwe import build_parameters
-from hexlufunc.he.seal._files import Source, Target, reading, write
 
 _BASE64 = re.compile(BASE64_START + r"[\w+/=\s-]{256,}")  # too long for the name of a file
 

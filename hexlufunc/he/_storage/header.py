@@ -5,7 +5,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from hexlufunc.he._rlwe.objects import Array
+from hexlufunc.he._base.types import Array
 from hexlufunc.he._storage.archive import corrupt, oversized
 from hexlufunc.he._storage.arrays import StoredArray
 

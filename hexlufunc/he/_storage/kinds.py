@@ -4,9 +4,9 @@ from functools import partial
 from operator import attrgetter
 from typing import Any
 
-from hexlufunc.he._arrays.array import EncryptedArray
-from hexlufunc.he._arrays.context import Context
 from hexlufunc.he._circuits.bootstrapping import BootstrapKeys
+from hexlufunc.he._frontends.array import EncryptedArray
+from hexlufunc.he._frontends.context import Context
 from hexlufunc.he._rlwe.objects import (
     Ciphertext,
     Plaintext,
@@ -17,10 +17,10 @@ from hexlufunc.he._rlwe.objects import (
     SecretKey,
 )
 from hexlufunc.he._schemes.scheme import Scheme
+from hexlufunc.he._schemes.tfhe.objects import TFHECiphertext, TFHEKeys, TFHESecretKey
+from hexlufunc.he._schemes.tfhe.scheme import TFHE
 from hexlufunc.he._storage import bootstrap, contexts, rlwe, tfhe
 from hexlufunc.he._storage.records import Item, Kind
-from hexlufunc.he._tfhe.objects import TFHECiphertext, TFHEKeys, TFHESecretKey
-from hexlufunc.he._tfhe.scheme import TFHE
 
 
 def _describe_dict(items: dict[Any, Any]) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeVar, cast
 import numpy as np
 from numpy.ma import is_masked
 
-from hexlufunc.he._rlwe.objects import Array, Shape
+from hexlufunc.he._base.types import Array, Shape
 from hexlufunc.he._rlwe.parameters import Parameters
 from hexlufunc.he._storage.archive import MAX_MEMBERS, Archive, corrupt, oversized
 from hexlufunc.he._storage.arrays import StoredArray

@@ -8,10 +8,10 @@ from typing import Any, TypeVar
 import numpy as np
 
 import hexlufunc as hx
+from hexlufunc.he._base.types import Array, Shape
 from hexlufunc.he._circuits.bootstrap_parameters import best_extension, check_extension
 from hexlufunc.he._circuits.ckks import CKKS
 from hexlufunc.he._rlwe.objects import (
-    Array,
     Batch,
     BatchT,
     Ciphertext,
@@ -20,7 +20,6 @@ from hexlufunc.he._rlwe.objects import (
     ReencryptionKey,
     RotationKeys,
     SecretKey,
-    Shape,
     Stored,
     StoredT,
 )

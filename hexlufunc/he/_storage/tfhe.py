@@ -5,11 +5,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from hexlufunc.he._schemes.tfhe.objects import TFHECiphertext, TFHEKeys, TFHESecretKey
+from hexlufunc.he._schemes.tfhe.parameters import SETS, TFHEParameters
+from hexlufunc.he._schemes.tfhe.scheme import TFHE
 from hexlufunc.he._storage.archive import corrupt
 from hexlufunc.he._storage.records import Record
-from hexlufunc.he._tfhe.objects import TFHECiphertext, TFHEKeys, TFHESecretKey
-from hexlufunc.he._tfhe.parameters import SETS, TFHEParameters
-from hexlufunc.he._tfhe.scheme import TFHE
 
 ItemT = TypeVar("ItemT", TFHESecretKey, TFHEKeys, TFHECiphertext)
 

@@ -14,6 +14,7 @@ a `str` too. A truncated, oversized, corrupt or mismatched one raises `ValueErro
 from collections.abc import Callable
 from typing import SupportsFloat, TypeVar
 
+from hexlufunc.he._base.files import Piece, Source, Target, write
 from hexlufunc.he._circuits.ckks import CKKS
 from hexlufunc.he._rlwe.objects import (
     Ciphertext,
@@ -29,7 +30,6 @@ from hexlufunc.he._schemes.bfv import BFV
 from hexlufunc.he._schemes.bgv import BGV
 from hexlufunc.he._schemes.scheme import Scheme
 from hexlufunc.he.seal._container import MAJOR_VERSION, Compression, Version, pack
-from hexlufunc.he.seal._files import Piece, Source, Target, write
 from hexlufunc.he.seal._loader import Kind, Loader, read_parameters
 from hexlufunc.he.seal._wrappers import read_ciphertext, read_object
 from hexlufunc.he.seal._writer import Writer

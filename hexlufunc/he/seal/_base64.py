@@ -7,8 +7,8 @@ import re
 from collections.abc import Iterator
 from functools import partial
 
+from hexlufunc.he._base.files import LONG_PATH
 from hexlufunc.he.seal._container import HEADER, SIGNATURE
-from hexlufunc.he.seal._files import LONG_PATH
 from hexlufunc.he.seal._streams import Lookahead
 
 _STEP = 2**14

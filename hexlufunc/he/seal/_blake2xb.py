@@ -13,7 +13,7 @@ from math import isqrt
 
 import numpy as np
 
-from hexlufunc.he._rlwe.objects import Array
+from hexlufunc.he._base.types import Array
 from hexlufunc.he._rlwe.seeds import BLOCK_BYTES
 
 _DIGEST_BYTES = 64

@@ -11,8 +11,8 @@ from typing import Any, Literal, TypeAlias, TypeVar
 
 import numpy as np
 
-from hexlufunc.he._rlwe.objects import Array
-from hexlufunc.he.seal._files import Piece
+from hexlufunc.he._base.files import Piece
+from hexlufunc.he._base.types import Array
 from hexlufunc.he.seal._streams import Readable
 
 try:  # now, because a fork during a later import would leave the child waiting for it

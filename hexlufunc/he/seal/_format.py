@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from math import gcd, inf
 from struct import Struct, pack
 
-from hexlufunc.he._rlwe.objects import Array
+from hexlufunc.he._base.types import Array
 from hexlufunc.he._rlwe.parameters import Parameters
 from hexlufunc.he._rlwe.seeds import SEED_BYTES
 

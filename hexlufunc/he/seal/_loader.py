@@ -8,8 +8,8 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 import hexlufunc as hx
+from hexlufunc.he._base.types import Array
 from hexlufunc.he._rlwe.objects import (
-    Array,
     Ciphertext,
     Plaintext,
     PublicKey,

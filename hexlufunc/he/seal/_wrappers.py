@@ -5,11 +5,11 @@ from contextlib import contextmanager
 from struct import Struct
 from typing import TypeVar
 
+from hexlufunc.he._base.files import Source, reading
 from hexlufunc.he._rlwe.objects import Ciphertext
 from hexlufunc.he._schemes.scheme import Scheme
 from hexlufunc.he.seal import _base64, _tenseal
 from hexlufunc.he.seal._container import HEADER, Reader, read_container
-from hexlufunc.he.seal._files import Source, reading
 from hexlufunc.he.seal._format import MAX_MODULI
 from hexlufunc.he.seal._loader import Kind, Loader, wrong_kind
 from hexlufunc.he.seal._streams import Lookahead

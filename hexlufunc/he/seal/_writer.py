@@ -6,8 +6,9 @@ from math import prod
 import numpy as np
 
 import hexlufunc as hx
+from hexlufunc.he._base.files import Piece
+from hexlufunc.he._base.types import Array
 from hexlufunc.he._rlwe.objects import (
-    Array,
     Batch,
     Ciphertext,
     EncryptedKey,
@@ -21,7 +22,6 @@ from hexlufunc.he._rlwe.parameters import Parameters
 from hexlufunc.he._rlwe.seeds import SEED_BYTES, expand_seed
 from hexlufunc.he.seal import _format as seal
 from hexlufunc.he.seal._container import WORD, Version, pack
-from hexlufunc.he.seal._files import Piece
 
 _REDUCE = "Reduce it first: x.data = hx.reducemod(x.data, {})."
 

@@ -3,7 +3,6 @@ py.install_sources(
   '_base64.py',
   '_blake2xb.py',
   '_container.py',
-  '_files.py',
   '_format.py',
   '_loader.py',
   '_protobuf.py',

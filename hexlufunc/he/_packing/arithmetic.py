@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 import hexlufunc as hx
-from hexlufunc.he._arrays.evaluator import Evaluator
-from hexlufunc.he._arrays.layout import Layout, View, natural_layout, shared_bits
-from hexlufunc.he._arrays.packed import NEEDS_FLOATS, Packed, cleaned, resolved, rows_of, spread
+from hexlufunc.he._base.types import Array, Shape
 from hexlufunc.he._circuits.polynomials import is_whole
-from hexlufunc.he._rlwe.objects import Array, Shape
+from hexlufunc.he._packing.evaluator import Evaluator
+from hexlufunc.he._packing.layout import Layout, View, natural_layout, shared_bits
+from hexlufunc.he._packing.packed import NEEDS_FLOATS, Packed, cleaned, resolved, rows_of, spread
 from hexlufunc.he._schemes.values import as_array
 
 

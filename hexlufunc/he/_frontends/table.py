@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from hexlufunc.he._arrays import arithmetic, products, reductions, series
-from hexlufunc.he._arrays.evaluator import Evaluator
-from hexlufunc.he._arrays.layout import fresh_layout
-from hexlufunc.he._arrays.packed import Packed, as_view, joined_views, viewed
+from hexlufunc.he._packing import arithmetic, products, reductions, series
+from hexlufunc.he._packing.evaluator import Evaluator
+from hexlufunc.he._packing.layout import fresh_layout
+from hexlufunc.he._packing.packed import Packed, as_view, joined_views, viewed
 
 
 def _moved(

@@ -20,14 +20,20 @@ from numpy.lib.array_utils import normalize_axis_index
 from numpy.typing import ArrayLike
 
 import hexlufunc as hx
+from hexlufunc.he._base.types import Array
+from hexlufunc.he._base.warning import warn_caller
 from hexlufunc.he._rlwe.blocks import batch_shape
-from hexlufunc.he._rlwe.losses import warn_caller
-from hexlufunc.he._rlwe.objects import Array, check_one_key
+from hexlufunc.he._rlwe.objects import check_one_key
 from hexlufunc.he._rlwe.seeds import Seed, draw_seeds
+from hexlufunc.he._schemes.tfhe import keys as making
+from hexlufunc.he._schemes.tfhe.objects import (
+    TFHECiphertext,
+    TFHEKeys,
+    TFHESecretKey,
+    common_key_id,
+)
+from hexlufunc.he._schemes.tfhe.parameters import DEVIATIONS, SETS, TFHEParameters
 from hexlufunc.he._schemes.values import as_integers
-from hexlufunc.he._tfhe import keys as making
-from hexlufunc.he._tfhe.objects import TFHECiphertext, TFHEKeys, TFHESecretKey, common_key_id
-from hexlufunc.he._tfhe.parameters import DEVIATIONS, SETS, TFHEParameters
 
 _MAKERS = {TFHECiphertext: "encrypt()", TFHESecretKey: "secret_key()", TFHEKeys: "bootstrap_keys()"}
 # The result for no, one and two inputs that are 1.

@@ -13,13 +13,13 @@ from typing import Any
 
 import numpy as np
 
-from hexlufunc.he._arrays.arithmetic import multiply, plain
-from hexlufunc.he._arrays.evaluator import Evaluator
-from hexlufunc.he._arrays.layout import Bits, Layout, bits_for, bits_of, index_in, mask_of
-from hexlufunc.he._arrays.packed import Packed, folded, resolved
-from hexlufunc.he._arrays.reductions import total
+from hexlufunc.he._base.types import Array, Shape
 from hexlufunc.he._circuits.linear import Computed, LinearMap
-from hexlufunc.he._rlwe.objects import Array, Shape
+from hexlufunc.he._packing.arithmetic import multiply, plain
+from hexlufunc.he._packing.evaluator import Evaluator
+from hexlufunc.he._packing.layout import Bits, Layout, bits_for, bits_of, index_in, mask_of
+from hexlufunc.he._packing.packed import Packed, folded, resolved
+from hexlufunc.he._packing.reductions import total
 
 
 def _result_bits(layout: Layout, axis: int, length: int) -> Bits:

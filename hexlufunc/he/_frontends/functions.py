@@ -8,10 +8,10 @@ from typing import Any, SupportsIndex
 
 from numpy.polynomial import Chebyshev
 
-from hexlufunc.he._arrays.methods import ArrayMethods
-from hexlufunc.he._arrays.table import plain_refreshed, plain_series_value
 from hexlufunc.he._circuits.polynomials import check_series
 from hexlufunc.he._circuits.signs import sign_polynomials
+from hexlufunc.he._frontends.methods import ArrayMethods
+from hexlufunc.he._frontends.table import plain_refreshed, plain_series_value
 from hexlufunc.he._rlwe.objects import Stored
 
 

@@ -12,18 +12,18 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 import hexlufunc as hx
-from hexlufunc.he._arrays.approximate import ApproximateEvaluator
-from hexlufunc.he._arrays.array import call
-from hexlufunc.he._arrays.bounds import RANGE_FACTOR, Range, largest_in, worst_case
-from hexlufunc.he._arrays.evaluator import OutOfDepth
-from hexlufunc.he._arrays.exact import SAFE, BoundingEvaluator
-from hexlufunc.he._arrays.packed import pack, unpack
-from hexlufunc.he._arrays.rehearsal import KeyLog, PretendScheme
-from hexlufunc.he._arrays.tracing import Trace
+from hexlufunc.he._base.types import Array
+from hexlufunc.he._base.warning import warn_caller
 from hexlufunc.he._circuits.ckks import CKKS
+from hexlufunc.he._frontends.array import call
+from hexlufunc.he._frontends.bounds import RANGE_FACTOR, Range, largest_in, worst_case
+from hexlufunc.he._frontends.rehearsal import KeyLog, PretendScheme
+from hexlufunc.he._frontends.tracing import Trace
+from hexlufunc.he._packing.approximate import ApproximateEvaluator
+from hexlufunc.he._packing.evaluator import OutOfDepth
+from hexlufunc.he._packing.exact import SAFE, BoundingEvaluator
+from hexlufunc.he._packing.packed import pack, unpack
 from hexlufunc.he._rlwe.choice import TooDeep, least_bits
-from hexlufunc.he._rlwe.losses import warn_caller
-from hexlufunc.he._rlwe.objects import Array
 from hexlufunc.he._rlwe.parameters import Parameters
 from hexlufunc.he._schemes.bfv import BFV
 

@@ -11,15 +11,16 @@ from typing import Any, SupportsIndex
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hexlufunc.he._arrays import fitting
-from hexlufunc.he._arrays.array import Binding, EncryptedArray
-from hexlufunc.he._arrays.bounds import Range, excess, largest_in
-from hexlufunc.he._arrays.keyring import Keyring
-from hexlufunc.he._arrays.packed import pack, unpack
-from hexlufunc.he._arrays.reductions import check_cancellation
-from hexlufunc.he._arrays.tracing import Trace
-from hexlufunc.he._rlwe.losses import warn_caller
-from hexlufunc.he._rlwe.objects import Array, SecretKey
+from hexlufunc.he._base.types import Array
+from hexlufunc.he._base.warning import warn_caller
+from hexlufunc.he._frontends import fitting
+from hexlufunc.he._frontends.array import Binding, EncryptedArray
+from hexlufunc.he._frontends.bounds import Range, excess, largest_in
+from hexlufunc.he._frontends.tracing import Trace
+from hexlufunc.he._packing.keyring import Keyring
+from hexlufunc.he._packing.packed import pack, unpack
+from hexlufunc.he._packing.reductions import check_cancellation
+from hexlufunc.he._rlwe.objects import SecretKey
 from hexlufunc.he._rlwe.seeds import Seed
 from hexlufunc.he._schemes.scheme import Scheme
 from hexlufunc.he._schemes.values import as_array

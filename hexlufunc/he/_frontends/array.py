@@ -8,15 +8,16 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
-from hexlufunc.he._arrays.approximate import ApproximateEvaluator
-from hexlufunc.he._arrays.evaluator import Evaluator
-from hexlufunc.he._arrays.exact import ExactEvaluator
-from hexlufunc.he._arrays.keyring import Keyring
-from hexlufunc.he._arrays.methods import ArrayMethods
-from hexlufunc.he._arrays.nesting import map_nested
-from hexlufunc.he._arrays.packed import Packed
-from hexlufunc.he._arrays.table import OPERATIONS
-from hexlufunc.he._rlwe.objects import Shape, Stored
+from hexlufunc.he._base.nesting import map_nested
+from hexlufunc.he._base.types import Shape
+from hexlufunc.he._frontends.methods import ArrayMethods
+from hexlufunc.he._frontends.table import OPERATIONS
+from hexlufunc.he._packing.approximate import ApproximateEvaluator
+from hexlufunc.he._packing.evaluator import Evaluator
+from hexlufunc.he._packing.exact import ExactEvaluator
+from hexlufunc.he._packing.keyring import Keyring
+from hexlufunc.he._packing.packed import Packed
+from hexlufunc.he._rlwe.objects import Stored
 
 # An array is stored without keys, so that they are sent only once. It finds them here.
 _WITH_KEYS: WeakValueDictionary[int, Binding] = WeakValueDictionary()

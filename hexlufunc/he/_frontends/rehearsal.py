@@ -15,9 +15,10 @@ from zlib import crc32
 import numpy as np
 from numpy.random import default_rng  # now, as a lazy import could hang a forked child
 
+from hexlufunc.he._base.types import Array
 from hexlufunc.he._circuits.bootstrap_parameters import slot_error
 from hexlufunc.he._rlwe import noise
-from hexlufunc.he._rlwe.objects import Array, Ciphertext
+from hexlufunc.he._rlwe.objects import Ciphertext
 from hexlufunc.he._rlwe.parameters import Parameters
 from hexlufunc.he._rlwe.rotations import slot_exponents
 

@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from hexlufunc.he._arrays.table import JOINS, MOVES, plain_series_value
-from hexlufunc.he._arrays.tracing import Trace
-from hexlufunc.he._rlwe.objects import Array, Shape
+from hexlufunc.he._base.types import Array, Shape
+from hexlufunc.he._frontends.table import JOINS, MOVES, plain_series_value
+from hexlufunc.he._frontends.tracing import Trace
 
 RANGE_FACTOR = 2  # data may be this many times the examples: in size, and in the terms of a sum
 

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hexlufunc.he._arrays.methods import ArrayMethods
-from hexlufunc.he._arrays.nesting import leaves, map_nested
-from hexlufunc.he._rlwe.objects import Array, Shape
+from hexlufunc.he._base.nesting import leaves, map_nested
+from hexlufunc.he._base.types import Array, Shape
+from hexlufunc.he._frontends.methods import ArrayMethods
 
 
 class Result(NamedTuple):

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from hexlufunc.he._arrays.approximate import ApproximateEvaluator
-from hexlufunc.he._arrays.arithmetic import add, multiply, powers
-from hexlufunc.he._arrays.evaluator import Evaluator
-from hexlufunc.he._arrays.packed import NEEDS_FLOATS, Packed, cleaned, resolved
 from hexlufunc.he._circuits.polynomials import Series, as_series, check_series
+from hexlufunc.he._packing.approximate import ApproximateEvaluator
+from hexlufunc.he._packing.arithmetic import add, multiply, powers
+from hexlufunc.he._packing.evaluator import Evaluator
+from hexlufunc.he._packing.packed import NEEDS_FLOATS, Packed, cleaned, resolved
 
 
 def whole_coefficients(p: Any) -> list[int] | None:

@@ -6,9 +6,9 @@ from math import prod
 import numpy as np
 
 import hexlufunc as hx
-from hexlufunc.he._rlwe.objects import Array, Shape
-from hexlufunc.he._tfhe.objects import TFHESecretKey
-from hexlufunc.he._tfhe.parameters import TFHEParameters
+from hexlufunc.he._base.types import Array, Shape
+from hexlufunc.he._schemes.tfhe.objects import TFHESecretKey
+from hexlufunc.he._schemes.tfhe.parameters import TFHEParameters
 
 _ROW = 1024  # the samplers of a ring fill whole rows
 _ROWS_AT_ONCE = 512  # of ciphertexts: the samplers give words of twice the size

@@ -7,10 +7,10 @@ from typing import Any
 
 from numpy.lib.array_utils import normalize_axis_tuple
 
-from hexlufunc.he._arrays.arithmetic import multiply, square, subtract
-from hexlufunc.he._arrays.evaluator import Evaluator
-from hexlufunc.he._arrays.packed import NEEDS_FLOATS, Packed, cleaned, folded, resolved
-from hexlufunc.he._rlwe.losses import warn_caller
+from hexlufunc.he._base.warning import warn_caller
+from hexlufunc.he._packing.arithmetic import multiply, square, subtract
+from hexlufunc.he._packing.evaluator import Evaluator
+from hexlufunc.he._packing.packed import NEEDS_FLOATS, Packed, cleaned, folded, resolved
 
 _FLOAT_ERROR = 2**-50  # of encoding in doubles, as a share of the largest value
 _NOTABLE_ERROR = 2**-10

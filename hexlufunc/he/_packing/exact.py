@@ -15,13 +15,14 @@ from typing import Any
 
 import numpy as np
 
-from hexlufunc.he._arrays.evaluator import Evaluator, OutOfDepth, Rows, Value
+from hexlufunc.he._base.memo import Memo
+from hexlufunc.he._base.types import Array
+from hexlufunc.he._base.warning import warn_caller
 from hexlufunc.he._circuits.linear import LinearMap
+from hexlufunc.he._packing.evaluator import Evaluator, OutOfDepth, Rows, Value
 from hexlufunc.he._rlwe import noise
 from hexlufunc.he._rlwe.chains import SPARE_BITS, switch_noise
-from hexlufunc.he._rlwe.losses import warn_caller
-from hexlufunc.he._rlwe.memo import Memo
-from hexlufunc.he._rlwe.objects import Array, Ciphertext
+from hexlufunc.he._rlwe.objects import Ciphertext
 from hexlufunc.he._rlwe.parameters import LOST
 
 SAFE = -128  # a result that may fail with a chance above 2**SAFE gives a warning

@@ -9,8 +9,8 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from hexlufunc.he._arrays.table import OPERATIONS, refusal
-from hexlufunc.he._rlwe.objects import Shape
+from hexlufunc.he._base.types import Shape
+from hexlufunc.he._frontends.table import OPERATIONS, refusal
 from hexlufunc.he._schemes.values import as_array
 
 _MEASURES = (np.shape, np.ndim, np.size)

@@ -13,9 +13,10 @@ from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
-from hexlufunc.he._arrays.layout import bits_of
+from hexlufunc.he._base.types import Array, Shape
 from hexlufunc.he._circuits.linear import KEPT_BYTES, LinearMap
-from hexlufunc.he._rlwe.objects import Array, Ciphertext, Shape
+from hexlufunc.he._packing.layout import bits_of
+from hexlufunc.he._rlwe.objects import Ciphertext
 from hexlufunc.he._rlwe.rotations import rotation_element
 
 T = TypeVar("T")

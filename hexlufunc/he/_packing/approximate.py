@@ -19,12 +19,13 @@ from typing import Any
 
 import numpy as np
 
-from hexlufunc.he._arrays.evaluator import Evaluator, OutOfDepth, Rows, Value
-from hexlufunc.he._arrays.nesting import leaves
+from hexlufunc.he._base.nesting import leaves
+from hexlufunc.he._base.types import Array
 from hexlufunc.he._circuits.bootstrap_parameters import scrambling_factor
 from hexlufunc.he._circuits.linear import LinearMap
 from hexlufunc.he._circuits.polynomials import SERIES, Series, evaluate, is_whole
-from hexlufunc.he._rlwe.objects import Array, Ciphertext, same_scale
+from hexlufunc.he._packing.evaluator import Evaluator, OutOfDepth, Rows, Value
+from hexlufunc.he._rlwe.objects import Ciphertext, same_scale
 
 
 def _is_complex(operand: Any) -> bool:

@@ -4,5 +4,5 @@ py.install_sources(
   'objects.py',
   'parameters.py',
   'scheme.py',
-  subdir: 'hexlufunc/he/_tfhe',
+  subdir: 'hexlufunc/he/_schemes/tfhe',
 )

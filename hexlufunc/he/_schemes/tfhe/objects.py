@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from hexlufunc.he._rlwe.objects import Array, Keyed, Shape, aligned, check_one_key
-from hexlufunc.he._tfhe.parameters import TFHEParameters
+from hexlufunc.he._base.types import Array, Shape
+from hexlufunc.he._rlwe.objects import Keyed, aligned, check_one_key
+from hexlufunc.he._schemes.tfhe.parameters import TFHEParameters
 
 
 def _check(owner: object, data: Any, dtype: DTypeLike, core: Shape, batched: bool = False) -> None:

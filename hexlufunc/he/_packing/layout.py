@@ -15,7 +15,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from hexlufunc.he._rlwe.objects import Array, Shape
+from hexlufunc.he._base.types import Array, Shape
 
 Bits: TypeAlias = tuple[int, ...]  # places of bits in a slot's number, the index's lowest first
 

@@ -11,8 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from hexlufunc.he._arrays.evaluator import Evaluator, Rows, Value
-from hexlufunc.he._arrays.layout import (
+from hexlufunc.he._base.types import Array, Shape
+from hexlufunc.he._circuits.linear import Computed, LinearMap, sparse_diagonals
+from hexlufunc.he._packing.evaluator import Evaluator, Rows, Value
+from hexlufunc.he._packing.layout import (
     Bits,
     Layout,
     View,
@@ -21,8 +23,6 @@ from hexlufunc.he._arrays.layout import (
     mask_of,
     natural_layout,
 )
-from hexlufunc.he._circuits.linear import Computed, LinearMap, sparse_diagonals
-from hexlufunc.he._rlwe.objects import Array, Shape
 
 NEEDS_FLOATS = (
     "and this context holds integers. Use floats: give Context.fit() a float example, or give "

@@ -1,0 +1,1 @@
+"""What every layer may use: array types, warnings, files, and facts of the machine."""

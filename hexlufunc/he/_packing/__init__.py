@@ -1,0 +1,1 @@
+"""Layouts of arrays in ciphertexts, and the operations on arrays that are packed so."""
