@@ -101,8 +101,8 @@ def test_failure_bits_buy_a_larger_budget(name, depth):
 def test_for_depth_at_128_bits_meets_the_bound_of_the_arrays(depth):
     def is_risky(failure_bits):
         parameters = BFV.for_depth(depth, T, failure_bits=failure_bits).parameters
-        ev = BoundingEvaluator(PretendScheme(parameters, None, False), KeyLog())
-        value = ev.encrypt(np.zeros(ev.slots), None)
+        ev = BoundingEvaluator(model := PretendScheme(parameters, None), KeyLog(model))
+        value = ev.fresh(model.encrypt(np.zeros(ev.slots)))
         for _ in range(depth):
             value = ev.multiply(value, value)
         return ev.is_risky

@@ -10,8 +10,8 @@ from functools import lru_cache
 from math import hypot, inf, log2, pi, prod, sqrt
 
 from hexlufunc.he._circuits.reduction import SHORT_LIVED_WEIGHT
-from hexlufunc.he._rlwe import noise
 from hexlufunc.he._rlwe.choice import FAST_BITS, LARGEST_BITS, Chain, primes_below, quickest_digits
+from hexlufunc.he._rlwe.noise_model import NoiseModel
 from hexlufunc.he._rlwe.parameters import Parameters
 from hexlufunc.he._rlwe.security import check_security, is_accepted, most_bits, tables_to_choose_by
 
@@ -95,10 +95,10 @@ def sparse(outer: Parameters) -> Parameters:
     return Parameters("CKKS", outer.n, (first, *special), digits=1, secret_weight=weight)
 
 
+@lru_cache(maxsize=16)
 def _rounding(outer: Parameters) -> float:
-    return float(
-        2 ** noise.slot_error(outer.n, noise.rounding(outer.n, weight=outer.secret_weight))
-    )
+    model = NoiseModel(outer)
+    return model.slot_error(model.rounding())
 
 
 def _errors(outer: Parameters, slots: int, scrambled: bool) -> tuple[float, float]:

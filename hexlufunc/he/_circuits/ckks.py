@@ -142,8 +142,7 @@ class CKKS(LeveledCKKS):
         if self._scales.awaits_rescale(ct):
             ct = self.relinearize(ct, relin_key, rescale=True)
         goal = float(ct.scale if scale is None else scale)
-        result: Ciphertext = evaluate(self, as_series(p), ct, relin_key, goal)
-        return result
+        return evaluate(self, as_series(p), ct, relin_key, goal)
 
     def bootstrap_keys(
         self,

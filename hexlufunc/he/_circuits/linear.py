@@ -18,6 +18,7 @@ from numpy.typing import ArrayLike
 
 import hexlufunc as hx
 from hexlufunc.he._base.types import Array
+from hexlufunc.he._circuits.protocols import ScaledScheme, SlotScheme
 from hexlufunc.he._rlwe.double_hoisting import Weights
 from hexlufunc.he._rlwe.objects import Ciphertext, Plaintext, RotationKeys
 from hexlufunc.he._rlwe.rotations import GENERATOR, slot_exponents
@@ -121,14 +122,14 @@ class LinearMap:
 
     def __init__(
         self,
-        scheme: Any,
+        scheme: SlotScheme,
         matrix: ArrayLike | Mapping[int, ArrayLike],
         *,
         generator: int = GENERATOR,
     ) -> None:
-        self._scheme, self._length, self._generator = scheme, int(scheme.n // 2), index(generator)
-        self._is_ckks = scheme.parameters.scheme == "CKKS"
-        if self._generator != GENERATOR and (self._generator != 5 or not self._is_ckks):
+        self._scheme, self._length = scheme, scheme.parameters.n // 2
+        self._generator, self._is_exact = index(generator), scheme.parameters.is_exact
+        if self._generator != GENERATOR and (self._generator != 5 or self._is_exact):
             raise ValueError(f"generator={generator} must be 3, or in CKKS also 5.")
         diagonals: Mapping[int, Array]
         if isinstance(matrix, Computed):
@@ -208,23 +209,22 @@ class LinearMap:
             if giants
         ]
 
-    def _encoding(self, level: int, scale: float) -> Any:
-        kept, scheme = self._encoded, self._scheme
+    def _encoding(self, level: int, scale: float) -> Weights | Plaintext:
+        kept, scheme, p = self._encoded, cast("ScaledScheme", self._scheme), self._scheme.parameters
         if kept is not None and (
-            (not self._is_ckks and not self._elements) or (kept.level, kept.scale) == (level, scale)
+            (self._is_exact and not self._elements) or (kept.level, kept.scale) == (level, scale)
         ):
             return kept
         self._encoded = kept = None  # it may be large
         if self._elements:
             rows = (x for chain in self._chains() for _, terms in chain for x in terms.values())
-            limbs = level + 1 + scheme.parameters.special
-            length = 2 * len(next(rows)) if self._is_ckks else scheme.n
-            keep = 8 * self.diagonals * limbs * length <= KEPT_BYTES
+            length = p.n if self._is_exact else 2 * len(next(rows))
+            keep = 8 * self.diagonals * (level + 1 + p.special) * length <= KEPT_BYTES
             kept = scheme.encode_weights(self._chains(), level, scale, keep=keep)
         else:
             rows = (terms[1] for chain in self._chains() for _, terms in chain)
-            row = sum(np.tile(x, scheme.slots // len(x)) for x in rows)
-            kept = scheme.encode(row, scale, level) if self._is_ckks else scheme.encode(row)
+            row = sum(np.tile(x, p.slots // len(x)) for x in rows)
+            kept = scheme.encode(row) if self._is_exact else scheme.encode(row, scale, level)
         self._encoded = kept
         return kept
 
@@ -243,16 +243,16 @@ class LinearMap:
         """
         if not isinstance(ct, Ciphertext):
             raise TypeError(f"A LinearMap takes a Ciphertext, not a {type(ct).__name__}.")
-        scheme, divides = self._scheme, self._is_ckks if rescale is None else rescale
-        factor = float(ct.scale if scale is None else scale) if self._is_ckks else 1.0
-        encoded = self._encoding(ct.level, factor)
-        if self._elements:
-            product = scheme.sum_automorphisms(ct, encoded, keys, rescale=divides)
-        else:
-            product = scheme.multiply_plain(ct, encoded)
-            if divides:
-                product = scheme.rescale(product) if self._is_ckks else scheme.mod_switch(product)
-        return cast("Ciphertext", product)
+        scheme, divides = self._scheme, not self._is_exact if rescale is None else rescale
+        factor = 1.0 if self._is_exact else float(ct.scale if scale is None else scale)
+        if isinstance(encoded := self._encoding(ct.level, factor), Weights):
+            return scheme.sum_automorphisms(
+                ct, encoded, cast("RotationKeys", keys), rescale=divides
+            )
+        product = scheme.multiply_plain(ct, encoded)
+        if divides and self._is_exact:
+            return scheme.mod_switch(product, ct.level - 1)
+        return cast("ScaledScheme", scheme).rescale(product) if divides else product
 
 
 def slots_of_powers_of_five(count: int) -> Array:

@@ -7,6 +7,7 @@ py.install_sources(
   'fourier.py',
   'linear.py',
   'polynomials.py',
+  'protocols.py',
   'reduction.py',
   'signs.py',
   subdir: 'hexlufunc/he/_circuits',

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.polynomial import Chebyshev, Hermite, HermiteE, Laguerre, Legendre, Polynomial
 
 from hexlufunc.he._base.types import Array
+from hexlufunc.he._circuits.protocols import ScaledScheme
 from hexlufunc.he._rlwe.objects import Ciphertext, RelinKey
 
 SERIES = (Polynomial, Chebyshev, Legendre, Hermite, HermiteE, Laguerre)
@@ -82,12 +83,12 @@ def _trimmed(coefficients: Array) -> Array:
 class _Evaluation:
     """Polynomials of one ciphertext y. Its powers, or Chebyshev polynomials, are made on demand."""
 
-    def __init__(self, ckks: Any, series: Series, y: Ciphertext, key: RelinKey) -> None:
+    def __init__(self, ckks: ScaledScheme, series: Series, y: Ciphertext, key: RelinKey) -> None:
         self._ckks, self._key, self._is_chebyshev = ckks, key, series.is_chebyshev
         self._powers = {1: y}
         self._babies = 2 << max(series.degree.bit_length() // 2 - 1, 0)
 
-    def _product(self, a: Ciphertext, b: Ciphertext) -> Any:
+    def _product(self, a: Ciphertext, b: Ciphertext) -> Ciphertext:
         lower, level = self._ckks.mod_switch, min(a.level, b.level)
         return self._ckks.multiply(lower(a, level, copy=False), lower(b, level, copy=False))
 
@@ -133,12 +134,14 @@ class _Evaluation:
         terms += [(self._power(k), c) for k, c in enumerate(coefficients) if k and c]
         cts, weights = zip(*terms, strict=True)
         total = self._ckks.weighted_sum(cts, weights, coefficients[0], scale=above, level=level + 1)
-        result: Ciphertext = self._ckks.relinearize(total, self._key, rescale=True)
+        result = self._ckks.relinearize(total, self._key, rescale=True)
         result.scale = scale  # it differs by the rounding of a float at most
         return result
 
 
-def evaluate(ckks: Any, series: Series, ct: Ciphertext, key: RelinKey, scale: float) -> Any:
+def evaluate(
+    ckks: ScaledScheme, series: Series, ct: Ciphertext, key: RelinKey, scale: float
+) -> Ciphertext:
     if series.depth > ct.level:
         raise ValueError(
             f"This polynomial of degree {series.degree} takes {series.depth} levels, and the "

@@ -15,6 +15,7 @@ from numpy.polynomial import Chebyshev
 
 from hexlufunc.he._base.types import Array
 from hexlufunc.he._circuits.polynomials import Series, evaluate
+from hexlufunc.he._circuits.protocols import ScaledScheme
 from hexlufunc.he._rlwe.objects import Ciphertext, RelinKey
 
 # The secret under which the modulus is raised has this many nonzero coefficients. A coefficient of
@@ -35,17 +36,19 @@ def _cosine() -> Series:
     return Series(Chebyshev.interpolate(of_square, 2 * _DEGREE).coef[: _DEGREE + 1], True)
 
 
-def _doubled(ckks: Any, ct: Ciphertext, key: RelinKey) -> Any:
+def _doubled(ckks: ScaledScheme, ct: Ciphertext, key: RelinKey) -> Ciphertext:
     """2 c**2 - 1: from the cosine of an angle to that of twice the angle."""
     square = ckks.multiply(ct, ct)
     doubled = ckks.weighted_sum([square], [2], -1, scale=square.scale)
     return ckks.relinearize(doubled, key, rescale=True)
 
 
-def modulo_one(ckks: Any, ct: Ciphertext, key: RelinKey, cosine_scale: float) -> Ciphertext:
+def modulo_one(
+    ckks: ScaledScheme, ct: Ciphertext, key: RelinKey, cosine_scale: float
+) -> Ciphertext:
     """The scale of `ct` times RANGE must be near its last primes."""
     u = replace(ckks.add_plain(ct, -0.25), scale=ct.scale * RANGE)
-    cosine: Ciphertext = evaluate(ckks, _cosine(), _doubled(ckks, u, key), key, cosine_scale)
+    cosine = evaluate(ckks, _cosine(), _doubled(ckks, u, key), key, cosine_scale)
     for _ in range(DOUBLINGS):
         cosine = _doubled(ckks, cosine, key)
     return replace(cosine, scale=cosine.scale * 2 * pi)

@@ -8,14 +8,17 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
-from hexlufunc.he._base.nesting import map_nested
+from hexlufunc.he._base.nesting import leaves, map_nested
 from hexlufunc.he._base.types import Shape
+from hexlufunc.he._circuits.ckks import CKKS
+from hexlufunc.he._circuits.polynomials import SERIES
 from hexlufunc.he._frontends.methods import ArrayMethods
 from hexlufunc.he._frontends.table import OPERATIONS
 from hexlufunc.he._packing.approximate import ApproximateEvaluator
-from hexlufunc.he._packing.evaluator import Evaluator
+from hexlufunc.he._packing.evaluator import Evaluator, Value
 from hexlufunc.he._packing.exact import ExactEvaluator
 from hexlufunc.he._packing.keyring import Keyring
+from hexlufunc.he._packing.layout import Layout, View
 from hexlufunc.he._packing.packed import Packed
 from hexlufunc.he._rlwe.objects import Stored
 
@@ -24,18 +27,18 @@ _WITH_KEYS: WeakValueDictionary[int, Binding] = WeakValueDictionary()
 _FOREIGN = ArrayMethods | Stored
 
 
-def evaluator_for(scheme: Any, keys: Any) -> Evaluator:
-    kind = ApproximateEvaluator if scheme.parameters.scheme == "CKKS" else ExactEvaluator
-    return kind(scheme, keys)
-
-
 class Binding:
     """A keyring and its evaluator. All that stem from one secret key have the same `key_id`."""
 
     __slots__ = ("__weakref__", "evaluator", "key_id", "keys")
 
     def __init__(self, keys: Keyring, key_id: str) -> None:
-        self.keys, self.key_id, self.evaluator = keys, key_id, evaluator_for(keys.scheme, keys)
+        self.keys, self.key_id, scheme = keys, key_id, keys.scheme
+        self.evaluator: Evaluator = (
+            ApproximateEvaluator(scheme, keys)
+            if isinstance(scheme, CKKS)
+            else ExactEvaluator(scheme, keys)
+        )
         if keys.public_key is not None:
             _WITH_KEYS[id(self)] = self
 
@@ -56,11 +59,18 @@ class Binding:
             )
 
 
+def _is_complex(operand: Any) -> bool:
+    if isinstance(operand, SERIES):
+        return any(map(_is_complex, (operand.coef, operand.domain, operand.window)))
+    return bool(np.iscomplexobj(operand))
+
+
 def call(ev: Evaluator, function: Any, args: Any, kwargs: Any) -> Packed:
     """Run a function of the table on `Packed` and plain arguments."""
     operation = OPERATIONS[function]
     try:
-        return operation(ev.suited_to((args, kwargs)), *args, **kwargs)
+        is_complex = ev.keys.bootstrap_bound and any(map(_is_complex, leaves((args, kwargs))))
+        return operation(ev.for_complex() if is_complex else ev, *args, **kwargs)
     except TypeError:
         try:
             signature(operation).bind(ev, *args, **kwargs)
@@ -70,10 +80,6 @@ def call(ev: Evaluator, function: Any, args: Any, kwargs: Any) -> Packed:
                 "name."
             ) from None
         raise
-
-
-def keyless_array(scheme: Any, key_id: str, packed: Packed) -> EncryptedArray:
-    return EncryptedArray._of(Binding(Keyring(scheme), key_id), packed)
 
 
 class EncryptedArray(ArrayMethods):
@@ -122,8 +128,6 @@ class EncryptedArray(ArrayMethods):
 
     def _apply(self, function: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
         binding = self._binding
-        # Work that was put off is done on copies, so that no other thread sees it half done.
-        copies: dict[int, tuple[EncryptedArray, Packed]] = {}
 
         def unwrapped(item: Any) -> Any:
             nonlocal binding
@@ -131,7 +135,7 @@ class EncryptedArray(ArrayMethods):
                 if item._binding is not binding:
                     binding.check(item._binding)
                     binding = item._binding if binding.keys.public_key is None else binding
-                return copies.setdefault(id(item), (item, item._packed.copy()))[1]
+                return item._packed
             if isinstance(item, _FOREIGN):
                 raise TypeError(
                     f"An EncryptedArray does not mix with a {type(item).__name__}. Pass it to the "
@@ -146,15 +150,45 @@ class EncryptedArray(ArrayMethods):
             args = tuple([unwrapped(operand) for operand in args])
         else:
             args, kwargs = map_nested(unwrapped, args), map_nested(unwrapped, kwargs)
-        result = call(binding.in_use(), function, args, kwargs)
-        for array, packed in copies.values():
-            array._packed = packed
-        return self._of(binding, result)
+        return self._of(binding, call(binding.in_use(), function, args, kwargs))
+
+    def _state(self) -> dict[str, Any]:
+        """All that a file or a pickle holds of it. docs/files.md explains each field."""
+        value, layout = self._packed.value, self._packed.layout
+        places, layout, counts = layout if isinstance(layout, View) else (None, layout, None)
+        return {
+            "scheme": self._binding.keys.scheme,
+            "key_id": self._binding.key_id,
+            "ciphertexts": value.ct,
+            "noise": float(value.noise),
+            "power": value.power,
+            "excess": float(value.excess),
+            "dtype": self.dtype.name,
+            **layout.fields(),
+            "places": places,
+            "counts": counts,
+        }
+
+    @classmethod
+    def _from_state(cls, state: dict[str, Any], binding: Binding | None = None) -> EncryptedArray:
+        """Pickles name this method. A field that is added needs a default."""
+        binding, ct = (
+            binding or Binding(Keyring(state["scheme"]), state["key_id"]),
+            state["ciphertexts"],
+        )
+        value = binding.evaluator.checked(
+            Value(ct, False, state["noise"], state["power"], state["excess"])
+        )
+        if value is None:
+            raise ValueError(
+                f"its array has the scale {ct.scale} and noise {state['noise']}, unfit for its level"
+            )
+        layout, places = Layout.from_fields(state, binding.evaluator.slots), state["places"]
+        view = layout if places is None else View(places, layout, state["counts"])
+        return cls._of(binding, Packed(value, view, np.dtype(state["dtype"])))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        binding, x = self._binding, self._packed
-        state = binding.keys.scheme, binding.key_id, Packed(x.value, x.layout, x.dtype)
-        return keyless_array, state
+        return self._from_state, (self._state(),)
 
     def __copy__(self) -> EncryptedArray:
         return self

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from hashlib import sha256
 from math import inf
 from operator import index
-from typing import Any, SupportsIndex
+from typing import Any, SupportsIndex, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,10 +17,11 @@ from hexlufunc.he._frontends import fitting
 from hexlufunc.he._frontends.array import Binding, EncryptedArray
 from hexlufunc.he._frontends.bounds import Range, excess, largest_in
 from hexlufunc.he._frontends.tracing import Trace
+from hexlufunc.he._packing.approximate import ApproximateEvaluator
 from hexlufunc.he._packing.keyring import Keyring
 from hexlufunc.he._packing.packed import pack, unpack
 from hexlufunc.he._packing.reductions import check_cancellation
-from hexlufunc.he._rlwe.objects import SecretKey
+from hexlufunc.he._rlwe.objects import Ciphertext, SecretKey
 from hexlufunc.he._rlwe.seeds import Seed
 from hexlufunc.he._schemes.scheme import Scheme
 from hexlufunc.he._schemes.values import as_array
@@ -172,13 +173,20 @@ class Context:
         """The context for a server: all the keys that are made so far, but not the secret one."""
         return self._of(self._binding.keys.public(), self._binding.key_id, self._ranges)
 
+    def _largest(self, ct: Ciphertext | None = None) -> float:
+        """CKKS: the size that is sure to fit in this ciphertext's slots, or in those of any."""
+        ev = cast("ApproximateEvaluator", self._binding.evaluator)
+        if ct is None:
+            return ev.largest(max(ev.lowest, self._binding.keys.result_level or 0))
+        return ev.largest(ct.level, ct.scale)
+
     def __repr__(self) -> str:
         scheme, keys = self.scheme, self._binding.keys
         name, rotations = scheme.parameters.scheme, len(keys.rotation_keys)
         values = (
             f"floats at the scale 2**{np.log2(scheme.scale):.0f}, which end below "
-            f"2**{np.log2(self._binding.evaluator.largest()):.0f}"
-            if name == "CKKS"
+            f"2**{np.log2(self._largest()):.0f}"
+            if not scheme.parameters.is_exact
             else f"integers up to {scheme.plain_modulus // 2} in size, beyond which they wrap"
         )
         kinds = ["encryption", *["products"] * (keys.relin_key is not None)]
@@ -197,14 +205,25 @@ class Context:
                 "This context has the secret key, which a pickle could carry off unnoticed. Pass "
                 "ctx.public(), or keep the secret in a file with hx.he.save(path, ctx)."
             )
-        return self._of, (self._binding.keys, self._binding.key_id, self._ranges)
+        return self._from_state, (self._state(),)
+
+    def _state(self) -> dict[str, Any]:
+        """All that a file or a pickle holds of it. docs/files.md explains each field."""
+        ranges = {f"example_{x}": [getattr(y, x) for y in self._ranges] for x in Range._fields}
+        return self._binding.keys.fields() | {"key_id": self._binding.key_id} | ranges
+
+    @classmethod
+    def _from_state(cls, state: dict[str, Any]) -> Context:
+        """Pickles name this method, and older ones `_of`. A field that is added needs a default."""
+        ranges = map(Range, *(state[f"example_{name}"] for name in Range._fields))
+        return cls._of(Keyring.from_fields(state), state["key_id"], tuple(ranges))
 
     # ---- Arrays ----
 
     def _check_bound(self, values: Array) -> None:
         """The error of a bootstrap grows with the cube of what exceeds its bound."""
         bound = self._binding.keys.bound
-        if getattr(self.scheme, "can_bootstrap", False) and largest_in(values) > 8 * bound:
+        if self._binding.keys.bootstrap_bound and largest_in(values) > 8 * bound:
             warn_caller(
                 f"A value of size {largest_in(values):.4g} is far above bound={bound:g}, and a "
                 "bootstrap blurs such values. Give Context() a bound that covers data and results."
@@ -225,8 +244,9 @@ class Context:
         ev = self._binding.evaluator
         ev.largest_input = max(ev.largest_input, size := largest_in(array))
         check_cancellation(ev, size)  # a server that computes on the array cannot know its size
-        packed = pack(ev, array, keys.secret_key or keys.public_key)
-        packed.value.ct._under(None)  # an array's binding checks its key, in less time
+        scheme, key = self.scheme, keys.secret_key or keys.public_key
+        # An array's binding checks its key, in less time than a ciphertext's mark.
+        packed = pack(ev, array, lambda rows: scheme.encrypt(scheme.encode(rows), key)._under(None))
         return EncryptedArray._of(self._binding, packed)
 
     def _own(self, x: EncryptedArray) -> EncryptedArray:
@@ -247,14 +267,14 @@ class Context:
                 "This context is public: it has no secret key, and cannot decrypt. Send the array "
                 "to the holder of the context that it came from."
             )
-        ev = self._binding.evaluator
-        values = unpack(packed, rows := ev.decrypt(value := packed.value, secret))
-        if ev.is_exact:
-            return values
+        plaintext = self.scheme.decrypt(ct := packed.value.ct, secret)
+        if ct.parameters.is_exact:
+            return unpack(packed, self.scheme.decode(plaintext, True)[..., : self.scheme.n // 2])
+        values = unpack(packed, rows := self.scheme.decode(plaintext))
         # An overflow, or too much noise, gives random complex numbers.
         is_real, usual = packed.dtype.kind == "f", np.abs(rows).mean(axis=-1).max(initial=0)
         imaginary, real = (np.abs(part).max(initial=0) for part in (values.imag, values.real))
-        if usual > 4 * ev.largest(value) or (is_real and imaginary > 2**-4 * max(real, 1)):
+        if usual > 4 * self._largest(ct) or (is_real and imaginary > 2**-4 * max(real, 1)):
             warn_caller(
                 "These values are lost: they outgrew the scheme, or drowned in its noise. Keep the "
                 "inputs of each polynomial in its domain, and make the context with Context.fit() "

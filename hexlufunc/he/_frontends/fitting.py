@@ -86,12 +86,9 @@ def _rehearse(
     trace: Trace, parameters: Parameters, scale: float, centers: bool, bound: float | None = None
 ) -> _Findings:
     """`centers` is for `var`. With a `bound`, the scheme bootstraps."""
-    scheme, keys = (
-        PretendScheme(parameters, scale, bound is not None),
-        KeyLog(bound or 1.0, centers),
-    )
+    keys = KeyLog(scheme := PretendScheme(parameters, scale), bound, centers)
     ev, error = ApproximateEvaluator(scheme, keys), 0.0
-    results = trace.replay([pack(ev, x, None) for x in trace.examples], partial(call, ev))
+    results = trace.replay([pack(ev, x, scheme.encrypt) for x in trace.examples], partial(call, ev))
     with np.errstate(all="ignore"):
         for (number, x), (_, expected) in zip(
             results, trace.plain_results(trace.examples), strict=True
@@ -250,9 +247,16 @@ def _fit_exact(trace: Trace, options: dict[str, Any]) -> Plan:
             if risky is None:
                 raise
             break
-        ev = BoundingEvaluator(PretendScheme(scheme.parameters, None, False), keys := KeyLog())
+        ev = BoundingEvaluator(
+            model := PretendScheme(scheme.parameters, None), keys := KeyLog(model)
+        )
         try:
-            deque(trace.replay([pack(ev, x, None) for x in trace.examples], partial(call, ev)), 0)
+            deque(
+                trace.replay(
+                    [pack(ev, x, model.encrypt) for x in trace.examples], partial(call, ev)
+                ),
+                0,
+            )
         except OutOfDepth:
             continue
         if not ev.is_risky:

@@ -18,6 +18,7 @@ from numpy.random import default_rng  # now, as a lazy import could hang a forke
 from hexlufunc.he._base.types import Array
 from hexlufunc.he._circuits.bootstrap_parameters import slot_error
 from hexlufunc.he._rlwe import noise
+from hexlufunc.he._rlwe.double_hoisting import Weights
 from hexlufunc.he._rlwe.objects import Ciphertext
 from hexlufunc.he._rlwe.parameters import Parameters
 from hexlufunc.he._rlwe.rotations import slot_exponents
@@ -31,7 +32,6 @@ class Pretence(Ciphertext):
 
     at_level: int = 0
     polynomials: int = 2
-    chains: Any = None
 
     @property
     def level(self) -> int:
@@ -45,18 +45,22 @@ class Pretence(Ciphertext):
 class KeyLog:
     """The highest level at which each key was asked for; -1 for never."""
 
-    def __init__(self, bound: float = 1.0, centers_variance: bool = False) -> None:
+    def __init__(
+        self, scheme: Any, bound: float | None = None, centers_variance: bool = False
+    ) -> None:
+        self._scheme, self.bootstrap_bound = scheme, bound
         self.centers_variance = centers_variance
         self.result_level: int | None = None
-        self.bound, self.bootstraps = bound, False
+        self.bound, self.bootstraps = bound or 1.0, False
         self.relin_level = -1
         self.rotation_levels: dict[int, int] = {}
 
     def relin(self, level: int) -> None:
         self.relin_level = max(self.relin_level, level)
 
-    def bootstrap(self) -> None:
+    def bootstrapped(self, ct: Any, real: bool) -> Any:
         self.bootstraps = True
+        return self._scheme.bootstrap(ct, self.bound)
 
     def rotations(self, elements: Iterable[int], level: int) -> None:
         for g in elements:
@@ -69,10 +73,10 @@ class PretendScheme:
     `sizes` has for each level the most bits that a slot times its scale took there.
     """
 
-    def __init__(self, parameters: Parameters, scale: float | None, bootstrap: bool) -> None:
-        self.can_bootstrap, self.largest_bootstrapped = bootstrap, 0.0
+    def __init__(self, parameters: Parameters, scale: float | None) -> None:
+        self.largest_bootstrapped = 0.0
         self.parameters, self.scale, self.n = parameters, scale, parameters.n
-        self.max_level, self._is_ckks = parameters.max_level, parameters.scheme == "CKKS"
+        self.max_level, self._is_ckks = parameters.max_level, not parameters.is_exact
         self.slots = self.n // 2
         self.sizes: dict[int, float] = {}
         self.lowest_level = self.max_level
@@ -115,8 +119,9 @@ class PretendScheme:
             blank, data, scale=factor, at_level=blank.level if level is None else level
         )
 
-    def encrypt(self, pt: Pretence, key: None) -> Pretence:
+    def encrypt(self, rows: Array) -> Pretence:
         """Each encryption has errors of its own, even of equal values."""
+        pt = self.encode(rows)
         if not self._is_ckks:
             return pt
         numbers = self._encryptions + np.arange(prod(pt.shape)).reshape(*pt.shape, 1, 1, 1)
@@ -185,24 +190,24 @@ class PretendScheme:
         rotated = self._made(ct, np.roll(ct.data, -step, axis=-1), rounded=True)
         return self._made(rotated, rotated.data, rounded=True)  # the key's noise is no larger
 
-    def bootstrap(self, ct: Pretence, keys: None, *, bound: float, real: bool) -> Pretence:
+    def bootstrap(self, ct: Pretence, bound: float) -> Pretence:
         largest = float(np.abs(ct.data).max(initial=0))
         self.largest_bootstrapped = max(self.largest_bootstrapped, largest)
         error = slot_error(self.parameters, self.slots, self.scale or 1, max(bound, largest))
         data = ct.data + 2 * error * self._gaussians(ct.data)
         return self._made(ct, data, scale=self.scale, at_level=self.max_level)
 
-    def encode_weights(self, chains: Any, level: int, scale: float, *, keep: bool) -> Pretence:
-        return Pretence(np.zeros(0), self.parameters, scale, at_level=level, chains=chains)
+    def encode_weights(self, chains: Any, level: int, scale: float, *, keep: bool) -> Weights:
+        return Weights(self.parameters, level, scale, 0, (), chains)
 
     def sum_automorphisms(
-        self, ct: Pretence, weights: Pretence, keys: None, *, rescale: bool
+        self, ct: Pretence, weights: Any, keys: None, *, rescale: bool
     ) -> Pretence:
         if not self._is_ckks:
             return ct
         source, total = self._made(ct, ct.data, rounded=True).data, np.zeros_like(ct.data)
         count = 0
-        for chain in weights.chains:
+        for chain in weights._chains:
             inner = np.zeros_like(total)
             for giant, terms in reversed(chain):
                 for baby, weight in terms.items():

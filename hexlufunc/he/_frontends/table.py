@@ -62,7 +62,7 @@ def plain_refreshed(x: Any, *, levels: int) -> Any:
 
 def _refreshed(ev: Evaluator, x: Packed, *, levels: int) -> Packed:
     ev.refresh(x.value, levels)
-    return x.copy()
+    return x
 
 
 MOVES: list[Callable[..., Any]] = [

@@ -15,167 +15,149 @@ from copy import copy
 from itertools import accumulate
 from math import log2
 from operator import mul
-from typing import Any
 
-import numpy as np
-
-from hexlufunc.he._base.nesting import leaves
-from hexlufunc.he._base.types import Array
 from hexlufunc.he._circuits.bootstrap_parameters import scrambling_factor
 from hexlufunc.he._circuits.linear import LinearMap
-from hexlufunc.he._circuits.polynomials import SERIES, Series, evaluate, is_whole
-from hexlufunc.he._packing.evaluator import Evaluator, OutOfDepth, Rows, Value
-from hexlufunc.he._rlwe.objects import Ciphertext, same_scale
-
-
-def _is_complex(operand: Any) -> bool:
-    if isinstance(operand, SERIES):
-        return any(map(_is_complex, (operand.coef, operand.domain, operand.window)))
-    has_dtype = isinstance(getattr(operand, "dtype", None), np.dtype)
-    return bool((operand.dtype if has_dtype else np.asarray(operand).dtype).kind == "c")
+from hexlufunc.he._circuits.polynomials import Series, evaluate, is_whole
+from hexlufunc.he._circuits.protocols import ScaledScheme
+from hexlufunc.he._packing.evaluator import Evaluator, Keys, OutOfDepth, Rows, Value
+from hexlufunc.he._rlwe.objects import Ciphertext, Plaintext, same_scale
 
 
 class ApproximateEvaluator(Evaluator):
-    is_exact = False
+    """`scales` has the scale of each level. Values go no lower than the level `lowest`."""
 
-    def __init__(self, scheme: Any, keys: Any) -> None:
+    scheme: ScaledScheme
+
+    def __init__(self, scheme: ScaledScheme, keys: Keys) -> None:
         super().__init__(scheme, keys)
-        if scheme.scale is None:
+        if (scale := scheme.scale) is None:
             raise ValueError("This scheme has no scale. Pass scale= to CKKS(), such as 2**40.")
-        primes = scheme.parameters.moduli[: scheme.max_level + 1]
-        scales = accumulate(primes[:0:-1], lambda s, q: s * s / q, initial=scheme.scale)
-        self._scales: list[float] = list(scales)[::-1]
-        # Below this level the modulus cannot hold the scale.
-        self._lowest = sum(q <= scheme.scale for q in accumulate(primes, mul))
+        primes = self.parameters.moduli[: self.parameters.max_level + 1]
+        self.scales = list(accumulate(primes[:0:-1], lambda s, q: s * s / q, initial=scale))[::-1]
+        self.lowest = sum(q <= scale for q in accumulate(primes, mul))  # it must hold the scale
         self._is_real = True
-        if scheme.can_bootstrap:
+        if keys.bootstrap_bound is not None:
             # A bootstrap of large values is more precise if a level is left for it.
-            size = scheme.scale * keys.bound
-            self._lowest += scrambling_factor(scheme.parameters, self.slots, size) is None
+            size = scale * keys.bootstrap_bound
+            self.lowest += scrambling_factor(self.parameters, self.slots, size) is None
+        self.depth = self.parameters.max_level - self.lowest
 
-    def suited_to(self, arguments: Any) -> Evaluator:
+    def for_complex(self) -> Evaluator:
         """A bootstrap of real values is quicker."""
-        if not self.scheme.can_bootstrap or not any(map(_is_complex, leaves(arguments))):
-            return self
         other = copy(self)
         other._is_real = False
         return other
 
-    def encrypt(self, rows: Array, key: Any) -> Value:
-        return Value(self.scheme.encrypt(self.scheme.encode(rows), key))
+    def fresh(self, ct: Ciphertext) -> Value:
+        return Value(ct)
 
-    def decrypt(self, value: Value, secret_key: Any) -> Array:
-        rows: Array = self.scheme.decode(self.scheme.decrypt(value.ct, secret_key))
-        return rows
+    def checked(self, value: Value) -> Value | None:
+        ct, own = value.ct, self.scales[value.ct.level]
+        is_product = not same_scale(ct.scale, own)
+        return None if is_product and not same_scale(ct.scale, own * own) else Value(ct, is_product)
 
-    def largest(self, value: Value | None = None) -> float:
-        level = max(self._lowest, self.keys.result_level or 0) if value is None else value.ct.level
-        scale = self._scales[level] if value is None else value.ct.scale
-        bits = sum(map(log2, self.scheme.parameters.moduli[: level + 1])) - log2(2 * scale)
-        return float(2 ** min(bits, 1000))
-
-    def is_valid(self, value: Value) -> bool:
-        own = self._scales[value.ct.level]
-        return same_scale(value.ct.scale, own) or same_scale(value.ct.scale, own * own)
+    def largest(self, level: int, scale: float | None = None) -> float:
+        """The size that is sure to fit in a slot."""
+        bits = sum(map(log2, self.parameters.moduli[: level + 1]))
+        return float(2 ** min(bits - log2(2 * (scale or self.scales[level])), 1000))
 
     # ---- Levels ----
 
-    def _is_product(self, ct: Ciphertext) -> bool:
-        return not same_scale(ct.scale, self._scales[ct.level])
-
     def height(self, value: Value) -> float:
         """A product is between its level and the next."""
-        return value.ct.level - self._is_product(value.ct) / 2
+        return (value := value.latest).ct.level - value.is_product / 2
 
-    def _settled(self, value: Value) -> Ciphertext:
+    def settled(self, value: Value) -> Value:
         """Two polynomials, at the scale of their level."""
-        ct = value.ct
+        ct = (value := value.latest).ct
         if ct.size > 2:
             key = self.keys.relin(ct.level)
-            value.ct = ct = self.scheme.relinearize(ct, key, rescale=self._is_product(ct))
-        elif self._is_product(ct):
-            value.ct = ct = self.scheme.rescale(ct)
-        return ct
+            ct = self.scheme.relinearize(ct, key, rescale=value.is_product)
+        elif value.is_product:
+            ct = self.scheme.rescale(ct)
+        return value if ct is value.ct else value.followed_by(Value(ct))
 
-    def _ready(self, value: Value, levels: int = 1) -> Ciphertext:
+    def _ready(self, value: Value, levels: int = 1) -> Value:
         """Settled, and with so many levels to spend."""
-        left = int(self.height(value)) - self._lowest
-        depth = self.scheme.max_level - self._lowest
-        if self.scheme.can_bootstrap and left < levels <= depth:
-            ct, keys, bound = self._settled(value), self.keys.bootstrap(), self.keys.bound
-            value.ct = self.scheme.bootstrap(ct, keys, bound=bound, real=self._is_real)
-        elif self.scheme.can_bootstrap and left < levels:
+        if (left := int(self.height(value)) - self.lowest) >= levels:
+            return self.settled(value)
+        if self.keys.bootstrap_bound is None:
             raise OutOfDepth(
-                f"This step takes {levels} levels at once, and {max(depth, 0)} lie between two "
-                f"bootstraps. Make the context with Context.fit(), or from CKKS.for_depth("
-                f"{levels + self._lowest}, bootstrap=True)."
-            )
-        elif left < levels:
-            raise OutOfDepth(
-                f"The array is out of depth: this step takes {levels} of the scheme's {depth} "
+                f"The array is out of depth: this step takes {levels} of the scheme's {self.depth} "
                 f"levels, and {left} are left. Make the context with Context.fit(), which counts "
-                f"them, or from CKKS.for_depth({depth + levels - left}) or more."
+                f"them, or from CKKS.for_depth({self.depth + levels - left}) or more."
             )
-        return self._settled(value)
+        if levels > self.depth:
+            raise OutOfDepth(
+                f"This step takes {levels} levels at once, and {max(self.depth, 0)} lie between "
+                f"two bootstraps. Make the context with Context.fit(), or from CKKS.for_depth("
+                f"{levels + self.lowest}, bootstrap=True)."
+            )
+        value = self.settled(value)
+        return value.followed_by(Value(self.keys.bootstrapped(value.ct, self._is_real)))
 
     def refresh(self, value: Value, levels: int) -> None:
-        depth = self.scheme.max_level - self._lowest
-        if self.scheme.can_bootstrap and int(self.height(value)) - self._lowest < min(
-            levels, depth
-        ):
-            self._ready(value, depth)
+        left = int(self.height(value)) - self.lowest
+        if self.keys.bootstrap_bound is not None and left < min(levels, self.depth):
+            self._ready(value, self.depth)
 
-    def _lowered(self, value: Value, height: float) -> Ciphertext:
-        """At a height that is not above its own."""
-        if self.height(value) == height:
-            return value.ct
-        ct, level = self._settled(value), int(height) + 1
-        if self.height(value) == height:
-            return ct
+    def lowered(self, value: Value, height: float) -> Value:
+        """At this height, if that is not above its own."""
+        value = value.latest
+        if value.ct.level - value.is_product / 2 <= height:
+            return value
+        if (value := self.settled(value)).ct.level <= height:
+            return value
         # A product with 1 gives the scale that the products of that level have.
-        ct = self.scheme.weighted_sum([ct], [1], scale=self._scales[level] ** 2, level=level)
-        lowered: Ciphertext = ct if height % 1 else self.scheme.rescale(ct)
-        return lowered
+        level = int(height) + 1
+        ct = self.scheme.weighted_sum([value.ct], [1], scale=self.scales[level] ** 2, level=level)
+        return Value(ct, True) if height % 1 else Value(self.scheme.rescale(ct))
 
     def alike(self, values: Sequence[Value]) -> list[Value]:
         height = min(map(self.height, values))
-        return [Value(self._lowered(value, height)) for value in values]
+        found = [self.lowered(value, height) for value in values]
+        # Meanwhile another thread may have settled one.
+        return found if len({(x.ct.level, x.is_product) for x in found}) == 1 else self.alike(found)
 
     # ---- Arithmetic ----
 
     def add(self, a: Value, b: Value, subtract: bool = False) -> Value:
-        x, y = a.ct, b.ct
-        if x.scale != y.scale or x.level != y.level:
-            x, y = (value.ct for value in self.alike([a, b]))
-        return Value(self.scheme.sub(x, y) if subtract else self.scheme.add(x, y))
+        a, b = a.latest, b.latest
+        if a.is_product != b.is_product or a.ct.level != b.ct.level:
+            a, b = self.alike([a, b])
+        return a.with_ct(self.scheme.sub(a.ct, b.ct) if subtract else self.scheme.add(a.ct, b.ct))
 
     def multiply(self, a: Value, b: Value) -> Value:
-        level = min(self._ready(a).level, self._ready(b).level)
-        return Value(self.scheme.multiply(self._lowered(a, level), self._lowered(b, level)))
+        a, b = self._ready(a), self._ready(b)
+        if a.ct.level != b.ct.level:
+            a, b = self.alike([a, b])
+        return Value(self.scheme.multiply(a.ct, b.ct), True)
 
-    def _encoded(self, plain: complex | Rows, ct: Ciphertext) -> Any:
+    def _encoded(self, plain: complex | Rows, ct: Ciphertext) -> complex | Plaintext:
         if not isinstance(plain, tuple):
             return plain
-        key, rows = plain
-        scale, level = ct.scale, ct.level
+        (key, rows), scale, level = plain, ct.scale, ct.level
         return self.kept((key, scale, level), lambda: self.scheme.encode(rows(), scale, level))
 
     def add_plain(self, value: Value, plain: complex | Rows) -> Value:
-        ct = value.ct
-        return Value(self.scheme.add_plain(ct, self._encoded(plain, ct)))
+        ct = (value := value.latest).ct
+        return value.with_ct(self.scheme.add_plain(ct, self._encoded(plain, ct)))
 
     def multiply_plain(self, value: Value, plain: complex | Rows) -> Value:
         if not isinstance(plain, tuple) and is_whole(plain):
-            return Value(self.scheme.multiply_plain(value.ct, plain.real, scale=1))
-        ct = self._ready(value)
+            ct = (value := value.latest).ct
+            return value.with_ct(self.scheme.multiply_plain(ct, plain.real, scale=1))
+        ct = self._ready(value).ct
         scale = None if isinstance(plain, tuple) else ct.scale
-        return Value(self.scheme.multiply_plain(ct, self._encoded(plain, ct), scale=scale))
+        return Value(self.scheme.multiply_plain(ct, self._encoded(plain, ct), scale=scale), True)
 
     def apply(self, linear: LinearMap, value: Value) -> Value:
-        ct = self._ready(value)
-        return Value(linear(ct, self.keys.rotations(linear.elements, ct.level), rescale=False))
+        ct = self._ready(value).ct
+        keys = self.keys.rotations(linear.elements, ct.level)
+        return Value(linear(ct, keys, rescale=False), True)
 
     def polyval(self, series: Series, value: Value) -> Value:
-        ct = self._ready(value, series.depth)
-        key, scale = self.keys.relin(ct.level), self._scales[ct.level - series.depth]
+        ct = self._ready(value, series.depth).ct
+        key, scale = self.keys.relin(ct.level), self.scales[ct.level - series.depth]
         return Value(evaluate(self.scheme, series, ct, key, scale))

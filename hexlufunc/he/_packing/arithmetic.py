@@ -29,7 +29,7 @@ def plain(ev: Evaluator, operand: Any) -> Array:
     if ev.is_exact:
         if values.dtype.kind in "fc" and values.size:
             raise TypeError(f"A value is a {values.dtype}, {NEEDS_FLOATS}")
-        t = np.uint64(ev.scheme.parameters.plain_modulus)
+        t = np.uint64(ev.parameters.plain_modulus)
         if values.dtype == object:  # integers of any size
             values = np.vectorize(lambda x: index(x) % int(t), [np.uint64])(values)
         return np.asarray(hx.centermod(values if values.size else values.astype(np.int64), t))

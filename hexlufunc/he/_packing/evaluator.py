@@ -6,20 +6,21 @@ It knows nothing of arrays. `approximate.py` and `exact.py` complete it for the 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from math import log2
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 
 from hexlufunc.he._base.types import Array, Shape
 from hexlufunc.he._circuits.linear import KEPT_BYTES, LinearMap
+from hexlufunc.he._circuits.protocols import SlotScheme
 from hexlufunc.he._packing.layout import bits_of
-from hexlufunc.he._rlwe.objects import Ciphertext
+from hexlufunc.he._rlwe.objects import Ciphertext, Plaintext, RelinKey, RotationKeys
 from hexlufunc.he._rlwe.rotations import rotation_element
 
-T = TypeVar("T")
+Kept = TypeVar("Kept", Plaintext, LinearMap, dict[tuple[int, int], LinearMap])
 # Rows of slots that are made only if their encoding is not at hand, and what tells them apart.
 Rows: TypeAlias = tuple[Hashable, Callable[[], Array]]
 
@@ -30,57 +31,75 @@ class OutOfDepth(ValueError):
     """The scheme cannot take this step and keep the values."""
 
 
-@dataclass(eq=False, slots=True)
+class Keys(Protocol):
+    """`bootstrap_bound` is on the size of the values, and None if the scheme cannot bootstrap."""
+
+    @property
+    def bootstrap_bound(self) -> float | None: ...
+    def relin(self, level: int) -> RelinKey: ...
+    def rotations(self, elements: Iterable[int], level: int) -> RotationKeys: ...
+    def bootstrapped(self, ct: Ciphertext, real: bool) -> Ciphertext: ...
+
+
+@dataclass(frozen=True, eq=False, slots=True)
 class Value:
-    """A batch of ciphertexts. Work that was put off is done in place, so that it is done once.
+    """A batch of ciphertexts. In CKKS, one that `is_product` has yet to be rescaled.
 
     The rest is for the exact schemes. `noise` and `power` are those of the noise model. The noise
     may have `excess` bits more, if a factor was used again.
     """
 
     ct: Ciphertext
+    is_product: bool = False
     noise: float = 0.0
     power: int = 1
     excess: float = 0.0
+    _later: list[Value] = field(default_factory=list, init=False)
 
-    def __setstate__(self, state: tuple[None, dict[str, Any]]) -> None:
-        Value.__init__(self, **state[1])  # older pickles lack a field
+    @property
+    def latest(self) -> Value:
+        """The same values after work that was put off, if a step has done it. Steps start here."""
+        return self._later[0].latest if self._later else self
+
+    def followed_by(self, later: Value) -> Value:
+        """Note such work, so that it is done once."""
+        if later is not self:
+            self._later[:] = [later]
+        return later
 
     def with_ct(self, ct: Ciphertext) -> Value:
-        return Value(ct, self.noise, self.power, self.excess)
+        return Value(ct, self.is_product, self.noise, self.power, self.excess)
 
-    def with_data(self, data: Array) -> Value:
-        return self.with_ct(replace(self.ct, data=data))
+    def with_data(self, change: Callable[[Array], Array]) -> Value:
+        value = self.latest
+        return value.with_ct(replace(value.ct, data=change(value.ct.data)))
 
     def reshaped(self, shape: Shape) -> Value:
         if shape == self.ct.shape:
             return self
-        return self.with_data(self.ct.data.reshape(shape + self.ct.data.shape[-3:]))
+        return self.with_data(lambda data: data.reshape(shape + data.shape[-3:]))
 
     def __getitem__(self, key: Any) -> Value:
-        return self.with_data(self.ct.data[key])
+        return self.with_data(lambda data: data[key])
 
 
-def _bytes_of(item: Any) -> int:
-    if isinstance(item, dict):
-        return sum(map(_bytes_of, item.values()))
-    return int(item.nbytes)
+def _bytes_of(item: Kept) -> int:
+    return sum(x.nbytes for x in item.values()) if isinstance(item, dict) else item.nbytes
 
 
 class Evaluator(ABC):
-    """`keys` gives the evaluation keys. An array uses `slots` of each ciphertext."""
+    """An array uses `slots` of each ciphertext."""
 
-    is_exact: bool
-
-    def __init__(self, scheme: Any, keys: Any) -> None:
-        self.scheme, self.keys, self.slots = scheme, keys, int(scheme.n // 2)
+    def __init__(self, scheme: SlotScheme, keys: Keys) -> None:
+        self.scheme, self.keys, self.parameters = scheme, keys, scheme.parameters
+        self.slots, self.is_exact = self.parameters.n // 2, self.parameters.is_exact
         self.largest_input = 0.0  # as far as this process knows
         self.cancellation = 0.0  # the error of the last variance, over the square of its data
         self._kept: dict[Hashable, Any] = {}
 
-    def kept(self, key: Hashable, make: Callable[[], T]) -> T:
+    def kept(self, key: Hashable, make: Callable[[], Kept]) -> Kept:
         """An encoding, from an earlier call if it can be. Those unused the longest make room."""
-        found: T | None = self._kept.pop(key, None)
+        found: Kept | None = self._kept.pop(key, None)
         if found is None:
             found, entries = make(), list(self._kept.copy().items())
             held = _bytes_of(found) + sum(_bytes_of(item) for _, item in entries)
@@ -92,29 +111,23 @@ class Evaluator(ABC):
         self._kept[key] = found
         return found
 
-    def suited_to(self, arguments: Any) -> Evaluator:
-        """The evaluator for a call with these arguments. It shares this one's encodings."""
+    def for_complex(self) -> Evaluator:
+        """The evaluator for a step on complex values. It shares this one's encodings."""
         return self
 
     def refresh(self, value: Value, levels: int) -> None:
-        """Bootstrap in place, if the scheme can and fewer levels are left."""
+        """Bootstrap now, if the scheme can and fewer levels are left."""
         return
 
     # ---- What each kind of scheme defines ----
 
     @abstractmethod
-    def encrypt(self, rows: Array, key: Any) -> Value: ...
+    def fresh(self, ct: Ciphertext) -> Value:
+        """The value of a ciphertext that was just encrypted."""
 
     @abstractmethod
-    def decrypt(self, value: Value, secret_key: Any) -> Array: ...
-
-    @abstractmethod
-    def largest(self, value: Value | None = None) -> float:
-        """The size that is sure to fit in this value's slots, or else in those of any."""
-
-    @abstractmethod
-    def is_valid(self, value: Value) -> bool:
-        """Whether it has a scale and a noise that this evaluator could have given it."""
+    def checked(self, value: Value) -> Value | None:
+        """A stored value, or None if this evaluator could not have given it its scale or noise."""
 
     @abstractmethod
     def height(self, value: Value) -> float:
@@ -126,54 +139,52 @@ class Evaluator(ABC):
 
     @abstractmethod
     def add(self, a: Value, b: Value, subtract: bool = False) -> Value: ...
-
     @abstractmethod
     def multiply(self, a: Value, b: Value) -> Value: ...
-
     @abstractmethod
     def add_plain(self, value: Value, plain: complex | Rows) -> Value: ...
-
     @abstractmethod
     def multiply_plain(self, value: Value, plain: complex | Rows) -> Value: ...
-
     @abstractmethod
     def apply(self, linear: LinearMap, value: Value) -> Value: ...
 
     def _grown(self, value: Value, ct: Ciphertext, bits: float, switched: bool = False) -> Value:
         """The value of `ct`, whose noise is so many bits more, and maybe that of a key switch."""
-        return Value(ct)
+        return value.with_ct(ct)
 
     # ---- The same in both ----
 
     def negate(self, value: Value) -> Value:
-        return value.with_ct(self.scheme.negate(value.ct))
+        return (value := value.latest).with_ct(self.scheme.negate(value.ct))
 
     def relinearized(self, value: Value) -> Value:
-        if (ct := value.ct).size == 2:
+        if (ct := (value := value.latest).ct).size == 2:
             return value
         return self._grown(value, self.scheme.relinearize(ct, self.keys.relin(ct.level)), 0, True)
 
     def sum(self, value: Value, axis: int) -> Value:
         """Along an axis of the batch, which stays with the length 1."""
-        shape = value.ct.shape
-        if shape[axis] == 1:
+        if (shape := value.ct.shape)[axis] == 1:
             return value
+        value = value.latest
         total = self._grown(value, self.scheme.sum(value.ct, axis), log2(shape[axis] or 1))
         return total.reshaped((*shape[:axis], 1, *shape[axis + 1 :]))
+
+    def _rotation(self, ct: Ciphertext, step: int) -> Ciphertext:
+        keys = self.keys.rotations([rotation_element(self.parameters.n, step)], ct.level)
+        return self.scheme.rotate(ct, step, keys)
 
     def rotated(self, value: Value, step: int) -> Value:
         """By powers of two, so that few keys serve every step."""
         for bit in bits_of(abs(step)):
-            ct, part = (value := self.relinearized(value)).ct, (1 if step > 0 else -1) << bit
-            keys = self.keys.rotations([rotation_element(self.scheme.n, part)], ct.level)
-            value = self._grown(value, self.scheme.rotate(ct, part, keys), 0, True)
+            value, part = self.relinearized(value), (1 if step > 0 else -1) << bit
+            value = self._grown(value, self._rotation(value.ct, part), 0, True)
         return value
 
     def add_rotation(self, value: Value, step: int) -> Value:
         """A product is not rescaled first: that way the noise of one rounding is not summed."""
         ct = (value := self.relinearized(value)).ct
-        keys = self.keys.rotations([rotation_element(self.scheme.n, step)], ct.level)
-        return self._grown(value, self.scheme.add(ct, self.scheme.rotate(ct, step, keys)), 1, True)
+        return self._grown(value, self.scheme.add(ct, self._rotation(ct, step)), 1, True)
 
     def joined(self, values: Sequence[Value], axis: int = 0) -> Value:
         """One batch of them all, as `np.concatenate` gives it."""
@@ -182,12 +193,11 @@ class Evaluator(ABC):
         values = self.alike(values)
         if len({value.ct.size for value in values}) > 1:
             values = [self.relinearized(value) for value in values]
-        data = np.concatenate([value.ct.data for value in values], axis)
+        ct = replace(values[0].ct, data=np.concatenate([value.ct.data for value in values], axis))
         noise, power = max(x.noise for x in values), max(x.power for x in values)
         excess = max(x.noise + x.excess for x in values) - noise
-        return Value(replace(values[0].ct, data=data), noise, power, excess)
+        return Value(ct, values[0].is_product, noise, power, excess)
 
     def zeros(self, like: Value, grid: Shape) -> Value:
         """Ciphertexts of zeros, which hide nothing, at the level of another."""
-        data = like.ct.data
-        return like.with_data(np.zeros(grid + data.shape[-3:], data.dtype))
+        return like.with_data(lambda data: np.zeros(grid + data.shape[-3:], data.dtype))

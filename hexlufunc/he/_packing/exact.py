@@ -9,20 +9,19 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import accumulate
 from math import log2
-from typing import Any
 
 import numpy as np
 
 from hexlufunc.he._base.memo import Memo
-from hexlufunc.he._base.types import Array
 from hexlufunc.he._base.warning import warn_caller
 from hexlufunc.he._circuits.linear import LinearMap
-from hexlufunc.he._packing.evaluator import Evaluator, OutOfDepth, Rows, Value
+from hexlufunc.he._circuits.protocols import SlotScheme
+from hexlufunc.he._packing.evaluator import Evaluator, Keys, OutOfDepth, Rows, Value
 from hexlufunc.he._rlwe import noise
-from hexlufunc.he._rlwe.chains import SPARE_BITS, switch_noise
-from hexlufunc.he._rlwe.objects import Ciphertext
+from hexlufunc.he._rlwe.chains import SPARE_BITS
+from hexlufunc.he._rlwe.noise_model import NoiseModel
+from hexlufunc.he._rlwe.objects import Ciphertext, Plaintext
 from hexlufunc.he._rlwe.parameters import LOST
 
 SAFE = -128  # a result that may fail with a chance above 2**SAFE gives a warning
@@ -30,17 +29,14 @@ _MOST_POWER = 64  # beyond it the model's moments grow, and the real noise does 
 
 
 class ExactEvaluator(Evaluator):
-    is_exact = True
-
-    def __init__(self, scheme: Any, keys: Any) -> None:
+    def __init__(self, scheme: SlotScheme, keys: Keys) -> None:
         super().__init__(scheme, keys)
-        p = scheme.parameters
-        self._n, self._t, self._is_bgv = p.n, p.plain_modulus, p.scheme == "BGV"
-        self._sizes = [log2(q) for q in p.moduli]
-        needed = noise.least_modulus(p.n, log2(self._t), 0, LOST)
-        self._safety = noise.least_modulus(p.n, log2(self._t), 0, SAFE) - needed
-        self._most_noise = [bits - needed for bits in accumulate(self._sizes)]
-        self._switch_noise = Memo[int, float](lambda level: switch_noise(p, level))
+        self._n, self._t = self.parameters.n, self.parameters.plain_modulus
+        self._model = model = NoiseModel(self.parameters)
+        self._is_bgv, needed = bool(self.parameters.noise_multiple), model.least_modulus(0, LOST)
+        self._safety = model.least_modulus(0, SAFE) - needed
+        self._most_noise = [bits - needed for bits in model.modulus_bits]
+        self._switch_noise = Memo[int, float](model.key_switch)
 
     def _plain_excess(self, terms: int) -> float:
         """The bits that a sum of products with plaintexts may add beyond those it is charged."""
@@ -53,7 +49,7 @@ class ExactEvaluator(Evaluator):
     def _report_risk(self) -> None:
         warn_caller(
             f"After this step the array may decrypt wrong with a chance above 2**{SAFE}. Make the "
-            f"context with Context.fit(), or from {self.scheme.parameters.scheme}.for_depth() with "
+            f"context with Context.fit(), or from {self.parameters.scheme}.for_depth() with "
             "a greater depth."
         )
 
@@ -68,7 +64,7 @@ class ExactEvaluator(Evaluator):
         """The value of `ct`. `step` gives its noise from those of the operands."""
         amount = step(*(x.noise for x in operands))
         if amount > self._most_noise[ct.level]:
-            name = self.scheme.parameters.scheme
+            name = self.parameters.scheme
             raise OutOfDepth(
                 f"The array is out of depth: after this step its noise would be about "
                 f"{amount - self._most_noise[ct.level]:.0f} bits more than the modulus allows. "
@@ -79,7 +75,7 @@ class ExactEvaluator(Evaluator):
             excess += max(step(*(x.noise + x.excess for x in operands)) - amount, 0)
         if amount + excess + self._safety > self._most_noise[ct.level]:
             self._report_risk()
-        return Value(ct, amount, min(power, _MOST_POWER), excess)
+        return Value(ct, False, amount, min(power, _MOST_POWER), excess)
 
     def _switched(self, amount: float, level: int) -> float:
         return noise.total(amount, self._switch_noise[level])
@@ -90,48 +86,35 @@ class ExactEvaluator(Evaluator):
 
         return self._checked(ct, step, [value], value.power)
 
-    def encrypt(self, rows: Array, key: Any) -> Value:
-        """Both keys are charged alike, so that a function runs or fails under both."""
-        ct = self.scheme.encrypt(self.scheme.encode(rows), key)
-        divisor = self._sizes[ct.level + 1] if len(self._sizes) > 1 else None
-        amount = max(noise.public_encryption(self._n, divisor), noise.secret_encryption())
-        return self._checked(ct, lambda: amount, [], 1)
+    def fresh(self, ct: Ciphertext) -> Value:
+        return self._checked(ct, partial(self._model.encryption, ct.level), [], 1)
 
-    def decrypt(self, value: Value, secret_key: Any) -> Array:
-        rows: Array = self.scheme.decode(self.scheme.decrypt(value.ct, secret_key), centered=True)
-        return rows[..., : self.slots]
-
-    def largest(self, value: Value | None = None) -> float:
-        return float((self._t - 1) // 2)
-
-    def is_valid(self, value: Value) -> bool:
-        return noise.UNIFORM <= value.noise <= self._most_noise[value.ct.level]
+    def checked(self, value: Value) -> Value | None:
+        return value if noise.UNIFORM <= value.noise <= self._most_noise[value.ct.level] else None
 
     # ---- Levels, which only BGV changes ----
 
     def height(self, value: Value) -> float:
-        return self._most_noise[value.ct.level] - value.noise
+        return self._most_noise[(value := value.latest).ct.level] - value.noise
 
     def _lowered(self, value: Value, level: int) -> Value:
         if level == value.ct.level:
             return value
         value = self.relinearized(value)
-        divisor = sum(self._sizes[level + 1 : value.ct.level + 1])
-        step = partial(noise.division, self._n, divisor=divisor)
+        step = partial(self._model.division, level=value.ct.level, target=level)
+        divisor = sum(self._model.prime_bits[level + 1 : value.ct.level + 1])
         is_rounding = step(value.noise) > value.noise - divisor + 1  # which then prevails
         ct = self.scheme.mod_switch(value.ct, level)
         return self._checked(ct, step, [value], 1 if is_rounding else value.power)
 
     def _ready(self, value: Value) -> Value:
         """Two polynomials. BGV squares the noise, so it drops a prime for half its bits of that."""
-        ready = self.relinearized(value)
+        ready = self.relinearized(value := value.latest)
         while self._is_bgv and (level := ready.ct.level):
-            if ready.noise - noise.rounding(self._n) < self._sizes[level] / 2:
+            if ready.noise - self._model.rounding() < self._model.prime_bits[level] / 2:
                 break
             ready = self._lowered(ready, level - 1)
-        value.ct, value.power = ready.ct, ready.power
-        value.noise, value.excess = ready.noise, ready.excess
-        return ready
+        return value.followed_by(ready)
 
     def _bits_of(self, number: int) -> float:
         return log2(min(number % self._t, -number % self._t) or 1)
@@ -140,6 +123,7 @@ class ExactEvaluator(Evaluator):
         return int(new.correction_factor * pow(old.correction_factor, -1, self._t) % self._t)
 
     def alike(self, values: Sequence[Value]) -> list[Value]:
+        values = [value.latest for value in values]
         level = min(value.ct.level for value in values)
         lowered = [self._lowered(value, level) for value in values]
         noisiest = min(lowered, key=self.height).ct
@@ -153,7 +137,7 @@ class ExactEvaluator(Evaluator):
     # ---- Arithmetic ----
 
     def add(self, a: Value, b: Value, subtract: bool = False) -> Value:
-        level = min(a.ct.level, b.ct.level)
+        level = min((a := a.latest).ct.level, (b := b.latest).ct.level)
         a, b = self._lowered(a, level), self._lowered(b, level)
         ct = self.scheme.sub(a.ct, b.ct) if subtract else self.scheme.add(a.ct, b.ct)
         gains = [0.0, 0.0]
@@ -169,53 +153,46 @@ class ExactEvaluator(Evaluator):
         a, b = self._ready(a), self._ready(b)
         level, power = min(a.ct.level, b.ct.level), max(a.power, b.power)
         a, b = self._lowered(a, level), self._lowered(b, level)
-        model = noise.bgv_product if self._is_bgv else noise.bfv_product
 
         def step(x: float, y: float) -> float:
             x, y = (x, y) if self._is_bgv else (max(x, y),) * 2
-            return model(self._n, log2(self._t), x, y, power=power, square=True) + SPARE_BITS
+            return self._model.product(x, y, power) + SPARE_BITS
 
         following = 2 * power if self._is_bgv else power + 1
         product = self._checked(a.ct, step, [a, b], following, self._product_excess(power))
-        product.ct = self.scheme.multiply(a.ct, b.ct)
-        return product
+        return product.with_ct(self.scheme.multiply(a.ct, b.ct))
 
-    def _encoded(self, plain: complex | Rows) -> Any:
+    def _encoded(self, plain: complex | Rows) -> complex | Plaintext:
         if not isinstance(plain, tuple):
             return plain
         key, rows = plain
         return self.kept(key, lambda: self.scheme.encode(rows()))
 
     def add_plain(self, value: Value, plain: complex | Rows) -> Value:
-        ct = self.scheme.add_plain(value.ct, self._encoded(plain))
+        ct = self.scheme.add_plain((value := value.latest).ct, self._encoded(plain))
         return self._checked(ct, partial(noise.total, noise.UNIFORM), [value], value.power)
 
     def _times_plaintexts(self, value: Value, terms: int = 1, switched: bool = False) -> Value:
-        """The value after such a product, checked before the work. The caller sets its `ct`."""
+        """The value after such a product, checked before the work. It lacks its `ct`."""
 
         def step(amount: float) -> float:
             amount = self._switched(amount, value.ct.level) if switched else amount
-            return (
-                noise.plain_product(self._n, log2(self._t), amount + log2(terms) / 2) + SPARE_BITS
-            )
+            return self._model.plain_product(amount + log2(terms) / 2) + SPARE_BITS
 
         return self._checked(value.ct, step, [value], value.power, self._plain_excess(terms))
 
     def multiply_plain(self, value: Value, plain: complex | Rows) -> Value:
         if not isinstance(plain, tuple):
-            ct = self.scheme.multiply_plain(value.ct, plain)
+            ct = self.scheme.multiply_plain((value := value.latest).ct, plain)
             return self._grown(value, ct, self._bits_of(int(plain.real)))
-        value = self._ready(value)
-        product = self._times_plaintexts(value)
-        product.ct = self.scheme.multiply_plain(value.ct, self._encoded(plain))
-        return product
+        product = self._times_plaintexts(value := self._ready(value))
+        return product.with_ct(self.scheme.multiply_plain(value.ct, self._encoded(plain)))
 
     def apply(self, linear: LinearMap, value: Value) -> Value:
         ct = (value := self._ready(value)).ct
         keys = self.keys.rotations(linear.elements, ct.level)
         product = self._times_plaintexts(value, linear.diagonals, bool(linear.elements))
-        product.ct = linear(ct, keys)
-        return product
+        return product.with_ct(linear(ct, keys))
 
 
 class BoundingEvaluator(ExactEvaluator):
@@ -223,7 +200,7 @@ class BoundingEvaluator(ExactEvaluator):
 
     is_risky = False
 
-    def __init__(self, scheme: Any, keys: Any) -> None:
+    def __init__(self, scheme: SlotScheme, keys: Keys) -> None:
         super().__init__(scheme, keys)
         self._safety += SPARE_BITS  # for a secret or a key whose coefficients are larger than usual
 

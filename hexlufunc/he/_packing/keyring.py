@@ -4,19 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, cast
 
 from hexlufunc.he._circuits.bootstrapping import BootstrapKeys
+from hexlufunc.he._circuits.ckks import CKKS
 from hexlufunc.he._rlwe.objects import (
+    Ciphertext,
     PublicKey,
     RelinKey,
     RotationKeys,
     SecretKey,
     SwitchingKey,
-    aligned,
 )
 from hexlufunc.he._rlwe.seeds import Seed
+from hexlufunc.he._schemes.scheme import Scheme
 
+_STORED = ("scheme", "public_key", "secret_key", "relin_key", "centers_variance", "result_level")
+_STORED_TO_BOOTSTRAP = ("bound", "bootstrap_keys")
 _ASK = (
     "Whoever holds the secret must make it: by Context.fit() with this function and examples of "
     "these shapes, or by running the function once under their context. Then they send "
@@ -28,7 +32,7 @@ _ASK = (
 class Keyring:
     """`public_key` is None in the context of an array that was stored without one."""
 
-    scheme: Any
+    scheme: Scheme
     public_key: PublicKey | None = None
     secret_key: SecretKey | None = None
     relin_key: RelinKey | None = None
@@ -40,9 +44,17 @@ class Keyring:
     centers_variance: bool = False  # var() subtracts the mean first, which takes other keys
     result_level: int | None = None  # in CKKS, the lowest that the function reaches
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        self.rotation_keys = {g: SwitchingKey(*aligned(x)) for g, x in self.rotation_keys.items()}
+    def fields(self) -> dict[str, Any]:
+        """The keys as they are stored: without the seed."""
+        names = _STORED + _STORED_TO_BOOTSTRAP * (self.bootstrap_bound is not None)
+        rotations = self.rotations(self.rotation_keys, 0) if self.rotation_keys else None
+        return {name: getattr(self, name) for name in names} | {"rotation_keys": rotations}
+
+    @classmethod
+    def from_fields(cls, fields: dict[str, Any]) -> Keyring:
+        rotations = fields["rotation_keys"]._keys() if fields["rotation_keys"] else {}
+        known = {name: fields[name] for name in _STORED + _STORED_TO_BOOTSTRAP if name in fields}
+        return cls(rotation_keys=rotations, **known)
 
     def _secret_for(self, missing: str) -> SecretKey:
         if self.secret_key is not None:
@@ -57,9 +69,10 @@ class Keyring:
     def _level_of(self, key: SwitchingKey | None) -> int:
         return -1 if key is None else int(key.pairs.shape[-2] - self.scheme.parameters.special - 1)
 
-    def make_relin_key(self, level: int) -> None:
+    def make_relin_key(self, level: int) -> RelinKey:
         secret = self._secret_for(f"relinearisation at level {level}")
         self.relin_key = self.scheme.relin_key(secret, level=level, seed=self.seed)
+        return self.relin_key
 
     def make_rotation_key(self, element: int, level: int) -> None:
         secret = self._secret_for(
@@ -74,12 +87,12 @@ class Keyring:
         """The top one, which serves every later use. Without the secret, that for the error."""
         return level if self.secret_key is None else int(self.scheme.max_level)
 
-    def relin(self, level: int) -> Any:
+    def relin(self, level: int) -> RelinKey:
         if self.relin_key is None or self.relin_key.level < level:
-            self.make_relin_key(self._level_to_make(level))
+            return self.make_relin_key(self._level_to_make(level))
         return self.relin_key
 
-    def rotations(self, elements: Iterable[int], level: int) -> Any:
+    def rotations(self, elements: Iterable[int], level: int) -> RotationKeys:
         """Just these keys, so that the scheme has few to check."""
         wanted = tuple(elements)
         for g in wanted:
@@ -89,11 +102,20 @@ class Keyring:
         seeds = tuple(key.seed for key in keys if key.seed is not None)
         return RotationKeys(tuple(key.pairs for key in keys), self.scheme.parameters, seeds, wanted)
 
-    def bootstrap(self) -> Any:
+    @property
+    def bootstrap_bound(self) -> float | None:
+        return self.bound if isinstance(self.scheme, CKKS) and self.scheme.can_bootstrap else None
+
+    def bootstrap(self) -> BootstrapKeys:
         if self.bootstrap_keys is None:
-            secret = self._secret_for("bootstrapping")
-            self.bootstrap_keys = self.scheme.bootstrap_keys(secret, seed=self.seed)
+            secret, ckks = self._secret_for("bootstrapping"), cast("CKKS", self.scheme)
+            self.bootstrap_keys = ckks.bootstrap_keys(secret, seed=self.seed)
         return self.bootstrap_keys
+
+    def bootstrapped(self, ct: Ciphertext, real: bool) -> Ciphertext:
+        return cast("CKKS", self.scheme).bootstrap(
+            ct, self.bootstrap(), bound=self.bound, real=real
+        )
 
     def public(self) -> Keyring:
         return replace(self, secret_key=None, seed=None, rotation_keys=dict(self.rotation_keys))

@@ -10,8 +10,9 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
+from itertools import islice
 from math import prod
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -101,6 +102,24 @@ class Layout(NamedTuple):
         """For a shape that differs only in axes of length 1."""
         kept = iter(bits for length, bits in zip(self.shape, self.bits, strict=True) if length != 1)
         return self._replace(shape=shape, bits=tuple(() if x == 1 else next(kept) for x in shape))
+
+    def fields(self) -> dict[str, Any]:
+        """The layout as it is stored."""
+        return {
+            "shape": self.shape,
+            "bit_counts": [len(bits) for bits in self.bits],
+            "bits": [bit for bits in self.bits for bit in bits],
+            "copies": bits_of(self.copies),
+            "dirty": self.dirty,
+            "spilled": self.spilled,
+        }
+
+    @classmethod
+    def from_fields(cls, fields: dict[str, Any], slots: int) -> Layout:
+        listed = iter(fields["bits"])
+        bits = tuple(tuple(islice(listed, count)) for count in fields["bit_counts"])
+        flags = fields["dirty"], fields["spilled"]
+        return cls(tuple(fields["shape"]), bits, slots, mask_of(fields["copies"]), *flags)
 
     def places(self) -> Array:
         """For each element its slot, counted through all the ciphertexts."""

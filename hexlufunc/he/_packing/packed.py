@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
 from functools import partial, reduce
 from math import prod
 from operator import itemgetter
@@ -23,6 +23,7 @@ from hexlufunc.he._packing.layout import (
     mask_of,
     natural_layout,
 )
+from hexlufunc.he._rlwe.objects import Ciphertext
 
 NEEDS_FLOATS = (
     "and this context holds integers. Use floats: give Context.fit() a float example, or give "
@@ -32,14 +33,14 @@ NEEDS_FLOATS = (
 _FEW_SHIFTS = 4
 
 
-@dataclass(eq=False, slots=True)
+@dataclass(frozen=True, eq=False, slots=True)
 class Packed:
     """With a `View` the batch has one axis, and else it has the shape of the layout's grid."""
 
     value: Value
     layout: Any
     dtype: np.dtype[Any]
-    moved: Packed | None = None  # the last other layout that it was needed in
+    moved: list[Packed] = field(default_factory=list, init=False)  # to the last layout it needed
 
     @property
     def shape(self) -> Shape:
@@ -49,11 +50,6 @@ class Packed:
     @property
     def ndim(self) -> int:
         return len(self.shape)
-
-    def copy(self) -> Packed:
-        """It shares the data, but not the work that is done in place."""
-        value, moved = self.value, self.moved and self.moved.copy()
-        return Packed(value.with_ct(value.ct), self.layout, self.dtype, moved)
 
     def with_ones(self, shape: Shape) -> Packed:
         """For a shape that differs only in axes of length 1."""
@@ -65,21 +61,21 @@ class Packed:
         return Packed(self.value.reshaped(layout.grid), layout, self.dtype)
 
 
-def pack(ev: Evaluator, values: Array, key: Any) -> Packed:
+def pack(ev: Evaluator, values: Array, encrypt: Callable[[Array], Ciphertext]) -> Packed:
     """Encrypt an array of int64, float64 or complex128."""
     if not ev.is_exact:
         values = values.astype(np.result_type(values.dtype, float), copy=False)
     elif values.dtype.kind != "i" and values.size:
         raise TypeError(f"The values are {values.dtype}, {NEEDS_FLOATS}")
     else:
-        values, largest = values.astype(np.int64), (ev.scheme.parameters.plain_modulus - 1) // 2
+        values, largest = values.astype(np.int64), (ev.parameters.plain_modulus - 1) // 2
         if (outside := (values < -largest) | (values > largest)).any():
             raise ValueError(
                 f"The value {values[outside][0]} does not fit: this context holds integers up to "
                 f"{largest} in size. Use a larger plain_modulus, or Context.fit() with such values."
             )
     layout = fresh_layout(values.shape, ev.slots)
-    return Packed(ev.encrypt(layout.pack(values), key), layout, values.dtype)
+    return Packed(ev.fresh(encrypt(layout.pack(values))), layout, values.dtype)
 
 
 def unpack(x: Packed, rows: Array) -> Array:
@@ -238,9 +234,9 @@ def resolved(ev: Evaluator, x: Packed) -> Packed:
     """With a layout, and no view."""
     if isinstance(x.layout, Layout):
         return x
-    if x.moved is None:
-        x.moved = gathered(ev, x, natural_layout(x.layout).bits)
-    return x.moved
+    if not x.moved:
+        x.moved[:] = [gathered(ev, x, natural_layout(x.layout).bits)]
+    return x.moved[0]
 
 
 def spread(ev: Evaluator, x: Packed, bits: Sequence[Bits]) -> Packed:
@@ -248,9 +244,8 @@ def spread(ev: Evaluator, x: Packed, bits: Sequence[Bits]) -> Packed:
     extra = len(bits) - x.ndim
     own = tuple(() if length == 1 else b for length, b in zip(x.shape, bits[extra:], strict=True))
     if isinstance(x.layout, View) or x.layout.bits != own:
-        moved = x.moved
-        if moved is None or moved.layout.bits != own:
-            x.moved = moved = gathered(ev, as_view(x), own)
+        if (moved := x.moved[0] if x.moved else None) is None or moved.layout.bits != own:
+            x.moved[:] = [moved := gathered(ev, as_view(x), own)]
         x = moved
     x = x.with_ones((1,) * extra + x.shape)
     return replicated(ev, x, sum(map(mask_of, bits)) - x.layout.owned)

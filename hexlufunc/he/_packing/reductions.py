@@ -80,7 +80,7 @@ def variance(
     squares = multiply(ev, total(ev, square(ev, x), axis, keepdims=keepdims), 1 / (count - ddof))
     sums = total(ev, x, axis, keepdims=keepdims)
     # A sum is multiplied by a rounded number, or by a mask, which is coarser.
-    rounding = (sqrt(ev.scheme.n / 12) if sums.layout.has_junk else 1 / 2) / ev.scheme.scale
+    rounding = (sqrt(ev.parameters.n / 12) if sums.layout.has_junk else 1 / 2) / ev.scheme.scale
     ev.cancellation = count * rounding + _FLOAT_ERROR
     check_cancellation(ev, ev.largest_input)
     return subtract(ev, squares, square(ev, multiply(ev, sums, 1 / sqrt(count * (count - ddof)))))

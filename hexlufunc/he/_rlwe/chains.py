@@ -5,7 +5,7 @@ All rests on the noise model. docs/noise.md explains the margins.
 
 from collections.abc import Iterator
 from itertools import count, islice, takewhile
-from math import ceil, log2, prod
+from math import ceil, log2
 
 from hexlufunc.he._rlwe import noise
 from hexlufunc.he._rlwe.choice import (
@@ -16,6 +16,7 @@ from hexlufunc.he._rlwe.choice import (
     primes_below,
     split_bits,
 )
+from hexlufunc.he._rlwe.noise_model import NoiseModel
 from hexlufunc.he._rlwe.parameters import Parameters
 
 # Up to this, the mean noise sizes a chain, with the spare bits below. Beyond it the peaks do.
@@ -76,70 +77,59 @@ def _settled(n: int) -> float:
     return max(noise.rounding(n) + SPARE_BITS, noise.secret_encryption())
 
 
-def _bfv_noises(
-    n: int, t: float, fresh: float, switch: float, failure_bits: int
-) -> Iterator[float]:
-    """The noise of a ciphertext that is squared again and again."""
+def _bfv_noises(model: NoiseModel, fresh: float, switch: float, rarity: int) -> Iterator[float]:
+    """The noise of a ciphertext that is squared again and again. `rarity` is `failure_bits`."""
     for power in count(1):
         yield fresh
-        square = noise.bfv_product(n, t, fresh, fresh, power=power, square=True)
-        spare = noise.bfv_spare(n, power, -failure_bits) * (failure_bits > USUAL_FAILURE_BITS)
-        fresh = noise.total(square + max(spare, SPARE_BITS), switch)
+        spare = noise.bfv_spare(model.parameters.n, power, -rarity) * (rarity > USUAL_FAILURE_BITS)
+        fresh = noise.total(model.product(fresh, fresh, power) + max(spare, SPARE_BITS), switch)
 
 
 def bfv_chain(
     n: int, largest: int, *, depth: int, plain_modulus: int, failure_bits: int
 ) -> Parameters:
-    t = log2(plain_modulus)
-    last = next(islice(_bfv_noises(n, t, _settled(n), _settled(n), failure_bits), depth, None))
-    sizes = split_bits(n, noise.least_modulus(n, t, last, -failure_bits) + SPARE_BITS, largest)
+    model = NoiseModel(Parameters("BFV", n, (), plain_modulus))
+    last = next(islice(_bfv_noises(model, _settled(n), _settled(n), failure_bits), depth, None))
+    sizes = split_bits(n, model.least_modulus(last, -failure_bits) + SPARE_BITS, largest)
     return Parameters("BFV", n, primes_below(n, sizes, (plain_modulus,)), plain_modulus)
 
 
 def bgv_chain(
     n: int, largest: int, *, depth: int, plain_modulus: int, failure_bits: int
 ) -> Parameters:
-    t, settled = log2(plain_modulus), _settled(n)
+    model, settled = NoiseModel(Parameters("BGV", n, (), plain_modulus)), _settled(n)
     spare: float = _BGV_SPARE_BITS
     if failure_bits > USUAL_FAILURE_BITS:
         spare = noise.cipher_peak(n, -failure_bits) + SPARE_BITS
-    size = ceil(noise.bgv_product(n, t, settled, settled, square=True) - settled + spare)
+    size = ceil(model.product(settled, settled) - settled + spare)
     if depth and size > LARGEST_BITS:
         raise ValueError(
             f"plain_modulus={plain_modulus} needs primes of {size} bits in BGV, and they can have "
             f"{LARGEST_BITS}. Use BFV.for_depth(), or a plain modulus of fewer bits."
         )
-    first = noise.least_modulus(n, t, settled + 2 * SPARE_BITS, -failure_bits)
+    first = model.least_modulus(settled + 2 * SPARE_BITS, -failure_bits)
     sizes = split_bits(n, first, LARGEST_BITS) + [max(size, least_bits(n))] * depth
     return Parameters("BGV", n, primes_below(n, sizes, (plain_modulus,)), plain_modulus)
-
-
-def switch_noise(parameters: Parameters, level: int) -> float:
-    digits = [log2(modulus) for modulus in parameters.digit_moduli(level)]
-    special, centered = log2(prod(parameters.special_moduli)), parameters.digits is not None
-    return noise.key_switch(parameters.n, digits, special, centered=centered)
 
 
 def exact_depth(parameters: Parameters) -> int:
     """How many squares in a row decrypt right. BGV goes down a level after each while it can."""
     if not parameters.special_moduli:
         return 0  # nothing can be relinearised
-    n, t, level = parameters.n, log2(parameters.plain_modulus), parameters.max_level
-    sizes = [log2(q) for q in parameters.moduli]
-    held = noise.public_encryption(n, sizes[level + 1])
+    model, level = NoiseModel(parameters), parameters.max_level
+    held = model.public_encryption(level)
 
     def fits(amount: float) -> bool:
-        return noise.least_modulus(n, t, amount, -USUAL_FAILURE_BITS) < sum(sizes[: level + 1])
+        return model.least_modulus(amount, -USUAL_FAILURE_BITS) < model.modulus_bits[level]
 
-    if parameters.scheme == "BFV":
-        noises = _bfv_noises(n, t, held, switch_noise(parameters, level), USUAL_FAILURE_BITS)
+    if not parameters.noise_multiple:
+        noises = _bfv_noises(model, held, model.key_switch(level), USUAL_FAILURE_BITS)
         return max(len(list(takewhile(fits, noises))) - 1, 0)
     depth = 0
     while True:
-        square = noise.bgv_product(n, t, held, held, square=True) + SPARE_BITS
-        held = noise.total(square, switch_noise(parameters, level))
+        held = noise.total(model.product(held, held) + SPARE_BITS, model.key_switch(level))
         if level and fits(held):
-            held, level = noise.division(n, held, sizes[level]), level - 1
+            held, level = model.division(held, level, level - 1), level - 1
         if not fits(held):
             return depth
         depth += 1

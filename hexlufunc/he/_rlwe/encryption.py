@@ -27,8 +27,7 @@ class RLWE:
     """
 
     def __init__(self, parameters: Parameters) -> None:
-        ntt = parameters.scheme != "BFV"
-        t = parameters.plain_modulus if parameters.scheme == "BGV" else None
+        ntt, t = parameters.is_transformed, parameters.noise_multiple
         key_ring = hx.Ring(parameters.n, np.array(parameters.moduli, np.uint64))
         rings = Memo[int, hx.Ring](lambda level: key_ring[: level + 1])
         self.ntt, self.t, self.key_ring, self.rings = ntt, t, key_ring, rings

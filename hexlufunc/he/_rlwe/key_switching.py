@@ -47,8 +47,7 @@ class Basis:
         )
         self.digit_sizes = parameters.digit_sizes(level)
         self.is_seals = parameters.digits is None
-        self.ntt = parameters.scheme != "BFV"
-        self.t = parameters.plain_modulus if parameters.scheme == "BGV" else None
+        self.ntt, self.t = parameters.is_transformed, parameters.noise_multiple
         self._key_ring = key_ring
 
     def drawn_halves(self, key_limbs: int, seed: bytes) -> Array:

@@ -11,6 +11,7 @@ import hexlufunc as hx
 from hexlufunc.he._base.memo import Memo
 from hexlufunc.he._base.warning import warn_caller
 from hexlufunc.he._rlwe import noise
+from hexlufunc.he._rlwe.noise_model import NoiseModel
 from hexlufunc.he._rlwe.parameters import LOST, Parameters
 
 _LARGEST_PRIME = 60  # bits: the most that advice asks for, as SEAL takes no more
@@ -26,6 +27,9 @@ class Step(str, Enum):
     PLAIN_PRODUCT = "Even one product with this plaintext"
 
 
+Case = tuple[Step, int, int]  # with the level and the size of the result
+
+
 def least_scale(slot_error: float) -> float:
     """CKKS: the scale below which this error of a slot loses the values.
 
@@ -38,66 +42,44 @@ def advised_scale(least: float) -> str:
     return f"a scale of 2**{ceil(log2(least)) + _ADVISED_PRECISION} or more"
 
 
-def _sizes(parameters: Parameters, level: int) -> list[float]:
-    return [log2(q) for q in parameters.moduli[: level + 1]]
-
-
-def _special_bits(parameters: Parameters) -> float:
-    return sum(map(log2, parameters.moduli[-parameters.special :]))
-
-
-def _noise(
-    parameters: Parameters, step: Step, level: int, size: int, special: float, public: bool = False
-) -> float:
+def _noise(model: NoiseModel, case: Case, special: float | None, public: bool = False) -> float:
     """The least noise after this step. `public` has a product's factors under the public key."""
-    n, moduli, weight = parameters.n, parameters.moduli, parameters.secret_weight
+    step, level, size = case
     if step is Step.SECRET_ENCRYPTION:
         return noise.secret_encryption()
     if step is Step.PUBLIC_ENCRYPTION:
-        return noise.public_encryption(
-            n, log2(moduli[level + 1]) if len(moduli) > 1 else None, weight=weight
-        )
+        return model.public_encryption(level)
     if step is Step.KEY_SWITCH:
-        digits = [log2(modulus) for modulus in parameters.digit_moduli(level)]
-        return noise.key_switch(
-            n, digits, special, centered=parameters.digits is not None, weight=weight
-        )
+        return model.key_switch(level, special)
     if step is Step.DIVISION:
-        return noise.rounding(n, size=size, weight=weight)
-    t = log2(parameters.plain_modulus)
+        return model.rounding(size)
     if public:
-        factor, power = _noise(parameters, Step.PUBLIC_ENCRYPTION, level, size, special), 1
-    elif level == parameters.max_level:
+        factor, power = model.public_encryption(level), 1
+    elif level == model.parameters.max_level:
         factor, power = noise.secret_encryption(), 0
     else:  # only a division leads below the top level
-        factor, power = noise.rounding(n), 1
+        factor, power = model.rounding(), 1
     if step is Step.PLAIN_PRODUCT:
-        return noise.plain_product(n, t, factor)
-    product = noise.bfv_product if parameters.scheme == "BFV" else noise.bgv_product
-    return product(n, t, factor, factor, power=power, square=public)
+        return model.plain_product(factor)
+    return model.product(factor, factor, power, square=public)
 
 
-def _missing_bits(
-    parameters: Parameters, step: Step, level: int, size: int, special: float, public: bool = False
-) -> float:
+def _missing_bits(model: NoiseModel, case: Case, special: float | None, public: bool) -> float:
     """BFV and BGV: by how much the modulus of this level is too small for the step."""
-    added = _noise(parameters, step, level, size, special, public)
-    t = log2(parameters.plain_modulus)
-    return noise.least_modulus(parameters.n, t, added, LOST) - sum(_sizes(parameters, level))
+    needed = model.least_modulus(_noise(model, case, special, public), LOST)
+    return needed - model.modulus_bits[case[1]]
 
 
-def _least_scale(
-    parameters: Parameters, case: tuple[Step, int, int], special: float | None = None
-) -> float:
+def _least_scale(model: NoiseModel, case: Case, special: float | None = None) -> float:
     """The scale below which a step loses the values. For BFV and BGV it is 0 or infinite."""
-    n, (step, level, _) = parameters.n, case
-    special = _special_bits(parameters) if special is None else special
-    if parameters.scheme != "CKKS":
-        return inf if _missing_bits(parameters, *case, special) > 0 else 0
-    least = least_scale(noise.slot_error(n, _noise(parameters, *case, special)))
-    if step is Step.KEY_SWITCH and parameters.digits is None:
+    p, (step, level, _) = model.parameters, case
+    if p.is_exact:
+        return inf if _missing_bits(model, case, special, False) > 0 else 0
+    least = least_scale(noise.slot_error(p.n, _noise(model, case, special)))
+    if step is Step.KEY_SWITCH and p.digits is None:
         # SEAL's digits make one slot stand out. It is lost where its deviation reaches 1/2.
-        return max(least, 2 ** (noise.first_slot_error(n, _sizes(parameters, level), special) + 1))
+        digits, special = model.prime_bits[: level + 1], special or model.special_bits
+        return max(least, 2 ** (noise.first_slot_error(p.n, digits, special) + 1))
     return least
 
 
@@ -128,11 +110,11 @@ def _larger_modulus(parameters: Parameters, step: Step, level: int, missing: flo
     return f"{cure}, with a larger n if security needs it"
 
 
-def _more_special_bits(parameters: Parameters, largest_digit: int) -> str:
+def _more_special_bits(parameters: Parameters, special: float, largest_digit: int) -> str:
     size = max(parameters.moduli).bit_length()
-    more = ceil((largest_digit - _special_bits(parameters)) / (size - 1))
+    more = ceil((largest_digit - special) / (size - 1))
     return (
-        f"The special primes have {_special_bits(parameters):.0f} bits, and the largest digit "
+        f"The special primes have {special:.0f} bits, and the largest digit "
         f"{largest_digit}. Append {[size] * more} to bits= and pass special="
         f"{parameters.special + more}, with a larger n if security needs it."
     )
@@ -142,9 +124,8 @@ class LossWarner:
     """Asks the model once for each step, level and size. After that a check is one comparison."""
 
     def __init__(self, parameters: Parameters) -> None:
-        self._parameters = parameters
-        self.least_scales: Memo[tuple[Step, int, int], float]
-        self.least_scales = Memo(partial(_least_scale, parameters))
+        self._parameters, self._model = parameters, NoiseModel(parameters)
+        self.least_scales = Memo[Case, float](partial(_least_scale, self._model))
 
     def check(self, step: Step, level: int, scale: float, size: int = 2) -> None:
         """Warn if `step` loses the values of a result with this level, scale and size."""
@@ -152,36 +133,35 @@ class LossWarner:
         if scale < self.least_scales[case]:
             warn_caller(f"{self._cause(case, scale)} {self._cure(case, scale)}")
 
-    def _cause(self, case: tuple[Step, int, int], scale: float) -> str:
+    def _cause(self, case: Case, scale: float) -> str:
         step, level, _ = case
-        if self._parameters.scheme == "CKKS":
+        if not self._parameters.is_exact:
             return (
                 f"{step.value} adds errors of about {self.least_scales[case] / scale / 2:.2g} to "
                 f"values at the scale 2**{log2(scale):.4g}."
             )
         return (
             f"{step.value} has too much noise for plain_modulus={self._parameters.plain_modulus} "
-            f"under the {sum(_sizes(self._parameters, level)):.0f}-bit modulus of level {level}, "
+            f"under the {self._model.modulus_bits[level]:.0f}-bit modulus of level {level}, "
             "so the values may be lost."
         )
 
-    def _cure(self, case: tuple[Step, int, int], scale: float) -> str:
-        parameters, (step, level, size) = self._parameters, case
+    def _cure(self, case: Case, scale: float) -> str:
+        parameters, model, (step, level, size) = self._parameters, self._model, case
         largest = max(parameters.digit_moduli(level)).bit_length()
-        if step is Step.KEY_SWITCH and scale >= _least_scale(parameters, case, largest - 1):
+        if step is Step.KEY_SWITCH and scale >= _least_scale(model, case, largest - 1):
             if parameters.digits is not None:
-                return _more_special_bits(parameters, largest)
+                return _more_special_bits(parameters, model.special_bits, largest)
             return (
                 f"The special prime, of {parameters.moduli[-1].bit_length()} bits, is too small. "
                 f"Make the last entry of bits= {largest}, with a larger n if security needs it."
             )
-        if parameters.scheme == "CKKS":
+        if not parameters.is_exact:
             return f"Use {advised_scale(self.least_scales[case])}."
         # A warning must hold under the key with less noise, and a cure under the one with more.
-        special, cures = _special_bits(parameters), []
-        missing = _missing_bits(parameters, *case, special, public=True)
+        missing, cures = _missing_bits(model, case, None, public=True), []
         for higher in range(level + 1, parameters.max_level + 1):
-            if _missing_bits(parameters, step, higher, size, special, public=True) <= 0:
+            if _missing_bits(model, (step, higher, size), None, public=True) <= 0:
                 cures.append(f"stay at level {higher} or above")
                 break
         is_product = step in (Step.PRODUCT, Step.PLAIN_PRODUCT)  # then t counts twice

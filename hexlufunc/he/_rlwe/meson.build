@@ -10,6 +10,7 @@ py.install_sources(
   'keys.py',
   'losses.py',
   'noise.py',
+  'noise_model.py',
   'objects.py',
   'operands.py',
   'parameters.py',

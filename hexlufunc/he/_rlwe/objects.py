@@ -151,7 +151,7 @@ class Batch(Stored):
         return min(max((1, 1, *self.data.shape)[-2], 1), self.parameters.max_level + 1)
 
     def _details(self) -> str:
-        return f", scale {self.scale:.6g}" if self.parameters.scheme == "CKKS" else ""
+        return "" if self.parameters.is_exact else f", scale {self.scale:.6g}"
 
     def validate(self) -> None:
         super().validate()
@@ -185,10 +185,10 @@ class Plaintext(Batch):
     @property
     def level(self) -> int:
         """L - 1. A BFV or BGV plaintext suits every level, and gives the highest."""
-        return super().level if self.parameters.scheme == "CKKS" else self.parameters.max_level
+        return self.parameters.max_level if self.parameters.is_exact else super().level
 
     def _layout(self) -> tuple[Shape, bool]:
-        limbs = (self._limbs(),) if self.parameters.scheme == "CKKS" else ()
+        limbs = () if self.parameters.is_exact else (self._limbs(),)
         return (*limbs, self.parameters.n), True
 
 

@@ -74,6 +74,26 @@ class Parameters:
         return {x: getattr(self, x) for x in names if getattr(self, x) != getattr(Parameters, x)}
 
     @property
+    def is_exact(self) -> bool:
+        """Whether values are integers modulo `plain_modulus`, as in BFV and BGV."""
+        return self.scheme != "CKKS"
+
+    @property
+    def is_transformed(self) -> bool:
+        """Whether ciphertexts are held transformed, as in BGV and CKKS."""
+        return self.scheme != "BFV"
+
+    @property
+    def noise_multiple(self) -> int | None:
+        """In BGV all noise is a multiple of `plain_modulus`. The others give None."""
+        return self.plain_modulus if self.scheme == "BGV" else None
+
+    @property
+    def slots(self) -> int:
+        """The number of values in a plaintext."""
+        return self.n if self.is_exact else self.n // 2
+
+    @property
     def max_level(self) -> int:
         """The level of a fresh ciphertext, which has one limb more than that."""
         return max(len(self.moduli) - self.special - 1, 0)

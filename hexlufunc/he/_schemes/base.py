@@ -112,6 +112,11 @@ class SchemeBase(ABC):
         return self._parameters.n
 
     @property
+    def slots(self) -> int:
+        """The number of values in a plaintext: `n // 2`, or in BFV and BGV two rows of that."""
+        return self._parameters.slots
+
+    @property
     def moduli(self) -> Array:
         """All the primes, the special ones last."""
         return self._rlwe.key_ring.moduli

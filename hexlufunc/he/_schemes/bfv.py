@@ -15,6 +15,7 @@ import numpy as np
 
 import hexlufunc as hx
 from hexlufunc.he._base.types import Array
+from hexlufunc.he._rlwe.chains import bfv_chain
 from hexlufunc.he._rlwe.objects import Ciphertext
 from hexlufunc.he._rlwe.tensor import tensor
 from hexlufunc.he._schemes.exact import ExactScheme
@@ -59,7 +60,7 @@ class BFV(ExactScheme):
     """
 
     __module__ = "hexlufunc.he"
-    _NAME = "BFV"
+    _NAME, _chain = "BFV", bfv_chain
 
     def _message(self, ring: hx.Ring, plain: Array, correction_factor: int) -> Array:
         """round(Q m / t), with no number larger than a word.

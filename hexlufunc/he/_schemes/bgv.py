@@ -14,6 +14,7 @@ import numpy as np
 
 import hexlufunc as hx
 from hexlufunc.he._base.types import Array
+from hexlufunc.he._rlwe.chains import bgv_chain
 from hexlufunc.he._rlwe.objects import Batch, Ciphertext
 from hexlufunc.he._schemes.exact import ExactScheme
 
@@ -46,7 +47,7 @@ class BGV(ExactScheme):
     """
 
     __module__ = "hexlufunc.he"
-    _NAME = "BGV"
+    _NAME, _chain = "BGV", bgv_chain
 
     def _message(self, ring: hx.Ring, plain: Array, correction_factor: int) -> Array:
         return self._factor(ring, hx.mulmod(plain, correction_factor, self._t))

@@ -113,11 +113,6 @@ class LeveledCKKS(Scheme):
         """What `encode` multiplies by, unless it is told otherwise."""
         return self._scale
 
-    @property
-    def slots(self) -> int:
-        """The number of values in a plaintext."""
-        return self.n // 2
-
     def _arguments(self) -> dict[str, Any]:
         return {**super()._arguments(), "scale": self._scale}
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from collections.abc import Callable
 from functools import partial
 from operator import index
 from typing import Any, ClassVar, Literal, SupportsIndex, TypeVar
@@ -15,7 +16,7 @@ from hexlufunc.he._base.types import Array
 from hexlufunc.he._base.warning import warn_caller
 from hexlufunc.he._rlwe.blocks import in_blocks
 from hexlufunc.he._rlwe.budget import has_spent_budget
-from hexlufunc.he._rlwe.chains import USUAL_FAILURE_BITS, bfv_chain, bgv_chain, exact_depth
+from hexlufunc.he._rlwe.chains import USUAL_FAILURE_BITS, exact_depth
 from hexlufunc.he._rlwe.choice import checked_depth, lengths_to_try, shortest_secure
 from hexlufunc.he._rlwe.losses import Step
 from hexlufunc.he._rlwe.objects import Ciphertext, Plaintext, RotationKeys, SecretKey, check_one_key
@@ -36,6 +37,7 @@ ExactT = TypeVar("ExactT", bound="ExactScheme")
 
 class ExactScheme(Scheme):
     _NAME: ClassVar[Literal["BFV", "BGV"]]
+    _chain: ClassVar[Callable[..., Parameters]]  # the primes for a depth
 
     def __init__(
         self,
@@ -82,9 +84,8 @@ class ExactScheme(Scheme):
             raise ValueError(f"plain_modulus={t} must be at least 2, and below 2**63.")
         if not USUAL_FAILURE_BITS <= (rarity := index(failure_bits)) <= 256:
             raise ValueError(f"failure_bits={rarity} must be from {USUAL_FAILURE_BITS} to 256.")
-        chain = bfv_chain if cls._NAME == "BFV" else bgv_chain
         chosen = shortest_secure(
-            partial(chain, depth=products, plain_modulus=t, failure_bits=rarity),
+            partial(cls._chain, depth=products, plain_modulus=t, failure_bits=rarity),
             lengths_to_try(security, None, index(slots), n, insecure),
             products,
             "Use a smaller depth or plain_modulus" + ("." if n is None else ", or leave out n=."),
@@ -99,11 +100,6 @@ class ExactScheme(Scheme):
     def plain_modulus(self) -> int:
         """All arithmetic on the values is modulo this."""
         return self._parameters.plain_modulus
-
-    @property
-    def slots(self) -> int:
-        """The number of values in a plaintext: two rows of `n // 2`."""
-        return self.n
 
     def _arguments(self) -> dict[str, Any]:
         return {**super()._arguments(), "plain_modulus": self.plain_modulus}

@@ -244,7 +244,7 @@ class Scheme(SchemeBase):
         if not 0 <= (top := index(level)) <= self.max_level:
             raise ValueError(f"level={top} must be from 0 to {self.max_level}.")
         self._key_maker.check_special_primes()
-        factor = float(scale) if self._parameters.scheme == "CKKS" else 1.0
+        factor = 1.0 if self._parameters.is_exact else float(scale)
         encode = partial(self._encode_weights, self._rlwe.bases[top].extended, factor)
         return encode_weights(self._parameters, chains, encode, top, factor, keep)
 
@@ -278,7 +278,7 @@ class Scheme(SchemeBase):
         """Put the sum of all slots in each. It takes the keys of `rotation_keys(secret_key)`."""
         self._accept_rotation(ct, keys)
         steps: list[int | None] = [1 << bit for bit in range(self.n.bit_length() - 2)]  # to n / 4
-        if self._parameters.scheme != "CKKS":
+        if self._parameters.is_exact:
             steps.append(None)  # the other row
         # One element for each, as they are powers of two.
         path = [g for step in steps for g in rotation_path(self.n, step, keys.elements)]

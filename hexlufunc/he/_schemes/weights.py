@@ -38,8 +38,7 @@ def encode_weights(
     scale: float,
     keep: bool,
 ) -> Weights:
-    n = parameters.n
-    slots = n // 2 if parameters.scheme == "CKKS" else n
+    n, slots = parameters.n, parameters.slots
     every = [terms for chain in chains for _, terms in chain]
     if not (chains and all(chains) and all(every)):
         raise ValueError("There must be a chain, each chain needs a link, and each link a weight.")

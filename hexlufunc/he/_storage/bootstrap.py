@@ -23,7 +23,7 @@ def build_keys(record: Record) -> BootstrapKeys:
     relin, rotations = record.part("relin", RelinKey), record.part("rotations", RotationKeys)
     inner, own = relin.parameters, outer.moduli[: outer.max_level + 1]
     if not (
-        outer.scheme == "CKKS"
+        not outer.is_exact
         and 2 <= slots <= outer.n // 2
         and slots & (slots - 1) == 0
         and inner == from_sparse.parameters == rotations.parameters

@@ -62,7 +62,7 @@ KINDS = [
     Kind(
         "Context",
         Context,
-        contexts.describe_context,
+        Context._state,
         contexts.build_context,
         parameters_of=attrgetter("scheme.parameters"),
         binds=True,
@@ -70,7 +70,7 @@ KINDS = [
     Kind(
         "EncryptedArray",
         EncryptedArray,
-        contexts.describe_array,
+        EncryptedArray._state,
         contexts.build_array,
         belongs=contexts.has_key_of,
     ),

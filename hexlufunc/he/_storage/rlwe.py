@@ -65,14 +65,15 @@ def build_parameters(record: Record) -> Parameters:
         raise corrupt(f"its scheme {reprlib.repr(name)} is none of BFV, BGV and CKKS")
     if not all(0 < number < 2**64 for number in (n, *moduli)):
         raise corrupt(f"n={n} and moduli={reprlib.repr(moduli)} must be positive 64-bit integers")
-    if t if name == "CKKS" else weight is not None:
+    is_exact = Parameters(name, n, moduli).is_exact
+    if weight is not None if is_exact else t:
         raise corrupt(f"{name} cannot have plain_modulus={t} and secret_weight={weight}")
     if special > 1 and digits is None:
         raise corrupt(f"it has special={special} and no digits")
     try:
         parameters = Parameters(name, n, choose_moduli(n, None, moduli), t)
         parameters = with_options(parameters, special, digits, weight)
-        if name != "CKKS":
+        if is_exact:
             check_plain_modulus(parameters)
     except ValueError as error:
         raise _invalid(error) from None
@@ -111,11 +112,11 @@ def describe_scheme(scheme: Scheme) -> Fields:
 def build_scheme(record: Record) -> Any:
     p, scale = take_parameters(record), record.optional("scale", record.field, float)
     record.loader.budget.spend(_cost(p))
-    if p.scheme != "CKKS" and scale is not None:
+    if p.is_exact and scale is not None:
         raise corrupt(f"it gives {p.scheme} the scale {scale}")
-    own: Fields = {"scale": scale} if p.scheme == "CKKS" else {"plain_modulus": p.plain_modulus}
+    own: Fields = {"plain_modulus": p.plain_modulus} if p.is_exact else {"scale": scale}
     sets = [p]
-    if p.scheme == "CKKS" and record.is_a("bootstrap", bool) and record.field("bootstrap", bool):
+    if not p.is_exact and record.is_a("bootstrap", bool) and record.field("bootstrap", bool):
         if len(p.moduli) > _MOST_BOOTSTRAPPED_MODULI:  # the search for its further primes is slow
             raise oversized(f"its scheme bootstraps with over {_MOST_BOOTSTRAPPED_MODULI} moduli")
         record.loader.budget.spend({"moduli": _MOST_BOOTSTRAPPED_MODULI})
@@ -136,7 +137,7 @@ def build_scheme(record: Record) -> Any:
 def _moduli(item: Stored, shape: Shape) -> tuple[int, ...]:
     """The modulus of each limb, for an array of a valid item."""
     p = item.parameters
-    if isinstance(item, Plaintext) and p.scheme != "CKKS":
+    if isinstance(item, Plaintext) and p.is_exact:
         return (p.plain_modulus,)
     if isinstance(item, Batch):
         return p.moduli[: shape[-2]]

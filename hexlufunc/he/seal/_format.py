@@ -64,11 +64,11 @@ def check_widths(moduli: Sequence[int]) -> None:
 
 def check_factors(parameters: Parameters, scale: float, correction_factor: int = 1) -> None:
     name, t = parameters.scheme, parameters.plain_modulus
-    if name == "CKKS" and not sys.float_info.min <= scale < inf:
+    if not parameters.is_exact and not sys.float_info.min <= scale < inf:
         raise ValueError(f"The scale {scale} is invalid: it must be a positive, normal float.")
-    if name != "CKKS" and scale != 1:
+    if parameters.is_exact and scale != 1:
         raise ValueError(f"The scale {scale} is invalid: in {name} it must be 1.")
-    if name == "BGV":
+    if parameters.noise_multiple:
         if not 0 < correction_factor < t or gcd(correction_factor, t) != 1:
             raise ValueError(
                 f"The correction factor {correction_factor} is invalid: it must be an invertible "

@@ -167,10 +167,8 @@ class Loader:
             ring = self._level(parms_id, "a plaintext", "a secret key", key=False)
             seal.check_factors(p, scale)
             data = self._transformed_plain(ring, count)
-            return Plaintext(
-                data if p.scheme == "CKKS" else self._from_transformed(ring, data), p, scale
-            )
-        if p.scheme == "CKKS":
+            return Plaintext(self._from_transformed(ring, data) if p.is_exact else data, p, scale)
+        if not p.is_exact:
             raise ValueError("The file has other parameters: its plaintext is for BFV or BGV.")
         if count > p.n:
             raise ValueError(
@@ -232,7 +230,7 @@ class Loader:
         ring, ntt, size, scale, factor = self._cipher_fields("a ciphertext", "a public key", False)
         seal.check_factors(self._parameters, scale, factor)
         seed = self._polynomials(ring, data := allocate((size, *ring.shape)))
-        if ntt != (self._parameters.scheme != "BFV"):
+        if ntt != (self._parameters.is_transformed):
             (ring.ntt_inverse if ntt else ring.ntt_forward)(data, out=data)
             seed = None
         return Ciphertext(data, self._parameters, scale, factor, seed)

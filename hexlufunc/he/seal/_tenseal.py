@@ -108,7 +108,7 @@ def _read_sizes(field: Message) -> list[int]:
 
 def _common_part(ct: Ciphertext) -> tuple[int, int | None, float, int]:
     """What a batch must agree on. CKKS can drop limbs for free, and so may differ in its levels."""
-    level = None if ct.parameters.scheme == "CKKS" else ct.level
+    level = ct.level if ct.parameters.is_exact else None
     return ct.size, level, ct.scale, ct.correction_factor
 
 
@@ -175,7 +175,7 @@ def read_ciphertexts(file: Readable, scheme: Scheme) -> Ciphertext:
         else:
             batched |= found in _BATCH_SIZES
             message.skip(found)
-    count, slots = len(gathered.items), scheme.n // (2 if scheme.parameters.scheme == "CKKS" else 1)
+    count, slots = len(gathered.items), scheme.slots
     # Only the numbers tell a vector from a tensor: it fills each ciphertext but the last.
     full = all(size == slots for size in sizes[:-1])
     if count and count == len(sizes) and full and sizes[-1] <= slots and not batched:

@@ -53,7 +53,7 @@ class Writer:
                 "Or use hx.he.save."
             )
         p = self._parameters
-        if isinstance(item, Plaintext) and p.scheme != "CKKS":
+        if isinstance(item, Plaintext) and p.is_exact:
             seal.check_reduced(item.data[None], [p.plain_modulus], _REDUCE.format(p.plain_modulus))
             return self._plaintext(item.data, seal.NO_LEVEL, item.scale)
         if isinstance(item, EncryptedKey):
@@ -111,7 +111,7 @@ class Writer:
                 "mod_switch() at a higher one."
             )
         (seed,) = self._seeds([ct.data], [ct.seed])
-        return self._polynomials(ct.data, seed, p.scheme != "BFV", ct.scale, ct.correction_factor)
+        return self._polynomials(ct.data, seed, p.is_transformed, ct.scale, ct.correction_factor)
 
     def _rows(self, keys: RotationKeys) -> list[int]:
         """The row of SEAL's table for each key."""
