@@ -15,8 +15,11 @@ from hexlufunc.he._circuits.bootstrapping import BootstrapKeys, Bootstrapper
 from hexlufunc.he._circuits.ckks import CKKS
 from hexlufunc.he._circuits.linear import LinearMap
 from hexlufunc.he._frontends.array import EncryptedArray
+from hexlufunc.he._frontends.compiling import compile
 from hexlufunc.he._frontends.context import Context
 from hexlufunc.he._frontends.functions import polyval, refresh, sign
+from hexlufunc.he._frontends.program import Program, Report
+from hexlufunc.he._frontends.signature import Signature
 from hexlufunc.he._rlwe.double_hoisting import Weights
 from hexlufunc.he._rlwe.objects import (
     Ciphertext,
@@ -50,17 +53,21 @@ __all__ = [
     "LinearMap",
     "Parameters",
     "Plaintext",
+    "Program",
     "PublicKey",
     "ReencryptionKey",
     "RelinKey",
+    "Report",
     "RotationKeys",
     "Scheme",
     "SecretKey",
+    "Signature",
     "TFHECiphertext",
     "TFHEKeys",
     "TFHEParameters",
     "TFHESecretKey",
     "Weights",
+    "compile",
     "load",
     "polyval",
     "refresh",

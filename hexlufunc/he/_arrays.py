@@ -4,7 +4,7 @@ import sys
 from typing import Any
 
 from hexlufunc.he._frontends.array import EncryptedArray
-from hexlufunc.he._frontends.bounds import Range
+from hexlufunc.he._frontends.examples import Range
 from hexlufunc.he._packing.keyring import Keyring
 from hexlufunc.he._packing.layout import Layout, View
 

@@ -11,7 +11,7 @@ from he_samples import EXACT, T
 
 import hexlufunc as hx
 from hexlufunc.he import BFV, Context
-from hexlufunc.he._frontends.rehearsal import KeyLog, PretendScheme
+from hexlufunc.he._compiler.model import ModelScheme
 from hexlufunc.he._packing.exact import SAFE, BoundingEvaluator
 from hexlufunc.he._rlwe import noise
 
@@ -101,11 +101,11 @@ def test_failure_bits_buy_a_larger_budget(name, depth):
 def test_for_depth_at_128_bits_meets_the_bound_of_the_arrays(depth):
     def is_risky(failure_bits):
         parameters = BFV.for_depth(depth, T, failure_bits=failure_bits).parameters
-        ev = BoundingEvaluator(model := PretendScheme(parameters, None), KeyLog(model))
-        value = ev.fresh(model.encrypt(np.zeros(ev.slots)))
+        ev = BoundingEvaluator(model := ModelScheme(parameters), model)
+        value = ev.fresh(model.encrypted((), parameters.max_level))
         for _ in range(depth):
             value = ev.multiply(value, value)
-        return ev.is_risky
+        return ev.room < 0
 
     assert (is_risky(40), is_risky(-SAFE)) == (True, False)
 

@@ -116,7 +116,7 @@ def test_open_files_are_read_from_their_position(tmp_path):
 def test_numpy_reads_aligned_arrays():
     items = make_items(make_scheme("CKKS"))
     header, arrays = unpacked(raw := saved(items))
-    assert (header["format"], header["version"]) == ("hexlufunc.he", 2)
+    assert (header["format"], header["version"]) == ("hexlufunc.he", 3)
     assert header["parameters"][0]["moduli"] == items["scheme"].moduli.tolist()
     for name in ["batch", "secret_key", "rotation_keys", "low rotation_keys"]:
         data = arrays[header["item"]["items"][name]["data"]]

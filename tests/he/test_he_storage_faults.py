@@ -118,7 +118,7 @@ def test_other_files_are_named():
     np.savez(file := io.BytesIO(), x=np.arange(3))
     refused(file.getvalue(), "lacks the header")
     refused(packed([], {}), "lacks the header")
-    refused(packed(HEADER | {"version": 3}, ARRAYS), "version 3.*Upgrade")
+    refused(packed(HEADER | {"version": 4}, ARRAYS), "version 4.*Upgrade")
     refused(packed(HEADER | {"version": True}, ARRAYS), "no valid version")
     refused(packed(HEADER, ARRAYS | {"more": np.arange(3)}), "does not list.*more")
     for other in [np.array([{}]), np.zeros(3), ARRAYS["array_0"].T]:

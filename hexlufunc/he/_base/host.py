@@ -16,6 +16,7 @@ except ImportError:
 
 T = TypeVar("T")
 
+_LITTLE_BYTES = 2**24  # asking the system would take longer than the work
 _ROOT = Path("/")
 # By the controllers on a line of /proc/self/cgroup, for cgroups of version 2 and 1: where they are
 # mounted, the files of the limit and the use, and the prefix of the lines in memory.stat.
@@ -62,7 +63,7 @@ def free_bytes() -> float:
 
 
 def check_memory(needed: int, what: str, cure: str) -> None:
-    if needed > (free := free_bytes()):
+    if needed > _LITTLE_BYTES and needed > (free := free_bytes()):
         raise MemoryError(
             f"{what} needs about {needed / 1e9:.1f} GB, and {free / 1e9:.1f} GB are free. {cure}"
         )

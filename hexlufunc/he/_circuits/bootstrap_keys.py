@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import reduce
+from functools import lru_cache, reduce
 from operator import or_
 
 import hexlufunc as hx
@@ -46,12 +46,24 @@ def _rotation_levels(scheme: LeveledCKKS, slots: int) -> dict[int, int]:
     return dict(sorted(uses))
 
 
+def _held_bytes(inner: Parameters, levels: dict[int, int]) -> int:
+    top = inner.max_level
+    return sum(map(inner.key_bytes, [top, top - sizes.FACTORS, *levels.values()]))
+
+
+@lru_cache(maxsize=4)
+def keys_bytes(outer: Parameters, inner: Parameters) -> int:
+    """The size of the keys for all slots, without making them."""
+    held = _held_bytes(inner, _rotation_levels(scheme_of(inner), outer.slots))
+    return held + sizes.sparse(outer).key_bytes(0)
+
+
 def make_keys(
     secret_key: SecretKey, inner: Parameters, slots: int, seed: Seed, compact: bool
 ) -> BootstrapKeys:
     scheme, sparse = scheme_of(inner), scheme_of(sizes.sparse(secret_key.parameters))
     levels, top = _rotation_levels(scheme, slots), scheme.max_level
-    held = sum(map(inner.key_bytes, [top, top - sizes.FACTORS, *levels.values()]))
+    held = _held_bytes(inner, levels)
     check_memory(
         held // (2 if compact else 1) + _WORKING_POLYNOMIALS * 8 * len(inner.moduli) * inner.n,
         "Bootstrapping with these parameters",

@@ -2,54 +2,76 @@
 
 from __future__ import annotations
 
-from inspect import signature
-from typing import Any
+from collections.abc import Sequence
+from math import prod, sqrt
+from typing import Any, NamedTuple, cast
 from weakref import WeakValueDictionary
 
 import numpy as np
 
-from hexlufunc.he._base.nesting import leaves, map_nested
-from hexlufunc.he._base.types import Shape
+from hexlufunc.he._base.types import Array, Shape
+from hexlufunc.he._base.warning import warn_caller
 from hexlufunc.he._circuits.ckks import CKKS
-from hexlufunc.he._circuits.polynomials import SERIES
+from hexlufunc.he._compiler.graph import DTYPES, lowered, result_kind
+from hexlufunc.he._compiler.primitives import Primitive
 from hexlufunc.he._frontends.methods import ArrayMethods
-from hexlufunc.he._frontends.table import OPERATIONS
+from hexlufunc.he._frontends.operand import Operand
 from hexlufunc.he._packing.approximate import ApproximateEvaluator
 from hexlufunc.he._packing.evaluator import Evaluator, Value
 from hexlufunc.he._packing.exact import ExactEvaluator
 from hexlufunc.he._packing.keyring import Keyring
 from hexlufunc.he._packing.layout import Layout, View
 from hexlufunc.he._packing.packed import Packed
-from hexlufunc.he._rlwe.objects import Stored
+from hexlufunc.he._schemes.exact import ExactScheme
 
 # An array is stored without keys, so that they are sent only once. It finds them here.
 _WITH_KEYS: WeakValueDictionary[int, Binding] = WeakValueDictionary()
-_FOREIGN = ArrayMethods | Stored
+_FLOAT_ERROR = 2**-50  # of encoding in doubles, as a share of the largest value
+_NOTABLE_ERROR = 2**-10
+
+
+class Limits(NamedTuple):
+    """A program's result that is larger than this, or noisier, cannot be trusted."""
+
+    size: float
+    error: float
 
 
 class Binding:
     """A keyring and its evaluator. All that stem from one secret key have the same `key_id`."""
 
-    __slots__ = ("__weakref__", "evaluator", "key_id", "keys")
+    __slots__ = ("__weakref__", "cancellation", "evaluator", "key_id", "keys", "largest_input")
 
     def __init__(self, keys: Keyring, key_id: str) -> None:
         self.keys, self.key_id, scheme = keys, key_id, keys.scheme
         self.evaluator: Evaluator = (
             ApproximateEvaluator(scheme, keys)
             if isinstance(scheme, CKKS)
-            else ExactEvaluator(scheme, keys)
+            else ExactEvaluator(cast("ExactScheme", scheme), keys)
         )
+        self.largest_input = 0.0  # as far as this process knows
+        self.cancellation = 0.0  # the error of the last variance, over the square of its data
         if keys.public_key is not None:
             _WITH_KEYS[id(self)] = self
 
-    def in_use(self) -> Evaluator:
-        """Its own evaluator. Without keys, that of the latest public context, or of the owner's."""
+    def in_use(self) -> Binding:
+        """Itself. Without keys, that of the latest public context, or of the owner's."""
         if self.keys.public_key is not None:
-            return self.evaluator
+            return self
         alive = (reference() for reference in _WITH_KEYS.valuerefs())
         found = [x for x in alive if x is not None and x.key_id == self.key_id]
         public = [x for x in found if x.keys.secret_key is None]
-        return (public or found or [self])[-1].evaluator
+        return (public or found or [self])[-1]
+
+    def check_cancellation(self, size: float) -> None:
+        """Warn if data of this size is too large for the variances that it has computed."""
+        if (error := size * size * self.cancellation) > _NOTABLE_ERROR:
+            warn_caller(
+                f"In this context var() subtracts two large numbers: for data of size {size:.3g} "
+                f"it may err by {error:.2g}. Make the context with Context.fit(), and leave out "
+                "n=. Or take ((x - x.mean(axis, keepdims=True)) ** 2).mean(axis), with two levels "
+                "more and a larger scale."
+            )
 
     def check(self, other: Binding) -> None:
         if other.key_id != self.key_id:
@@ -57,29 +79,6 @@ class Binding:
                 "This array is under another secret key or scheme. Arrays work together, and "
                 "decrypt, only with the context that encrypted them or its public()."
             )
-
-
-def _is_complex(operand: Any) -> bool:
-    if isinstance(operand, SERIES):
-        return any(map(_is_complex, (operand.coef, operand.domain, operand.window)))
-    return bool(np.iscomplexobj(operand))
-
-
-def call(ev: Evaluator, function: Any, args: Any, kwargs: Any) -> Packed:
-    """Run a function of the table on `Packed` and plain arguments."""
-    operation = OPERATIONS[function]
-    try:
-        is_complex = ev.keys.bootstrap_bound and any(map(_is_complex, leaves((args, kwargs))))
-        return operation(ev.for_complex() if is_complex else ev, *args, **kwargs)
-    except TypeError:
-        try:
-            signature(operation).bind(ev, *args, **kwargs)
-        except TypeError as error:
-            raise TypeError(
-                f"np.{function.__name__} on an encrypted array: {error}. Pass all but the axis by "
-                "name."
-            ) from None
-        raise
 
 
 class EncryptedArray(ArrayMethods):
@@ -95,17 +94,26 @@ class EncryptedArray(ArrayMethods):
     """
 
     __module__ = "hexlufunc.he"
-    __slots__ = ("_binding", "_packed")
+    __slots__ = ("_argument", "_binding", "_dtype", "_limits", "_packed")
     _binding: Binding
     _packed: Packed
+    _dtype: np.dtype[Any]
+    _argument: str | None  # names the argument of a program that `encrypt` checked it for
+    _limits: Limits | None
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         raise TypeError("An EncryptedArray comes from ctx.encrypt(values), for a Context.")
 
     @classmethod
-    def _of(cls, binding: Binding, packed: Packed) -> EncryptedArray:
+    def _of(cls, binding: Binding, packed: Packed, kind: str) -> EncryptedArray:
         array = object.__new__(cls)
-        array._binding, array._packed = binding, packed
+        array._binding, array._packed, array._dtype = binding, packed, DTYPES[kind]
+        array._order = array._argument = array._limits = None
+        return array
+
+    def _bound_to(self, binding: Binding) -> EncryptedArray:
+        array = self._of(binding, self._packed, self._dtype.kind)
+        array._order, array._argument, array._limits = self._order, self._argument, self._limits
         return array
 
     @property
@@ -116,7 +124,7 @@ class EncryptedArray(ArrayMethods):
     @property
     def dtype(self) -> np.dtype[Any]:
         """What it decrypts to: `int64`, `float64` or `complex128`."""
-        return self._packed.dtype
+        return self._dtype
 
     @property
     def nbytes(self) -> int:
@@ -126,31 +134,50 @@ class EncryptedArray(ArrayMethods):
     def __sizeof__(self) -> int:
         return object.__sizeof__(self) + self.nbytes
 
-    def _apply(self, function: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
-        binding = self._binding
+    @property
+    def _kind(self) -> str:
+        """A program may give integers under CKKS."""
+        kind = self._dtype.kind
+        return "f" if kind == "i" and not self._binding.evaluator.is_exact else kind
 
-        def unwrapped(item: Any) -> Any:
-            nonlocal binding
-            if isinstance(item, EncryptedArray):
-                if item._binding is not binding:
-                    binding.check(item._binding)
-                    binding = item._binding if binding.keys.public_key is None else binding
-                return item._packed
-            if isinstance(item, _FOREIGN):
+    @property
+    def _centers_variance(self) -> bool:
+        return self._binding.in_use().keys.centers_variance
+
+    def _shared_binding(self, operands: Sequence[Operand]) -> tuple[Binding, list[Packed]]:
+        """One that has keys, if any of them does."""
+        binding, parts = self._binding, []
+        for x in operands:
+            if not isinstance(x, EncryptedArray):
                 raise TypeError(
-                    f"An EncryptedArray does not mix with a {type(item).__name__}. Pass it to the "
-                    "function as an argument, and give Context.fit() an example of it."
-                    if isinstance(item, ArrayMethods)
-                    else f"An EncryptedArray does not mix with a {type(item).__name__}. Use "
-                    "ctx.encrypt(values), or a plain array."
+                    "An EncryptedArray does not mix with a stand-in. Pass it to the function as an "
+                    "argument, and give an example of it."
                 )
-            return item
+            if x._binding is not binding:
+                binding.check(x._binding)
+                binding = x._binding if binding.keys.public_key is None else binding
+            parts.append(x._packed)
+        return binding, parts
 
-        if type(function) is np.ufunc:  # the commonest, quickly: their operands are not nested
-            args = tuple([unwrapped(operand) for operand in args])
-        else:
-            args, kwargs = map_nested(unwrapped, args), map_nested(unwrapped, kwargs)
-        return self._of(binding, call(binding.in_use(), function, args, kwargs))
+    def _apply(
+        self, primitive: Primitive, operands: Sequence[Operand], *constants: Array
+    ) -> EncryptedArray:
+        binding, parts = self._shared_binding(operands)
+        ev = binding.in_use().evaluator
+        kind = "i" if ev.is_exact else result_kind(["f", *[x._kind for x in operands]], constants)
+        return self._of(binding, lowered(ev, primitive, parts, constants, kind), kind)
+
+    def _require_floats(self, refusal: str) -> None:
+        if self._kind == "i":
+            raise TypeError(refusal)
+
+    def _note_variance(self, result: Operand, sums: Operand | None, count: int) -> None:
+        binding = self._binding.in_use()
+        if isinstance(sums, EncryptedArray) and isinstance(ckks := binding.keys.scheme, CKKS):
+            # A sum is multiplied by a rounded number, or by a mask, which is coarser.
+            rounding = sqrt(ckks.n / 12) if sums._packed.layout.has_junk else 1 / 2
+            binding.cancellation = count * rounding / (ckks.scale or 1) + _FLOAT_ERROR
+            binding.check_cancellation(binding.largest_input)
 
     def _state(self) -> dict[str, Any]:
         """All that a file or a pickle holds of it. docs/files.md explains each field."""
@@ -167,6 +194,9 @@ class EncryptedArray(ArrayMethods):
             **layout.fields(),
             "places": places,
             "counts": counts,
+            "order": self._order,
+            "argument": self._argument,
+            "limits": self._limits and tuple(self._limits),
         }
 
     @classmethod
@@ -181,11 +211,15 @@ class EncryptedArray(ArrayMethods):
         )
         if value is None:
             raise ValueError(
-                f"its array has the scale {ct.scale} and noise {state['noise']}, unfit for its level"
+                f"its array has the scale {ct.scale} and noise {state['noise']}, unfit for its "
+                "level"
             )
         layout, places = Layout.from_fields(state, binding.evaluator.slots), state["places"]
         view = layout if places is None else View(places, layout, state["counts"])
-        return cls._of(binding, Packed(value, view, np.dtype(state["dtype"])))
+        array = cls._of(binding, Packed(value, view), np.dtype(state["dtype"]).kind)
+        array._order, array._argument = state.get("order"), state.get("argument")
+        array._limits = Limits(*state["limits"]) if state.get("limits") else None
+        return array
 
     def __reduce__(self) -> tuple[Any, ...]:
         return self._from_state, (self._state(),)
@@ -197,7 +231,7 @@ class EncryptedArray(ArrayMethods):
         return self
 
     def __repr__(self) -> str:
-        scheme, count = self._binding.keys.scheme, int(np.prod(self._packed.value.ct.shape))
+        scheme, count = self._binding.keys.scheme, prod(self._packed.value.ct.shape)
         return (
             f"<EncryptedArray of shape {self.shape}, {self.dtype}: {count} "
             f"{scheme.parameters.scheme} ciphertext{'s' * (count != 1)}>"

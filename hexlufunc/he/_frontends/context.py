@@ -11,44 +11,29 @@ from typing import Any, SupportsIndex, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hexlufunc.he._base.host import check_memory, with_progress
+from hexlufunc.he._base.nesting import leaves, map_nested
 from hexlufunc.he._base.types import Array
 from hexlufunc.he._base.warning import warn_caller
+from hexlufunc.he._compiler.plan import KeyLevels, Options
 from hexlufunc.he._frontends import fitting
 from hexlufunc.he._frontends.array import Binding, EncryptedArray
-from hexlufunc.he._frontends.bounds import Range, excess, largest_in
-from hexlufunc.he._frontends.tracing import Trace
+from hexlufunc.he._frontends.encryption import check_integers, decrypted, encrypted
+from hexlufunc.he._frontends.examples import Range, excess, largest_in
+from hexlufunc.he._frontends.operand import order_of
+from hexlufunc.he._frontends.program import Program
+from hexlufunc.he._frontends.signature import Signature, as_numbers, in_units
 from hexlufunc.he._packing.approximate import ApproximateEvaluator
 from hexlufunc.he._packing.keyring import Keyring
-from hexlufunc.he._packing.packed import pack, unpack
-from hexlufunc.he._packing.reductions import check_cancellation
-from hexlufunc.he._rlwe.objects import Ciphertext, SecretKey
+from hexlufunc.he._rlwe.objects import SecretKey
 from hexlufunc.he._rlwe.seeds import Seed
 from hexlufunc.he._schemes.scheme import Scheme
-from hexlufunc.he._schemes.values import as_array
 
-
-def _numbers(values: ArrayLike) -> Array:
-    """As int64, float64 or complex128."""
-    array = as_array(values)
-    if array.dtype == object:
-        array = np.array(array.tolist())
-    if array.dtype.kind not in "buifc":
-        raise TypeError(
-            f"An encrypted array holds floats, or integers of up to 64 bits; not {array.dtype}."
-        )
-    if array.dtype.kind in "fc":
-        if not np.isfinite(array).all():
-            raise ValueError("A value is missing (NaN) or infinite. Put a number in its place.")
-        return array.astype(np.complex128 if array.dtype.kind == "c" else np.float64)
-    return array.astype(np.int64 if int(array.max(initial=0)) < 2**63 else np.float64)
-
-
-def _in_units(size: int) -> str:
-    return f"{size / 1e9:.2f} GB" if size >= 1e9 else f"{size / 1e6:.1f} MB"
+_MANY_KEY_BYTES = 1e9  # to make more takes seconds
 
 
 class Context:
-    """A scheme and its keys. `Context.fit` chooses both for a function.
+    """A scheme and its keys. `for_program` makes those of a program, and `fit` of a function.
 
     Made by hand, it draws a secret key unless it is given one, and makes each evaluation key when
     that is first needed. `seed` makes the keys repeatable, and only as secret as the seed.
@@ -88,13 +73,53 @@ class Context:
         purpose = f"key id {scheme.parameters} {getattr(scheme, 'scale', None)}"
         digest = sha256(purpose.encode() + secret.data.astype("<u8").tobytes())
         self._binding = Binding(keys, digest.hexdigest()[:32])
-        self._ranges: tuple[Range, ...] = ()
+
+    # What it was made for: the examples of `fit`, or a program.
+    _ranges: tuple[Range, ...] = ()
+    _signature: Signature | None = None
 
     @classmethod
-    def _of(cls, keys: Keyring, key_id: str, ranges: tuple[Range, ...]) -> Context:
+    def _of(
+        cls,
+        keys: Keyring,
+        key_id: str,
+        ranges: tuple[Range, ...],
+        signature: Signature | None = None,
+    ) -> Context:
         context = object.__new__(cls)
-        context._binding, context._ranges = Binding(keys, key_id), ranges
-        context._binding.evaluator.largest_input = max((x.largest for x in ranges), default=0)
+        context._binding, context._ranges, context._signature = (
+            Binding(keys, key_id),
+            ranges,
+            signature,
+        )
+        context._binding.largest_input = max((x.largest for x in ranges), default=0)
+        return context
+
+    @classmethod
+    def _with_keys(cls, scheme: Scheme, wanted: KeyLevels, seed: Seed) -> Context:
+        size = wanted.nbytes(scheme)
+        check_memory(size, "This context", "Use a function with fewer products or moves in a row.")
+        context = cls(scheme, bound=wanted.bound or 1.0, seed=seed)
+        keys, rotations = context._binding.keys, list(wanted.rotations.items())
+        if wanted.bound is not None:
+            keys.bootstrap()
+        if wanted.relin >= 0:
+            keys.make_relin_key(wanted.relin)
+        for pair in with_progress(rotations, "keys") if size > _MANY_KEY_BYTES else rotations:
+            keys.make_rotation_key(*pair)
+        return context
+
+    @classmethod
+    def for_program(cls, program: Program | Signature, *, seed: Seed = None) -> Context:
+        """Draw a secret key, and make just the keys that a program, or its signature, asks for."""
+        signature = program.signature if isinstance(program, Program) else program
+        if not isinstance(signature, Signature):
+            raise TypeError(
+                f"This takes a Program or its .signature, not a {type(program).__name__}. "
+                "hx.he.compile(function, example) makes one."
+            )
+        context = cls._with_keys(signature.scheme, signature._keys, seed)
+        context._signature = signature
         return context
 
     @classmethod
@@ -109,7 +134,7 @@ class Context:
         insecure: bool = False,
         seed: Seed = None,
     ) -> Context:
-        """Run `function` once on stand-ins, then choose a scheme and make the keys that it needs.
+        """Run `function` on stand-ins, then choose a scheme and make the keys that it needs.
 
         There is an example for each encrypted argument, with the shape and the range of the real
         data. If all stays in integers the scheme is BFV, and exact. Else it is CKKS, with errors
@@ -125,24 +150,19 @@ class Context:
             )
         if not 1 <= index(precision_bits) <= 45:
             raise ValueError(f"precision_bits={precision_bits} must be from 1 to 45.")
-        arrays = [_numbers(example) for example in examples]
-        options = {"security": security, "n": None if n is None else index(n), "insecure": insecure}
-        plan = fitting.fit(Trace(function, arrays), index(precision_bits), bootstrap, options)
-        context = cls(plan.scheme, bound=plan.keys.bound, seed=seed)
-        context._ranges = plan.ranges
-        keys = context._binding.keys
-        keys.centers_variance, keys.result_level = (
-            plan.keys.centers_variance,
-            plan.keys.result_level,
-        )
-        # After a bootstrap in place, an input may come to a step at any level.
-        least = plan.scheme.max_level if plan.keys.bootstraps else 0
-        if plan.keys.bootstraps:
-            keys.bootstrap()
-        if plan.keys.relin_level >= 0:
-            keys.make_relin_key(max(plan.keys.relin_level, least))
-        for element, level in plan.keys.rotation_levels.items():
-            keys.make_rotation_key(element, max(level, least))
+        arrays, options = list(map(as_numbers, examples)), Options.checked(security, n, insecure)
+        found = fitting.fit(function, arrays, index(precision_bits), bootstrap, options)
+        scheme, wanted = found.plan.scheme, found.plan.keys
+        if wanted.bound is not None:  # after other steps, an input may come to one at any level
+            top = scheme.max_level
+            wanted = KeyLevels(
+                top if wanted.relin >= 0 else -1, dict.fromkeys(wanted.rotations, top), wanted.bound
+            )
+        context = cls._with_keys(scheme, wanted, seed)
+        context._ranges, keys = found.ranges, context._binding.keys
+        keys.centers_variance, keys.largest_result = found.centers_variance, found.largest_result
+        if wanted.bound is None and not scheme.parameters.is_exact:
+            keys.result_level = scheme.max_level - found.plan.found.depth
         return context
 
     # ---- What it holds ----
@@ -171,14 +191,14 @@ class Context:
 
     def public(self) -> Context:
         """The context for a server: all the keys that are made so far, but not the secret one."""
-        return self._of(self._binding.keys.public(), self._binding.key_id, self._ranges)
+        return self._of(
+            self._binding.keys.public(), self._binding.key_id, self._ranges, self._signature
+        )
 
-    def _largest(self, ct: Ciphertext | None = None) -> float:
-        """CKKS: the size that is sure to fit in this ciphertext's slots, or in those of any."""
+    def _largest(self) -> float:
+        """CKKS: the size that is sure to fit in any result."""
         ev = cast("ApproximateEvaluator", self._binding.evaluator)
-        if ct is None:
-            return ev.largest(max(ev.lowest, self._binding.keys.result_level or 0))
-        return ev.largest(ct.level, ct.scale)
+        return ev.largest(max(ev.lowest, self._binding.keys.result_level or 0))
 
     def __repr__(self) -> str:
         scheme, keys = self.scheme, self._binding.keys
@@ -196,7 +216,7 @@ class Context:
             f"{name} context {'without' if self.is_public else 'with'} the secret key\n"
             f"  n = {scheme.n}, {repr(scheme).partition('# ')[2]}\n"
             f"  {scheme.n // 2} values in a ciphertext: {values}\n"
-            f"  public keys of {_in_units(self.nbytes)}, for {', '.join(kinds)}"
+            f"  public keys of {in_units(self.nbytes)}, for {', '.join(kinds)}"
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -210,13 +230,21 @@ class Context:
     def _state(self) -> dict[str, Any]:
         """All that a file or a pickle holds of it. docs/files.md explains each field."""
         ranges = {f"example_{x}": [getattr(y, x) for y in self._ranges] for x in Range._fields}
-        return self._binding.keys.fields() | {"key_id": self._binding.key_id} | ranges
+        return (
+            self._binding.keys.fields()
+            | {"key_id": self._binding.key_id, "signature": self._signature}
+            | ranges
+        )
 
     @classmethod
     def _from_state(cls, state: dict[str, Any]) -> Context:
         """Pickles name this method, and older ones `_of`. A field that is added needs a default."""
-        ranges = map(Range, *(state[f"example_{name}"] for name in Range._fields))
-        return cls._of(Keyring.from_fields(state), state["key_id"], tuple(ranges))
+        ranges = map(
+            Range, *(state[key] for x in Range._fields if (key := f"example_{x}") in state)
+        )
+        return cls._of(
+            Keyring.from_fields(state), state["key_id"], tuple(ranges), state.get("signature")
+        )
 
     # ---- Arrays ----
 
@@ -229,25 +257,51 @@ class Context:
                 "bootstrap blurs such values. Give Context() a bound that covers data and results."
             )
 
-    def encrypt(self, values: ArrayLike) -> EncryptedArray:
-        """Encrypt an array of any shape: under the secret key if there is one, else the public."""
-        if isinstance(values, EncryptedArray):
-            raise TypeError("This array is encrypted already.")
-        array, keys = _numbers(values), self._binding.keys
-        if cause := excess(self._ranges, array):
+    def _check_examples(self, values: Array, argument: int | None) -> None:
+        ranges = self._ranges
+        if argument is not None and not 0 <= argument < max(len(ranges), 1):
+            raise ValueError(f"argument={argument} must be from 0 to {max(len(ranges) - 1, 0)}.")
+        if not ranges:
+            self._check_bound(values)
+        elif cause := excess(ranges if argument is None else [ranges[argument]], values):
             warn_caller(
                 f"{cause} The results may overflow, or be less precise. Call Context.fit() with an "
                 "example that covers the data."
+                + " If it is for another example, pass argument=."
+                * (len(set(ranges)) > 1)
             )
-        if not self._ranges:
-            self._check_bound(array)
-        ev = self._binding.evaluator
-        ev.largest_input = max(ev.largest_input, size := largest_in(array))
-        check_cancellation(ev, size)  # a server that computes on the array cannot know its size
-        scheme, key = self.scheme, keys.secret_key or keys.public_key
-        # An array's binding checks its key, in less time than a ciphertext's mark.
-        packed = pack(ev, array, lambda rows: scheme.encrypt(scheme.encode(rows), key)._under(None))
-        return EncryptedArray._of(self._binding, packed)
+
+    def encrypt(
+        self, values: ArrayLike, *, argument: SupportsIndex | None = None, compact: bool = False
+    ) -> EncryptedArray:
+        """Encrypt an array: under the secret key if there is one, else under the public one.
+
+        For a program it is the first `argument`, unless you name another. Another shape, or a value
+        out of its range, then raises `ValueError`. `compact=True` needs the secret key, and halves
+        the array's file.
+        """
+        if isinstance(values, EncryptedArray):
+            raise TypeError("This array is encrypted already.")
+        binding, signature, place = (
+            self._binding,
+            self._signature,
+            None if argument is None else index(argument),
+        )
+        if compact and self.is_public:
+            raise ValueError("compact=True needs the secret key, and this context is public.")
+        if signature is not None:
+            array = signature._checked(values, place := place or 0)
+            packed = encrypted(binding, array, signature.arguments[place].level, compact)
+        else:
+            self._check_examples(array := as_numbers(values), place)
+            check_integers(binding, array)
+            binding.largest_input = max(binding.largest_input, size := largest_in(array))
+            binding.check_cancellation(size)  # a server that computes on it cannot know its size
+            packed = encrypted(binding, array, self.scheme.max_level, compact)
+        kind = "i" if binding.evaluator.is_exact else "c" if array.dtype.kind == "c" else "f"
+        x = EncryptedArray._of(binding, packed, kind)
+        x._order, x._argument = order_of(array), signature._marks[place or 0] if signature else None
+        return x
 
     def _own(self, x: EncryptedArray) -> EncryptedArray:
         if not isinstance(x, EncryptedArray):
@@ -257,29 +311,29 @@ class Context:
 
     def bind(self, x: EncryptedArray) -> EncryptedArray:
         """The same array, computing with the keys of this context."""
-        return EncryptedArray._of(self._binding, self._own(x)._packed)
+        return self._own(x)._bound_to(self._binding)
 
-    def decrypt(self, x: EncryptedArray) -> Array:
-        """The values, in the array's shape and dtype. Never share those of CKKS: see `hx.he`."""
-        packed, secret = self._own(x)._packed, self._binding.keys.secret_key
-        if secret is None:
+    def decrypt(self, x: Any) -> Any:
+        """The values of an array, in its shape and dtype; or a tuple, list or dict of them.
+
+        Never share those of CKKS: see `hx.he`.
+        """
+        if isinstance(x, list | tuple | dict) and any(
+            isinstance(y, EncryptedArray) for y in leaves(x)
+        ):
+            return map_nested(lambda y: self.decrypt(y) if isinstance(y, EncryptedArray) else y, x)
+        x, keys = self._own(x), self._binding.keys
+        if keys.secret_key is None:
             raise ValueError(
                 "This context is public: it has no secret key, and cannot decrypt. Send the array "
                 "to the holder of the context that it came from."
             )
-        plaintext = self.scheme.decrypt(ct := packed.value.ct, secret)
-        if ct.parameters.is_exact:
-            return unpack(packed, self.scheme.decode(plaintext, True)[..., : self.scheme.n // 2])
-        values = unpack(packed, rows := self.scheme.decode(plaintext))
-        # An overflow, or too much noise, gives random complex numbers.
-        is_real, usual = packed.dtype.kind == "f", np.abs(rows).mean(axis=-1).max(initial=0)
-        imaginary, real = (np.abs(part).max(initial=0) for part in (values.imag, values.real))
-        if usual > 4 * self._largest(ct) or (is_real and imaginary > 2**-4 * max(real, 1)):
-            warn_caller(
-                "These values are lost: they outgrew the scheme, or drowned in its noise. Keep the "
-                "inputs of each polynomial in its domain, and make the context with Context.fit() "
-                "and examples that cover the data."
-            )
-        elif not self._ranges and self._binding.keys.bootstrap_keys is not None:
+        values, is_sound = decrypted(self._binding, x)
+        if (
+            is_sound
+            and not self._ranges
+            and not self._signature
+            and keys.bootstrap_keys is not None
+        ):
             self._check_bound(values)
-        return values.real.copy() if is_real else values
+        return values

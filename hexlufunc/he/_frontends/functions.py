@@ -6,13 +6,31 @@ from math import inf
 from operator import index
 from typing import Any, SupportsIndex
 
+import numpy as np
 from numpy.polynomial import Chebyshev
 
 from hexlufunc.he._circuits.polynomials import check_series
 from hexlufunc.he._circuits.signs import sign_polynomials
-from hexlufunc.he._frontends.methods import ArrayMethods
-from hexlufunc.he._frontends.table import plain_refreshed, plain_series_value
+from hexlufunc.he._compiler.primitives import REFRESH
+from hexlufunc.he._frontends.definitions.arithmetic import series_value, whole_coefficients
+from hexlufunc.he._frontends.operand import Operand, apply
+from hexlufunc.he._frontends.table import call
 from hexlufunc.he._rlwe.objects import Stored
+
+
+def _value(p: Any, x: Any, has_domain: bool = True) -> Any:
+    """On a plain array it is `p(x)`, but in integers if both are integers."""
+    if isinstance(x, Stored):
+        raise TypeError("This takes an array. For a Ciphertext use ckks.polyval(p, ct, relin_key).")
+    if isinstance(x, Operand):
+        return call(series_value, (p, x), {"has_domain": has_domain})
+    values = np.asanyarray(x)
+    coefficients = whole_coefficients(p) if values.dtype.kind in "bui" else None
+    if coefficients is None:
+        return p(values)
+    exact = np.asarray(np.polyval(np.array(coefficients[::-1], object), values.astype(object)))
+    fits = np.abs(exact).max(initial=0) < 2**63 if exact.ndim else abs(exact.item()) < 2**63
+    return exact.astype(np.int64)[()] if fits else p(values)
 
 
 def polyval(p: Any, x: Any) -> Any:
@@ -25,11 +43,7 @@ def polyval(p: Any, x: Any) -> Any:
     array([ 3,  9, 19])
     """
     check_series(p)
-    if isinstance(x, Stored):
-        raise TypeError("This takes an array. For a Ciphertext use ckks.polyval(p, ct, relin_key).")
-    if isinstance(x, ArrayMethods):
-        return x._apply(plain_series_value, (p, x), {})
-    return plain_series_value(p, x)
+    return _value(p, x)
 
 
 def sign(
@@ -50,9 +64,9 @@ def sign(
     if not 1 <= index(precision_bits) <= 40:
         raise ValueError(f"precision_bits={precision_bits} must be from 1 to 40.")
     first, *rest = sign_polynomials(float(gap), index(precision_bits))
-    y = polyval(Chebyshev(first.coef, domain=[-bound, bound]), x)
+    y = _value(Chebyshev(first.coef, domain=[-bound, bound]), x)
     for p in rest:
-        y = polyval(p, y)
+        y = _value(p, y, has_domain=False)  # each is made for what the one before gives
     return y
 
 
@@ -62,8 +76,8 @@ def refresh(x: Any, levels: SupportsIndex) -> Any:
     Arrays bootstrap by themselves. But in a loop it is often cheaper to refresh the state at the
     start of a round, with the levels that a round takes. A plain `x` comes back as it is.
     """
-    wanted = {"levels": index(levels)}
-    return x._apply(plain_refreshed, (x,), wanted) if isinstance(x, ArrayMethods) else x
+    wanted = np.array(max(min(index(levels), 2**31), 0))
+    return apply(REFRESH, [x], wanted) if isinstance(x, Operand) else x
 
 
 polyval.__module__ = sign.__module__ = refresh.__module__ = (

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from math import prod
 from operator import getitem
 from typing import Any, NoReturn
 
 import numpy as np
 
-from hexlufunc.he._base.types import Shape
-from hexlufunc.he._frontends.table import OPERATIONS, refusal
+from hexlufunc.he._frontends.definitions.linear import is_sparse
+from hexlufunc.he._frontends.operand import Operand
+from hexlufunc.he._frontends.refusals import refusal, way_round
+from hexlufunc.he._frontends.table import DEFINITIONS, call
 from hexlufunc.he._schemes.values import as_array
 
 _MEASURES = (np.shape, np.ndim, np.size)
@@ -21,29 +22,30 @@ _NO_VALUES = (
 
 
 def _as_operand(function: Any, item: Any) -> Any:
-    """A sparse matrix or a table becomes an array, so that a stand-in computes the same."""
+    """A table becomes an array. So does a sparse matrix, but in a matrix product."""
     if isinstance(item, (ArrayMethods, int, float)) or type(item) is np.ndarray:
         return item
-    is_sparse = hasattr(item, "tocoo")  # as those of scipy are
     is_matrix = isinstance(item, np.matrix) or (
-        is_sparse and type(item).__name__.endswith("matrix")
+        is_sparse(item) and type(item).__name__.endswith("matrix")
     )
     if is_matrix and function is np.multiply:
         raise TypeError(
             f"For a {type(item).__name__}, * is the matrix product. Use @ for that, or make it an "
             "array to multiply element by element."
         )
-    if is_sparse:
-        return item.toarray()
+    if is_sparse(item):
+        return item if function in (np.matmul, np.dot) else item.toarray()
     return as_array(item) if hasattr(item, "__array__") and not np.isscalar(item) else item
 
 
 def _operator(function: np.ufunc, reflected: bool = False) -> Callable[..., Any]:
     def method(self: ArrayMethods, *others: Any) -> Any:
-        if function not in OPERATIONS:
+        if function not in DEFINITIONS:
             raise refusal(function)
+        if others and getattr(type(others[0]), "__array_ufunc__", True) is None:
+            return NotImplemented  # it asks to be left the operator
         others = tuple([_as_operand(function, other) for other in others])
-        return self._apply(function, (*others, self) if reflected else (self, *others), {})
+        return call(function, (*others, self) if reflected else (self, *others), {})
 
     return method
 
@@ -56,34 +58,25 @@ def _method(function: Callable[..., Any]) -> Callable[..., Any]:
     return method
 
 
-class ArrayMethods:
+class ArrayMethods(Operand):
     """What an encrypted array shares with its stand-in. `x += y` makes a new array."""
 
     __slots__ = ()
     __pandas_priority__ = 5000  # above a table's, so that one on the left leaves + and * to this
 
-    @property
-    def shape(self) -> Shape:
-        """As in numpy."""
-        raise NotImplementedError
-
-    def _apply(self, function: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
-        """Call a function of the table."""
-        raise NotImplementedError
-
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **kwargs: Any) -> Any:
         if (ufunc, method) == (np.add, "reduce"):
             return np.sum(*inputs, **{"axis": 0, **kwargs})
-        if ufunc not in OPERATIONS or method != "__call__":
+        if ufunc not in DEFINITIONS or method != "__call__":
             raise refusal(ufunc, "" if method == "__call__" else f".{method}")
         if kwargs:
             raise refusal(ufunc, f" with {next(iter(kwargs))}=")
-        return self._apply(ufunc, tuple([_as_operand(ufunc, x) for x in inputs]), {})
+        return call(ufunc, tuple([_as_operand(ufunc, x) for x in inputs]), {})
 
     def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
         if function in _MEASURES:
             return function(np.broadcast_to(0, self.shape), *args[1:], **kwargs)
-        if function not in OPERATIONS:
+        if function not in DEFINITIONS:
             raise refusal(function)
         kwargs = dict(kwargs)
         for name in ("out", "dtype", "where", "initial", "mean"):
@@ -93,19 +86,7 @@ class ArrayMethods:
             args = (kwargs.pop(next(x for x in ("a", "m", "arrays", "tup", "p") if x in kwargs)),)
         if function is np.dot:
             args = tuple(_as_operand(function, x) for x in args)
-        return self._apply(function, args, kwargs)
-
-    # ---- Its size ----
-
-    @property
-    def ndim(self) -> int:
-        """As in numpy."""
-        return len(self.shape)
-
-    @property
-    def size(self) -> int:
-        """As in numpy."""
-        return prod(self.shape)
+        return call(function, args, kwargs)
 
     def __len__(self) -> int:
         if not self.shape:
@@ -126,20 +107,25 @@ class ArrayMethods:
     __neg__, __pos__ = _operator(np.negative), _operator(np.positive)
     sum, mean, var, dot = _method(np.sum), _method(np.mean), _method(np.var), _method(np.dot)
     ravel, squeeze, swapaxes = _method(np.ravel), _method(np.squeeze), _method(np.swapaxes)
-    flatten, copy = _method(np.ravel), _method(np.copy)
+
+    def flatten(self, *args: Any, **kwargs: Any) -> Any:
+        """As in numpy."""
+        return call(np.ndarray.flatten, (self, *args), kwargs)
+
+    def copy(self, *args: Any, **kwargs: Any) -> Any:
+        """As in numpy."""
+        return call(np.copy, (self, *args), kwargs if args else {"order": "C"} | kwargs)
 
     def __getitem__(self, key: Any) -> Any:
-        return self._apply(getitem, (self, key), {})
+        return call(getitem, (self, key), {})
 
     def reshape(self, *shape: Any, order: Any = "C") -> Any:
         """As in numpy."""
-        return self._apply(
-            np.reshape, (self, shape[0] if len(shape) == 1 else shape), {"order": order}
-        )
+        return call(np.reshape, (self, shape[0] if len(shape) == 1 else shape), {"order": order})
 
     def transpose(self, *axes: Any) -> Any:
         """As in numpy."""
-        return self._apply(np.transpose, (self, axes[0] if len(axes) == 1 else axes or None), {})
+        return call(np.transpose, (self, axes[0] if len(axes) == 1 else axes or None), {})
 
     @property
     def T(self) -> Any:
@@ -156,6 +142,11 @@ class ArrayMethods:
     __abs__ = _operator(np.absolute)
     max, min, std, clip = _method(np.max), _method(np.min), _method(np.std), _method(np.clip)
     argmax, argmin = _method(np.argmax), _method(np.argmin)
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or not hasattr(np.ndarray, name):
+            raise AttributeError(f"An encrypted array has no attribute {name!r}.")
+        raise AttributeError(f"An encrypted array has no .{name}. {way_round(name)}")
 
     def __hash__(self) -> int:
         return id(self)

@@ -1,117 +1,199 @@
-"""Running a function once on stand-ins, which note each step, and running those steps again."""
+"""Running a function on stand-ins, which note each step and compute nothing."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
-from copy import copy
+import sys
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import PurePath
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from hexlufunc.he._base.nesting import leaves, map_nested
 from hexlufunc.he._base.types import Array, Shape
+from hexlufunc.he._base.warning import warn_caller
+from hexlufunc.he._compiler.graph import DTYPES, Builder, Graph, Node
+from hexlufunc.he._compiler.passes.margins import Domain
+from hexlufunc.he._compiler.primitives import ARGUMENT, SELECT, Primitive
 from hexlufunc.he._frontends.methods import ArrayMethods
+from hexlufunc.he._frontends.operand import Operand, order_of
 
 
-class Result(NamedTuple):
-    """Among the arguments of a step, the result of an earlier one. The inputs come first."""
+def _users_line() -> str:
+    frame: Any = sys._getframe(1)
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(
+        ("hexlufunc.he.", "numpy.")
+    ):
+        frame = frame.f_back
+    return f"{PurePath(frame.f_code.co_filename).name}:{frame.f_lineno}"
 
-    number: int
+
+class Trace(NamedTuple):
+    """`returned` has stand-ins for the outputs. A variance is the numbers of operand and result."""
+
+    graph: Graph
+    returned: object
+    domains: list[Domain]
+    variances: list[tuple[int, int]]
+    has_integer_polynomials: bool
 
 
-class Step(NamedTuple):
-    function: Any
-    arguments: tuple[tuple[Any, ...], dict[str, Any]]
+class _Recorder(Builder):
+    def __init__(self, examples: Sequence[Array], centers_variance: bool, is_strict: bool) -> None:
+        super().__init__(Node(ARGUMENT, (), (), x.shape, x.dtype.kind) for x in examples)
+        self.centers_variance, self.is_strict = centers_variance, is_strict
+        self.domains: list[Domain] = []
+        self.variances: list[tuple[int, int]] = []
+        self.has_integer_polynomials = False
+
+
+@dataclass(eq=False)
+class _Memory:
+    """What a numpy array and its views would share. A cell has the step that last wrote to it."""
+
+    size: int
+    writers: Array | None = None
+
+
+def _in_place(operator: Callable[[Any, Any], Any]) -> Callable[[StandIn, Any], Any]:
+    def method(self: StandIn, other: Any) -> Any:
+        result, memory = operator(self, other), self._memory
+        if isinstance(result, StandIn) and result.shape == self.shape != ():
+            if memory.writers is None:
+                memory.writers = np.zeros(memory.size, np.int32)
+            memory.writers[... if self._cells is None else self._cells] = result._number
+            result._memory, result._cells, result._order = memory, self._cells, self._order
+        return result
+
+    return method
 
 
 class StandIn(ArrayMethods):
-    """It offers what an `EncryptedArray` does, and computes on the example's plain values."""
+    """It offers what an `EncryptedArray` does.
 
-    __slots__ = ("_number", "_steps", "_values")
+    `a += b` makes a new one, where numpy would change all that shares memory with `a`. So it keeps
+    track of that memory, and objects if a function then uses what numpy would have changed.
+    """
 
-    def __init__(self, steps: list[Step | None], step: Step | None, values: Any) -> None:
-        self._steps, self._number, self._values = steps, len(steps), np.asarray(values)
-        steps.append(step)
+    __slots__ = ("_cells", "_known_indices", "_memory", "_number", "_read_at", "_recorder")
+
+    def __init__(self, recorder: _Recorder, number: int) -> None:
+        self._recorder, self._number, self._order = recorder, number, None
+        self._memory, self._read_at = _Memory(self.size), number
+        self._cells: Array | None = None  # None for all, in turn
+        self._known_indices: Array | None = None
 
     @property
     def shape(self) -> Shape:
-        return self._values.shape
+        return self._recorder.nodes[self._number].shape
 
     @property
     def dtype(self) -> np.dtype[Any]:
-        return self._values.dtype
+        return DTYPES[self._kind]
 
-    def _apply(self, function: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
-        def noted(item: Any) -> Any:
-            if not isinstance(item, ArrayMethods):
-                return copy(item)  # the function may change it later
-            if not isinstance(item, StandIn) or item._steps is not self._steps:
-                raise TypeError(
-                    "The function uses an encrypted array that is none of its arguments. Make it "
-                    "one, and give Context.fit() an example of it."
+    @property
+    def _kind(self) -> str:
+        return self._recorder.nodes[self._number].kind
+
+    @property
+    def _centers_variance(self) -> bool:
+        return self._recorder.centers_variance
+
+    def _used(self, recorder: _Recorder, indices: Array | None = None) -> int:
+        """Its number, for a step that reads these of its elements, or all."""
+        if self._recorder is not recorder:
+            raise _foreign()
+        if (writers := self._memory.writers) is not None:
+            cells = self._cells if indices is None else self._cells_at(indices)
+            if (writers[... if cells is None else cells] > self._read_at).any():
+                message = (
+                    f"At {_users_line()} the function uses an array that numpy would have changed "
+                    "in place, through a view or another name. An encrypted array never changes. "
+                    "Write a = a + b in place of a += b, and build the whole with np.stack()."
                 )
-            return Result(item._number)
+                if recorder.is_strict:
+                    raise TypeError(message)
+                warn_caller(message)
+        return self._number
 
-        step = Step(function, map_nested(noted, (args, kwargs)))
-        args, kwargs = map_nested(
-            lambda x: x._values if isinstance(x, StandIn) else x, (args, kwargs)
+    def _cells_at(self, indices: Array) -> Array:
+        return indices if self._cells is None else np.asarray(self._cells.take(indices))
+
+    def _apply(
+        self, primitive: Primitive, operands: Sequence[Operand], *constants: Array
+    ) -> StandIn:
+        recorder, part = (
+            self._recorder,
+            constants[0] if primitive is SELECT and len(operands) == 1 else None,
         )
-        with np.errstate(all="ignore"):  # the rehearsal names what is at fault
-            return StandIn(self._steps, step, function(*args, **kwargs))
+        numbers = []
+        for x in operands:
+            if not isinstance(x, StandIn):
+                raise _foreign()
+            numbers.append(x._used(recorder, part))
+        numeric = (x.astype(float) if x.dtype == object else x for x in constants)  # vast integers
+        return StandIn(recorder, recorder.add(primitive, numbers, *numeric, source=_users_line()))
+
+    def _indices(self) -> Array:
+        """Kept, or a loop over its rows would take quadratic time."""
+        if self._known_indices is None:
+            self._known_indices = super()._indices()
+        return self._known_indices
+
+    def _note_view(self, base: Operand, indices: Array) -> None:
+        if isinstance(base, StandIn):
+            self._memory, self._cells = base._memory, np.ascontiguousarray(base._cells_at(indices))
+
+    def _note_domain(self, low: float, high: float) -> None:
+        self._recorder.domains.append(Domain(self._number, low, high, _users_line()))
+
+    def _note_integer_polynomial(self) -> None:
+        self._recorder.has_integer_polynomials = True
+
+    def _note_variance(self, result: Operand, sums: Operand | None, count: int) -> None:
+        if isinstance(result, StandIn):
+            self._recorder.variances.append((self._number, result._number))
+
+    __iadd__, __isub__ = _in_place(ArrayMethods.__add__), _in_place(ArrayMethods.__sub__)
+    __imul__, __itruediv__ = _in_place(ArrayMethods.__mul__), _in_place(ArrayMethods.__truediv__)
+    __ipow__, __imatmul__ = _in_place(ArrayMethods.__pow__), _in_place(ArrayMethods.__matmul__)
 
     def __repr__(self) -> str:
         return f"<stand-in for an EncryptedArray of shape {self.shape}>"
 
 
-class Trace:
-    """The steps that `function` took on these examples."""
-
-    def __init__(self, function: Callable[..., Any], examples: Sequence[Array]) -> None:
-        self.examples = examples
-        self._steps: list[Step | None] = []
-        returned = function(*(StandIn(self._steps, None, example) for example in examples))
-        self.outputs = {x._number for x in _returned_arrays(returned)}
-        if not self.outputs:
-            raise TypeError(
-                f"The function returned a {type(returned).__name__}. It must return what it "
-                "computes from its arguments: an array, or a tuple, list or dict of them."
-            )
-        self._last_uses: dict[int, int] = {}
-        for number, step in enumerate(self._steps):
-            if step is not None:
-                used = (x.number for x in leaves(step.arguments) if isinstance(x, Result))
-                self._last_uses |= dict.fromkeys(used, number)
-
-    def calls(self, function: Any) -> bool:
-        return any(step is not None and step.function is function for step in self._steps)
-
-    def replay(self, inputs: Sequence[Any], call: Callable[..., Any]) -> Iterator[tuple[int, Any]]:
-        """Each input and result, by number. `call(function, args, kwargs)` takes a step."""
-        held: dict[int, Any] = {}
-        for number, step in enumerate(self._steps):
-            if step is None:
-                result = inputs[number]
-            else:
-                arguments = map_nested(
-                    lambda x: held[x.number] if isinstance(x, Result) else x, step.arguments
-                )
-                result = call(step.function, *arguments)
-            held[number] = result
-            yield number, result
-            for unused in [x for x in held if self._last_uses.get(x, 0) <= number]:
-                del held[unused]
-
-    def plain_results(self, inputs: Sequence[Array]) -> Iterator[tuple[int, Array]]:
-        def call(function: Any, args: Any, kwargs: Any) -> Array:
-            with np.errstate(all="ignore"):
-                return np.asarray(function(*args, **kwargs))
-
-        return self.replay(inputs, call)
+def _foreign() -> TypeError:
+    return TypeError(
+        "The function uses an encrypted array that is none of its arguments. Make it one, and give "
+        "an example of it."
+    )
 
 
-def _returned_arrays(item: Any) -> list[StandIn]:
+def _returned_arrays(item: object) -> list[StandIn]:
     """Subclasses count too, such as named tuples: an array that is missed gets no precision."""
     if isinstance(item, list | tuple | dict):
         parts = item.values() if isinstance(item, dict) else item
         return [x for part in parts for x in _returned_arrays(part)]
     return [item] if isinstance(item, StandIn) else []
+
+
+def trace(
+    function: Callable[..., Any],
+    examples: Sequence[Array],
+    *,
+    is_strict: bool,
+    centers_variance: bool = True,
+) -> Trace:
+    """If it `is_strict`, a function that differs from numpy's raises. Else it gets a warning."""
+    recorder = _Recorder(examples, centers_variance, is_strict)
+    arguments = [StandIn(recorder, number) for number in range(len(examples))]
+    for argument, example in zip(arguments, examples, strict=True):
+        argument._order = order_of(example)
+    returned = function(*arguments)
+    if not (outputs := tuple(x._used(recorder) for x in _returned_arrays(returned))):
+        raise TypeError(
+            f"The function returned a {type(returned).__name__}. It must return what it computes "
+            "from its arguments: an array, or a tuple, list or dict of them."
+        )
+    notes = recorder.domains, recorder.variances, recorder.has_integer_polynomials
+    return Trace(Graph(tuple(recorder.nodes), outputs), returned, *notes)

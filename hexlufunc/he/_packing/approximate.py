@@ -114,6 +114,9 @@ class ApproximateEvaluator(Evaluator):
         ct = self.scheme.weighted_sum([value.ct], [1], scale=self.scales[level] ** 2, level=level)
         return Value(ct, True) if height % 1 else Value(self.scheme.rescale(ct))
 
+    def below_top(self, value: Value, levels: float) -> Value:
+        return self.lowered(value, max(self.parameters.max_level - levels, self.lowest))
+
     def alike(self, values: Sequence[Value]) -> list[Value]:
         height = min(map(self.height, values))
         found = [self.lowered(value, height) for value in values]

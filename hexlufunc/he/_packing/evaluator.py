@@ -93,8 +93,6 @@ class Evaluator(ABC):
     def __init__(self, scheme: SlotScheme, keys: Keys) -> None:
         self.scheme, self.keys, self.parameters = scheme, keys, scheme.parameters
         self.slots, self.is_exact = self.parameters.n // 2, self.parameters.is_exact
-        self.largest_input = 0.0  # as far as this process knows
-        self.cancellation = 0.0  # the error of the last variance, over the square of its data
         self._kept: dict[Hashable, Any] = {}
 
     def kept(self, key: Hashable, make: Callable[[], Kept]) -> Kept:
@@ -111,6 +109,9 @@ class Evaluator(ABC):
         self._kept[key] = found
         return found
 
+    def kept_bytes(self) -> int:
+        return sum(map(_bytes_of, self._kept.copy().values()))
+
     def for_complex(self) -> Evaluator:
         """The evaluator for a step on complex values. It shares this one's encodings."""
         return self
@@ -118,6 +119,16 @@ class Evaluator(ABC):
     def refresh(self, value: Value, levels: int) -> None:
         """Bootstrap now, if the scheme can and fewer levels are left."""
         return
+
+    # ---- What a rehearsal must be told, to follow the errors ----
+
+    def rearranged(self, old: Value, new: Value) -> Value:
+        """Give `new`, which holds the values of `old`, though maybe in other slots."""
+        return new
+
+    def with_zeros(self, old: Value, new: Value, count: int) -> Value:
+        """Give `new`, each of whose slots has summed so many unused slots of `old`."""
+        return new
 
     # ---- What each kind of scheme defines ----
 
@@ -132,6 +143,10 @@ class Evaluator(ABC):
     @abstractmethod
     def height(self, value: Value) -> float:
         """Of two values, the higher can better afford a product."""
+
+    @abstractmethod
+    def below_top(self, value: Value, levels: float) -> Value:
+        """The same values so many levels below the top, unless they are lower already."""
 
     @abstractmethod
     def alike(self, values: Sequence[Value]) -> list[Value]:

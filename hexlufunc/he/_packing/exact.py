@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from math import log2
+from math import inf, log2
 
 import numpy as np
 
@@ -46,7 +46,9 @@ class ExactEvaluator(Evaluator):
         """The same for ciphertexts. Each product is charged as a square, which covers reuse."""
         return 0
 
-    def _report_risk(self) -> None:
+    def _note_room(self, bits: float) -> None:
+        if bits >= 0:
+            return
         warn_caller(
             f"After this step the array may decrypt wrong with a chance above 2**{SAFE}. Make the "
             f"context with Context.fit(), or from {self.parameters.scheme}.for_depth() with "
@@ -73,8 +75,7 @@ class ExactEvaluator(Evaluator):
             )
         if any(x.excess for x in operands):
             excess += max(step(*(x.noise + x.excess for x in operands)) - amount, 0)
-        if amount + excess + self._safety > self._most_noise[ct.level]:
-            self._report_risk()
+        self._note_room(self._most_noise[ct.level] - amount - excess - self._safety)
         return Value(ct, False, amount, min(power, _MOST_POWER), excess)
 
     def _switched(self, amount: float, level: int) -> float:
@@ -106,6 +107,10 @@ class ExactEvaluator(Evaluator):
         is_rounding = step(value.noise) > value.noise - divisor + 1  # which then prevails
         ct = self.scheme.mod_switch(value.ct, level)
         return self._checked(ct, step, [value], 1 if is_rounding else value.power)
+
+    def below_top(self, value: Value, levels: float) -> Value:
+        level = max(self.parameters.max_level - int(levels), 0)
+        return self._lowered(value := self.relinearized(value), min(level, value.ct.level))
 
     def _ready(self, value: Value) -> Value:
         """Two polynomials. BGV squares the noise, so it drops a prime for half its bits of that."""
@@ -198,7 +203,7 @@ class ExactEvaluator(Evaluator):
 class BoundingEvaluator(ExactEvaluator):
     """For choosing a BFV scheme. Its excess is a bound that holds but for a chance of 2**SAFE."""
 
-    is_risky = False
+    room = inf  # the least bits of modulus that any step had to spare
 
     def __init__(self, scheme: SlotScheme, keys: Keys) -> None:
         super().__init__(scheme, keys)
@@ -211,5 +216,5 @@ class BoundingEvaluator(ExactEvaluator):
     def _product_excess(self, power: int) -> float:
         return max(noise.bfv_spare(self._n, power, SAFE) - SPARE_BITS, 0)
 
-    def _report_risk(self) -> None:
-        self.is_risky = True
+    def _note_room(self, bits: float) -> None:
+        self.room = min(self.room, bits)

@@ -19,7 +19,8 @@ from hexlufunc.he._rlwe.objects import (
 from hexlufunc.he._rlwe.seeds import Seed
 from hexlufunc.he._schemes.scheme import Scheme
 
-_STORED = ("scheme", "public_key", "secret_key", "relin_key", "centers_variance", "result_level")
+_STORED: tuple[str, ...] = ("scheme", "public_key", "secret_key", "relin_key")
+_STORED += ("centers_variance", "result_level", "largest_result")
 _STORED_TO_BOOTSTRAP = ("bound", "bootstrap_keys")
 _ASK = (
     "Whoever holds the secret must make it: by Context.fit() with this function and examples of "
@@ -43,6 +44,7 @@ class Keyring:
     # Context.fit() sets these. The defaults are for contexts made by hand, and for older ones.
     centers_variance: bool = False  # var() subtracts the mean first, which takes other keys
     result_level: int | None = None  # in CKKS, the lowest that the function reaches
+    largest_result: float | None = None  # if no proof keeps the results within the scheme
 
     def fields(self) -> dict[str, Any]:
         """The keys as they are stored: without the seed."""

@@ -39,7 +39,8 @@ def index_in(slots: Array, bits: Bits) -> Array:
     return sum(((slots >> bit & 1) << k for k, bit in enumerate(bits)), np.zeros_like(slots))
 
 
-def _slot_of(indices: Array, bits: Bits) -> Array:
+def slot_of(indices: Array, bits: Bits) -> Array:
+    """The reverse: the low bits of each index, in these bits of a slot's number."""
     return sum(((indices >> k & 1) << bit for k, bit in enumerate(bits)), np.zeros_like(indices))
 
 
@@ -61,6 +62,11 @@ class Layout(NamedTuple):
     def grid(self) -> Shape:
         pairs = zip(self.shape, self.bits, strict=True)
         return tuple(-(-length >> len(bits)) for length, bits in pairs)
+
+    @property
+    def tile(self) -> Shape:
+        """How many places of each axis a ciphertext has."""
+        return tuple(1 << len(bits) for bits in self.bits)
 
     @property
     def owned(self) -> int:
@@ -126,7 +132,7 @@ class Layout(NamedTuple):
         places = np.zeros(self.shape, np.int64)
         for axis, indices in enumerate(np.indices(self.shape, np.int64, sparse=True)):
             bits, stride = self.bits[axis], prod(self.grid[axis + 1 :]) * self.slots
-            places += _slot_of(indices, bits) + (indices >> len(bits)) * stride
+            places += slot_of(indices, bits) + (indices >> len(bits)) * stride
         return places
 
     def pack(self, values: Array, masked: bool = True) -> Array:

@@ -8,7 +8,5 @@ py.install_sources(
   'layout.py',
   'packed.py',
   'products.py',
-  'reductions.py',
-  'series.py',
   subdir: 'hexlufunc/he/_packing',
 )

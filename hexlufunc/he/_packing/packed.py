@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import partial, reduce
 from math import prod
@@ -19,28 +19,24 @@ from hexlufunc.he._packing.layout import (
     Layout,
     View,
     bits_of,
-    fresh_layout,
     mask_of,
     natural_layout,
 )
-from hexlufunc.he._rlwe.objects import Ciphertext
 
-NEEDS_FLOATS = (
-    "and this context holds integers. Use floats: give Context.fit() a float example, or give "
-    "Context() a CKKS scheme."
-)
 # Moves between more pairs of tiles than this, each by its own distance, would take too many keys.
 _FEW_SHIFTS = 4
 
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Packed:
-    """With a `View` the batch has one axis, and else it has the shape of the layout's grid."""
+    """With a `View` the batch has one axis, and else it has the shape of the layout's grid.
+
+    `forms` keeps what is worked out once: its "view", and itself as it was last "moved".
+    """
 
     value: Value
     layout: Any
-    dtype: np.dtype[Any]
-    moved: list[Packed] = field(default_factory=list, init=False)  # to the last layout it needed
+    forms: dict[str, Any] = field(default_factory=dict, init=False)
 
     @property
     def shape(self) -> Shape:
@@ -54,34 +50,16 @@ class Packed:
     def with_ones(self, shape: Shape) -> Packed:
         """For a shape that differs only in axes of length 1."""
         if isinstance(view := self.layout, View):
-            return Packed(self.value, view._replace(places=view.places.reshape(shape)), self.dtype)
+            return Packed(self.value, view._replace(places=view.places.reshape(shape)))
         if shape == self.shape:
             return self
         layout = self.layout.with_ones(shape)
-        return Packed(self.value.reshaped(layout.grid), layout, self.dtype)
+        return Packed(self.value.reshaped(layout.grid), layout)
 
-
-def pack(ev: Evaluator, values: Array, encrypt: Callable[[Array], Ciphertext]) -> Packed:
-    """Encrypt an array of int64, float64 or complex128."""
-    if not ev.is_exact:
-        values = values.astype(np.result_type(values.dtype, float), copy=False)
-    elif values.dtype.kind != "i" and values.size:
-        raise TypeError(f"The values are {values.dtype}, {NEEDS_FLOATS}")
-    else:
-        values, largest = values.astype(np.int64), (ev.parameters.plain_modulus - 1) // 2
-        if (outside := (values < -largest) | (values > largest)).any():
-            raise ValueError(
-                f"The value {values[outside][0]} does not fit: this context holds integers up to "
-                f"{largest} in size. Use a larger plain_modulus, or Context.fit() with such values."
-            )
-    layout = fresh_layout(values.shape, ev.slots)
-    return Packed(ev.fresh(encrypt(layout.pack(values))), layout, values.dtype)
-
-
-def unpack(x: Packed, rows: Array) -> Array:
-    """The array, from the slots of its ciphertexts."""
-    places = x.layout.places if isinstance(x.layout, View) else x.layout.places()
-    return np.asarray(rows.reshape(-1)[places])
+    def unpack(self, rows: Array) -> Array:
+        """The array, from the slots of its ciphertexts."""
+        places = self.layout.places if isinstance(self.layout, View) else self.layout.places()
+        return np.asarray(rows.reshape(-1)[places])
 
 
 class Contents(bytes):
@@ -101,7 +79,7 @@ def cleaned(ev: Evaluator, x: Packed) -> Packed:
     if not x.layout.has_junk:
         return x
     ones = rows_of(x.layout, np.ones((), np.int64), masked=x.layout.spilled)
-    return Packed(ev.multiply_plain(x.value, ones), x.layout.cleaned(), x.dtype)
+    return Packed(ev.rearranged(x.value, ev.multiply_plain(x.value, ones)), x.layout.cleaned())
 
 
 def folded(
@@ -118,13 +96,27 @@ def folded(
     return value, layout
 
 
+def summed(ev: Evaluator, x: Packed, axes: Sequence[int]) -> Packed:
+    """The axes stay, with the length 1. Ciphertexts are added first, so that few are rotated."""
+    x = resolved(ev, x)
+    if x.layout.spilled and any(map(x.layout.is_padded, axes)):
+        x = cleaned(ev, x)
+    value, layout = x.value, x.layout
+    for axis in axes:
+        value, layout = ev.sum(value, axis), layout.with_axis(axis, 1, ())
+    value, layout = folded(ev, value, layout, [bit for k in axes for bit in x.layout.bits[k]])
+    slots = prod(x.layout.grid[k] << len(x.layout.bits[k]) for k in axes)
+    return Packed(ev.with_zeros(x.value, value, slots - prod(x.shape[k] for k in axes)), layout)
+
+
 def replicated(ev: Evaluator, x: Packed, mask: int) -> Packed:
     """With copies along these bits, which no axis owns."""
     if not (missing := mask & ~x.layout.copies):
         return x
     x = cleaned(ev, x) if x.layout.dirty else x
     value = reduce(ev.add_rotation, (-1 << bit for bit in bits_of(missing)), x.value)
-    return Packed(value, x.layout._replace(copies=x.layout.copies | missing), x.dtype)
+    value = ev.rearranged(x.value, ev.with_zeros(x.value, value, 2 ** missing.bit_count() - 1))
+    return Packed(value, x.layout._replace(copies=x.layout.copies | missing))
 
 
 # ---- Views ----
@@ -133,28 +125,30 @@ def replicated(ev: Evaluator, x: Packed, mask: int) -> Packed:
 def as_view(x: Packed) -> Packed:
     if isinstance(layout := x.layout, View):
         return x
-    places, count = layout.places(), prod(layout.grid)
-    counts = np.bincount(places.ravel() // layout.slots, minlength=count)
-    return Packed(x.value.reshaped((count,)), View(places, layout, counts), x.dtype)
+    count = prod(layout.grid)
+    if "view" not in x.forms:
+        places = layout.places()
+        counts = np.bincount(places.ravel() // layout.slots, minlength=count)
+        x.forms["view"] = View(places, layout, counts)
+    return Packed(x.value.reshaped((count,)), x.forms["view"])
 
 
-def viewed(x: Packed, places: Array) -> Packed:
+def _viewed(x: Packed, places: Array) -> Packed:
     """Other places of a view. It lets go of the ciphertexts that have none of them."""
     view, value, slots = x.layout, x.value, x.layout.source.slots
-    places = np.array(places, np.int64)
     is_used = np.bincount(places.ravel() // slots, minlength=value.ct.shape[0]) > 0
     if is_used.all():
-        return Packed(value, view._replace(places=places), x.dtype)
+        return Packed(value, view._replace(places=places))
     places = np.asarray(places - np.cumsum(~is_used)[places // slots] * slots)
     counts = None if view.counts is None else view.counts[is_used]
-    return Packed(value[is_used], View(places, view.source, counts), x.dtype)
+    return Packed(value[is_used], View(places, view.source, counts))
 
 
-def joined_views(ev: Evaluator, parts: Sequence[Packed]) -> tuple[Packed, list[Array]]:
-    """A view of no elements over the ciphertexts of all the parts, and each part's places in it."""
+def _joined(ev: Evaluator, parts: Sequence[Packed]) -> Packed:
+    """A view of the elements of all the parts in turn, along one axis."""
     views = [as_view(part) for part in parts]
     starts = np.cumsum([0, *(x.value.ct.shape[0] for x in views)]) * ev.slots
-    places = [x.layout.places + start for x, start in zip(views, starts, strict=False)]
+    places = [x.layout.places.ravel() + start for x, start in zip(views, starts, strict=False)]
     sources = [x.layout.source for x in views]
     source = sources[0]._replace(
         copies=reduce(int.__and__, (x.copies for x in sources)),
@@ -163,9 +157,14 @@ def joined_views(ev: Evaluator, parts: Sequence[Packed]) -> tuple[Packed, list[A
     )
     counts = [x.layout.counts for x in views]
     agree = len({(x.owned, x.copies) for x in sources}) == 1 and all(x is not None for x in counts)
-    view = View(np.zeros(0, np.int64), source, np.concatenate(counts) if agree else None)
-    dtype = np.result_type(*(x.dtype for x in views))
-    return Packed(ev.joined([x.value for x in views]), view, dtype), places
+    view = View(np.concatenate(places), source, np.concatenate(counts) if agree else None)
+    return Packed(ev.joined([x.value for x in views]), view)
+
+
+def selected(ev: Evaluator, parts: Sequence[Packed], indices: Array) -> Packed:
+    """A view of some elements. `indices` count through the parts in turn, each in C order."""
+    whole = as_view(parts[0]) if len(parts) == 1 else _joined(ev, parts)
+    return _viewed(whole, np.asarray(whole.layout.places.take(indices), order="C"))
 
 
 def _copied(diagonals: Computed, copies: int, offset: int) -> Array:
@@ -194,7 +193,7 @@ def _in_place(x: Packed, target: Layout, places: Array) -> Packed | None:
     if not np.array_equal(chosen, np.arange(value.ct.shape[0])):
         value = value[chosen]
     spilled = source.spilled and bool(layout.padded_axes)
-    return Packed(value.reshaped(layout.grid), layout._replace(spilled=spilled), x.dtype)
+    return Packed(value.reshaped(layout.grid), layout._replace(spilled=spilled))
 
 
 def gathered(ev: Evaluator, x: Packed, bits: Sequence[Bits]) -> Packed:
@@ -202,7 +201,7 @@ def gathered(ev: Evaluator, x: Packed, bits: Sequence[Bits]) -> Packed:
     view, slots = x.layout, ev.slots
     target = Layout(x.shape, tuple(bits), slots)
     if not view.places.size:
-        return Packed(ev.zeros(x.value, target.grid), target, x.dtype)
+        return Packed(ev.zeros(x.value, target.grid), target)
     places = target.places()
     if (unmoved := _in_place(x, target, places)) is not None:
         return unmoved
@@ -227,16 +226,17 @@ def gathered(ev: Evaluator, x: Packed, bits: Sequence[Bits]) -> Packed:
         part, tile = ev.apply(mover, sources[source]), int(wanted[block[0]])
         sums[tile] = ev.add(sums[tile], part) if tile in sums else part
     value = ev.joined([sums[tile] for tile in sorted(sums)]).reshaped(target.grid)
-    return Packed(value, target._replace(copies=copies), x.dtype)
+    return Packed(ev.rearranged(x.value, value), target._replace(copies=copies))
 
 
 def resolved(ev: Evaluator, x: Packed) -> Packed:
     """With a layout, and no view."""
     if isinstance(x.layout, Layout):
         return x
-    if not x.moved:
-        x.moved[:] = [gathered(ev, x, natural_layout(x.layout).bits)]
-    return x.moved[0]
+    if "moved" not in x.forms:
+        x.forms["moved"] = gathered(ev, x, natural_layout(x.layout).bits)
+    moved: Packed = x.forms["moved"]
+    return moved
 
 
 def spread(ev: Evaluator, x: Packed, bits: Sequence[Bits]) -> Packed:
@@ -244,8 +244,8 @@ def spread(ev: Evaluator, x: Packed, bits: Sequence[Bits]) -> Packed:
     extra = len(bits) - x.ndim
     own = tuple(() if length == 1 else b for length, b in zip(x.shape, bits[extra:], strict=True))
     if isinstance(x.layout, View) or x.layout.bits != own:
-        if (moved := x.moved[0] if x.moved else None) is None or moved.layout.bits != own:
-            x.moved[:] = [moved := gathered(ev, as_view(x), own)]
+        if (moved := x.forms.get("moved")) is None or moved.layout.bits != own:
+            x.forms["moved"] = moved = gathered(ev, as_view(x), own)
         x = moved
     x = x.with_ones((1,) * extra + x.shape)
     return replicated(ev, x, sum(map(mask_of, bits)) - x.layout.owned)

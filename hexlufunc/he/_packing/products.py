@@ -1,25 +1,43 @@
-"""Matrix products.
+"""Products with a plain matrix.
 
-A plain matrix multiplies by its diagonals, within the bits of one axis. If it shortens the axis,
-it has only as many diagonals as the result has places, and rotations sum the rest. See Juvekar,
-Vaikuntanathan and Chandrakasan, "GAZELLE: A Low Latency Framework for Secure Neural Network
-Inference", 2018.
+It multiplies by its diagonals, within the bits of one axis. If it shortens the axis, it has only as
+many diagonals as the result has places, and rotations sum the rest. See Juvekar, Vaikuntanathan and
+Chandrakasan, "GAZELLE: A Low Latency Framework for Secure Neural Network Inference", 2018.
 """
 
 from __future__ import annotations
 
 from functools import partial, reduce
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from hexlufunc.he._base.types import Array, Shape
 from hexlufunc.he._circuits.linear import Computed, LinearMap
-from hexlufunc.he._packing.arithmetic import multiply, plain
+from hexlufunc.he._packing.arithmetic import plain
 from hexlufunc.he._packing.evaluator import Evaluator
-from hexlufunc.he._packing.layout import Bits, Layout, bits_for, bits_of, index_in, mask_of
-from hexlufunc.he._packing.packed import Packed, folded, resolved
-from hexlufunc.he._packing.reductions import total
+from hexlufunc.he._packing.layout import Bits, Layout, bits_for, bits_of, index_in, mask_of, slot_of
+from hexlufunc.he._packing.packed import Contents, Packed, folded, resolved
+
+
+class Matrix(NamedTuple):
+    """A dense one has all its `entries`. A sparse one has those at the rising flat `places`."""
+
+    shape: Shape
+    entries: Array
+    places: Array | None = None
+
+    def nonzero(self) -> tuple[Array, Array]:
+        """The row and the column of each entry that is not zero."""
+        found = np.flatnonzero(self.entries)
+        return np.divmod(found if self.places is None else self.places[found], self.shape[1])
+
+    def at(self, rows: Array, columns: Array) -> Array:
+        wanted = rows * self.shape[1] + columns
+        if self.places is None:
+            return np.asarray(self.entries.take(wanted))
+        found = np.searchsorted(self.places, wanted).clip(max=len(self.places) - 1)
+        return np.where(self.places[found] == wanted, self.entries[found], 0)
 
 
 def _result_bits(layout: Layout, axis: int, length: int) -> Bits:
@@ -36,100 +54,72 @@ def _result_bits(layout: Layout, axis: int, length: int) -> Bits:
 class _Diagonals:
     """Those of the matrices that take an index in the bits `old` to one in the bits `new`."""
 
-    def __init__(self, layout: Layout, old: Bits, new: Bits) -> None:
-        self._old, self._new, self._slots = old, new, np.arange(layout.slots)
+    def __init__(self, layout: Layout, old: Bits, new: Bits, matrix: Matrix) -> None:
+        self._old, self._new, self._matrix, self._slots = old, new, matrix, np.arange(layout.slots)
+        self._rows, self._columns = index_in(self._slots, old), index_in(self._slots, new)
         self._is_used = self._slots & layout.idle == 0
-        shared = mask_of(old) & mask_of(new)
-        period = 1 << shared.bit_length()
-        offsets = np.zeros(1, np.int64)
-        for bit in bits_of(shared):
-            offsets = np.unique(offsets[:, None] + [-1 << bit, 0, 1 << bit])
+        self._shared = mask_of(old) & mask_of(new)
+        self._period = 1 << self._shared.bit_length()
         # A carry into the higher bits does no harm if those are copies, or are summed afterwards.
-        higher = layout.slots - period
-        wraps = (layout.copies | mask_of(old)) & higher == higher
-        self.offsets: list[int] = (np.unique(offsets % period) if wraps else offsets).tolist()
-        self._fixed = (period if wraps else layout.slots) - 1 - shared
+        higher = layout.slots - self._period
+        self._wraps = (layout.copies | mask_of(old)) & higher == higher
+        self._fixed = (self._period if self._wraps else layout.slots) - 1 - self._shared
 
-    def of(self, matrix: Array, offset: int) -> Array:
-        read = (self._slots + offset) % len(self._slots)
-        rows, columns = index_in(read, self._old), index_in(self._slots, self._new)
+    def offsets(self) -> dict[tuple[int, int], list[int]]:
+        """For each tile of the matrix that has entries, the diagonals that do."""
+        (rows, columns), (height, width) = self._matrix.nonzero(), self._matrix.shape
+        read = (slot_of(np.arange(height), self._old) & self._shared)[rows]
+        offsets = read - (slot_of(np.arange(width), self._new) & self._shared)[columns]
+        offsets = offsets % self._period if self._wraps else offsets
+        sizes = (height >> len(self._old)) + 1, (width >> len(self._new)) + 1, 2 * self._period
+        places = rows >> len(self._old), columns >> len(self._new), offsets + self._period
+        distinct = np.unravel_index(np.unique(np.ravel_multi_index(places, sizes)), sizes)
+        found: dict[tuple[int, int], list[int]] = {}
+        for i, j, shifted in np.transpose(distinct).tolist():
+            found.setdefault((i, j), []).append(shifted - self._period)
+        return found
+
+    def of(self, tile: tuple[int, int], offset: int) -> Array:
+        read, (height, width) = (self._slots + offset) % len(self._slots), self._matrix.shape
+        rows = self._rows[read] + (tile[0] << len(self._old))
+        columns = self._columns + (tile[1] << len(self._new))
         is_entry = self._is_used & ((read ^ self._slots) & self._fixed == 0)
-        is_entry &= (rows < matrix.shape[0]) & (columns < matrix.shape[1])
-        diagonal = np.zeros(len(read), matrix.dtype)
-        diagonal[is_entry] = matrix[rows[is_entry], columns[is_entry]]
+        is_entry &= (rows < height) & (columns < width)
+        diagonal = np.zeros(len(read), self._matrix.entries.dtype)
+        diagonal[is_entry] = self._matrix.at(rows[is_entry], columns[is_entry])
         return diagonal
 
 
 def _maps(
-    ev: Evaluator, layout: Layout, old: Bits, new: Bits, matrix: Array
+    ev: Evaluator, layout: Layout, old: Bits, new: Bits, matrix: Matrix
 ) -> dict[tuple[int, int], LinearMap]:
-    """One for each tile of the axis and each tile of the result."""
-    diagonals, maps, matrix = _Diagonals(layout, old, new), {}, matrix.copy()
-    height, width = 1 << len(old), 1 << len(new)
-    for i, j in np.ndindex(-(-matrix.shape[0] // height), -(-matrix.shape[1] // width)):
-        make = partial(diagonals.of, matrix[i * height :, j * width :])
-        offsets = [offset for offset in diagonals.offsets if make(offset).any()]
-        maps[i, j] = LinearMap(ev.scheme, Computed(offsets, make))
-    return maps
+    """One for each tile of the matrix that has entries, and at least one for each of the result."""
+    diagonals = _Diagonals(layout, old, new, matrix._replace(entries=matrix.entries.copy()))
+    offsets = diagonals.offsets()
+    empty = {*range(-(-matrix.shape[1] >> len(new)))} - {j for _, j in offsets}
+    offsets.update({(0, j): [] for j in empty})
+    return {
+        tile: LinearMap(ev.scheme, Computed(found, partial(diagonals.of, tile)))
+        for tile, found in offsets.items()
+    }
 
 
-def _contracted(ev: Evaluator, x: Packed, axis: int, matrix: Array) -> Packed:
+def contracted(ev: Evaluator, x: Packed, axis: int, matrix: Matrix) -> Packed:
     """Each line of `x` along the axis, times a plain matrix on its right."""
-    x = resolved(ev, x)
-    layout, dtype = x.layout, np.result_type(x.dtype, matrix.dtype)
-    old, new = layout.bits[axis], _result_bits(layout, axis, matrix.shape[1])
-    result = layout.with_axis(axis, matrix.shape[1], new)._replace(dirty=False)
-    if not matrix.size:
-        return Packed(ev.zeros(x.value, result.grid), result, dtype)
-    key = old, layout.copies, layout.idle, matrix.dtype.char, matrix.shape, matrix.tobytes()
+    x, matrix = resolved(ev, x), matrix._replace(entries=plain(ev, matrix.entries))
+    layout, length = x.layout, matrix.shape[1]
+    old, new = layout.bits[axis], _result_bits(layout, axis, length)
+    result = layout.with_axis(axis, length, new)._replace(dirty=False)
+    if 0 in matrix.shape:
+        return Packed(ev.zeros(x.value, result.grid), result)
+    contents = [Contents(part.tobytes()) for part in matrix[1:] if isinstance(part, np.ndarray)]
+    key = old, layout.copies, layout.idle, matrix.entries.dtype.char, matrix.shape, *contents
     maps = ev.kept(key, partial(_maps, ev, layout, old, new, matrix))
     count, before = layout.grid[axis], (slice(None),) * axis
     tiles = [x.value[(*before, slice(i, i + 1))] for i in range(count)] if count > 1 else [x.value]
     sums = [
-        reduce(ev.add, (ev.apply(maps[i, j], tile) for i, tile in enumerate(tiles)))
+        reduce(ev.add, (ev.apply(maps[i, j], tiles[i]) for i in range(count) if (i, j) in maps))
         for j in range(result.grid[axis])
     ]
     result = result._replace(spilled=layout.spilled and bool({*layout.padded_axes} - {axis}))
-    return Packed(*folded(ev, ev.joined(sums, axis), result, {*old} - {*new}), dtype)
-
-
-def _shaped(x: Packed | Array, shape: Shape) -> Any:
-    return x.with_ones(shape) if isinstance(x, Packed) else x.reshape(shape)
-
-
-def _check_lengths(a: Shape, b: Shape) -> None:
-    if not a or not b:
-        raise ValueError("A matrix product needs an axis in each operand. Use * for a number.")
-    if a[-1] != b[max(len(b) - 2, 0)]:
-        raise ValueError(
-            f"The shapes {a} and {b} do not suit a matrix product: {a[-1]} is not "
-            f"{b[max(len(b) - 2, 0)]}."
-        )
-
-
-def matmul(ev: Evaluator, a: Any, b: Any) -> Packed:
-    a, b = (x if isinstance(x, Packed) else plain(ev, x) for x in (a, b))
-    _check_lengths(a.shape, b.shape)
-    rows, columns = a.shape[-2:-1], b.shape[-1:] if b.ndim > 1 else ()
-    batches = (a.shape[:-2], b.shape[:-2])
-    shape = (np.broadcast_shapes(*batches) if any(batches) else ()) + rows + columns
-    if not isinstance(b, Packed) and b.ndim <= 2:
-        product = _contracted(ev, a, a.ndim - 1, b if columns else b[:, None])
-    elif not isinstance(a, Packed) and a.ndim <= 2:
-        product = _contracted(ev, b, max(b.ndim - 2, 0), a.T if rows else a[:, None])
-    else:
-        left = _shaped(a, (*a.shape, 1))
-        right = _shaped(b, (*b.shape[:-2], 1, *b.shape[-2:]) if columns else (*b.shape, 1))
-        product = total(ev, multiply(ev, left, right), -2)
-    return product.with_ones(shape)
-
-
-def dot(ev: Evaluator, a: Any, b: Any) -> Packed:
-    a, b = (x if isinstance(x, Packed) else plain(ev, x) for x in (a, b))
-    if not a.ndim or not b.ndim:
-        return multiply(ev, a, b)
-    if b.ndim <= 2:
-        return matmul(ev, a, b)
-    # Each row of `a` meets each matrix of `b`.
-    product = matmul(ev, _shaped(a, (*a.shape[:-1], *[1] * (b.ndim - 1), a.shape[-1])), b)
-    return product.with_ones((*a.shape[:-1], *b.shape[:-2], b.shape[-1]))
+    return Packed(*folded(ev, ev.joined(sums, axis), result, {*old} - {*new}))

@@ -8,8 +8,9 @@ import numpy as np
 from hexlufunc.he._circuits.bootstrapping import BootstrapKeys
 from hexlufunc.he._circuits.ckks import CKKS
 from hexlufunc.he._frontends.array import EncryptedArray
-from hexlufunc.he._frontends.bounds import Range
 from hexlufunc.he._frontends.context import Context
+from hexlufunc.he._frontends.examples import Range
+from hexlufunc.he._frontends.signature import Signature
 from hexlufunc.he._packing.layout import Layout, View, bits_for, natural_layout
 from hexlufunc.he._rlwe.objects import Ciphertext, PublicKey, RelinKey, RotationKeys, SecretKey
 from hexlufunc.he._schemes.scheme import Scheme
@@ -17,7 +18,10 @@ from hexlufunc.he._storage.archive import corrupt
 from hexlufunc.he._storage.records import Record
 
 _MOST_AXES = 60  # numpy allows 64, and a ciphertext takes three
-_DTYPES = {False: ("float64", "complex128"), True: ("int64",)}  # by whether the scheme is exact
+_DTYPES = {
+    False: ("float64", "complex128", "int64"),
+    True: ("int64",),
+}  # by whether the scheme is exact
 _OPTIONAL_KEYS = {"secret_key": SecretKey, "relin_key": RelinKey, "rotation_keys": RotationKeys}
 
 
@@ -49,6 +53,7 @@ def build_context(record: Record) -> Context:
     columns = {
         f"example_{name}": record.entries(f"example_{name}", float if name == "largest" else int)
         for name in Range._fields
+        if name != "narrowed" or record.has("example_narrowed")
     }
     _check_key_id(record, key_id)
     count = len(columns["example_ndim"])
@@ -59,6 +64,12 @@ def build_context(record: Record) -> Context:
     state["result_level"] = level = record.added("result_level", int)
     if not 0 <= (level or 0) <= scheme.max_level:
         raise corrupt(f"its scheme has no level {level}")
+    state["largest_result"] = largest = record.added("largest_result", float)
+    state["signature"] = signature = record.added("signature", Signature, record.item)
+    if not 0 <= (largest or 0) < inf or not {*columns.get("example_narrowed", ())} <= {0, 1}:
+        raise corrupt("the ranges of its examples are not valid")
+    if signature is not None and repr(signature.scheme) != repr(scheme):
+        raise corrupt("its signature is for another scheme")
     if isinstance(scheme, CKKS) and scheme.can_bootstrap:
         refresh = record.optional("bootstrap_keys", record.item, BootstrapKeys)
         keys["bootstrap_keys"], state["bound"] = refresh, record.field("bound", float)
@@ -102,6 +113,18 @@ def _take_view(record: Record, source: Layout, ct: Ciphertext) -> View | None:
     return view
 
 
+def _take_notes(record: Record, ndim: int) -> dict[str, Any]:
+    order, limits = (
+        record.added("order", int, record.entries),
+        record.added("limits", float, record.entries),
+    )
+    if order is not None and sorted(order) != list(range(ndim)):
+        raise corrupt("the order of its array's axes is not valid")
+    if limits is not None and (len(limits) != 2 or not all(0 <= x < inf for x in limits)):
+        raise corrupt("the limits of its array are not valid")
+    return {"order": order, "limits": limits, "argument": record.added("argument", str)}
+
+
 def build_array(record: Record) -> EncryptedArray:
     scheme = record.item("scheme", Scheme)  # type: ignore[type-abstract]
     key_id, ct = record.field("key_id", str), record.item("ciphertexts", Ciphertext)
@@ -119,6 +142,9 @@ def build_array(record: Record) -> EncryptedArray:
     state |= {"scheme": scheme, "key_id": key_id, "ciphertexts": ct, "dtype": dtype}
     state |= {"noise": noise, "power": power, "excess": excess}
     state |= {"places": view and view.places, "counts": view and view.counts}
+    state |= _take_notes(record, len((view or layout).shape))
+    if dtype == "int64" and not (scheme.parameters.is_exact or state["limits"]):
+        raise corrupt("its array has the dtype int64 under CKKS, and is no program's result")
     binding = record.context._binding if isinstance(record.context, Context) else None
     try:
         return EncryptedArray._from_state(state, binding)

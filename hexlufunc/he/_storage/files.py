@@ -1,11 +1,15 @@
 """`save` and `load`."""
 
+import copyreg
+import io
 import re
 import reprlib
 from functools import partial
 from typing import Any
 
 from hexlufunc.he._base.files import Source, Target, reading, write
+from hexlufunc.he._frontends.program import Program
+from hexlufunc.he._frontends.signature import Signature
 from hexlufunc.he._storage.archive import BASE64_START, Archive, corrupt, pack, undecoded
 from hexlufunc.he._storage.arrays import npy_pieces
 from hexlufunc.he._storage.header import decode_header, encode_header, foreign
@@ -17,9 +21,10 @@ _BASE64 = re.compile(BASE64_START + r"[\w+/=\s-]{256,}")  # too long for the nam
 
 
 def save(path_or_file: Target, item: object) -> None:
-    """Write an object of `hx.he`, or a dict of them by name, as an .npz.
+    """Write an object of `hx.he`, or a tuple or dict of them, as an .npz.
 
-    That is a scheme, key, plaintext, ciphertext, batch, `Context` or `EncryptedArray`.
+    That is a scheme, key, plaintext, ciphertext, batch, `Context`, `EncryptedArray`, `Program`
+    or `Signature`.
 
     A path is replaced atomically. If the item has a secret key in it, the path is readable by its
     owner alone; on Windows it has its folder's permissions. A read-only file raises
@@ -87,3 +92,13 @@ def load(
 
 
 save.__module__ = load.__module__ = "hexlufunc.he"  # pickles name the public path
+
+
+def _as_file(item: object) -> tuple[Any, ...]:
+    """A pickle of it is its file, so that it has one stored form."""
+    save(file := io.BytesIO(), item)
+    return partial(load, insecure=True, max_bytes=float("inf")), (file.getvalue(),)
+
+
+copyreg.pickle(Program, _as_file)
+copyreg.pickle(Signature, _as_file)

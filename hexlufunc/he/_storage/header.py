@@ -9,7 +9,7 @@ from hexlufunc.he._base.types import Array
 from hexlufunc.he._storage.archive import corrupt, oversized
 from hexlufunc.he._storage.arrays import StoredArray
 
-FORMAT, VERSION = "hexlufunc.he", 2
+FORMAT, VERSION = "hexlufunc.he", 3
 MAX_BYTES = 2**20  # Python's objects for a text can be 30 times its size
 MAX_DEPTH = 32
 _MAX_DIGITS = 100  # of an integer: parsing takes quadratic time

@@ -7,6 +7,8 @@ from typing import Any
 from hexlufunc.he._circuits.bootstrapping import BootstrapKeys
 from hexlufunc.he._frontends.array import EncryptedArray
 from hexlufunc.he._frontends.context import Context
+from hexlufunc.he._frontends.program import Program
+from hexlufunc.he._frontends.signature import Signature
 from hexlufunc.he._rlwe.objects import (
     Ciphertext,
     Plaintext,
@@ -19,7 +21,7 @@ from hexlufunc.he._rlwe.objects import (
 from hexlufunc.he._schemes.scheme import Scheme
 from hexlufunc.he._schemes.tfhe.objects import TFHECiphertext, TFHEKeys, TFHESecretKey
 from hexlufunc.he._schemes.tfhe.scheme import TFHE
-from hexlufunc.he._storage import bootstrap, contexts, rlwe, tfhe
+from hexlufunc.he._storage import bootstrap, contexts, programs, rlwe, tfhe
 from hexlufunc.he._storage.records import Item, Kind
 
 
@@ -36,6 +38,13 @@ KINDS = [
         dict,
         _describe_dict,
         lambda record: record.named_items("items"),
+        belongs=lambda record, context: True,
+    ),
+    Kind(
+        "tuple",
+        tuple,
+        lambda items: _describe_dict({str(place): item for place, item in enumerate(items)}),
+        lambda record: tuple(record.named_items("items").values()),
         belongs=lambda record, context: True,
     ),
     Kind(
@@ -74,6 +83,8 @@ KINDS = [
         contexts.build_array,
         belongs=contexts.has_key_of,
     ),
+    Kind("Signature", Signature, programs.describe_signature, programs.build_signature),
+    Kind("Program", Program, programs.describe_program, programs.build_program),
     Kind(
         "TFHE",
         TFHE,

@@ -7,6 +7,7 @@ py.install_sources(
   'files.py',
   'header.py',
   'kinds.py',
+  'programs.py',
   'records.py',
   'rlwe.py',
   'tfhe.py',

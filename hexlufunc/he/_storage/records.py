@@ -85,10 +85,10 @@ class Saver:
     def record(self, item: object, depth: int = 0) -> dict[str, Any]:
         if (kind := kind_of(item, self._kinds)) is None:
             raise TypeError(
-                "This saves a scheme, key, plaintext, ciphertext, Context or EncryptedArray, or a "
-                f"dict of them by name, not {type(item).__name__}. Put the items of a list in a "
-                "dict. Or join them: encrypted arrays with np.stack(), and ciphertexts with "
-                "hx.he.stack()."
+                "This saves a scheme, key, plaintext, ciphertext, Context, EncryptedArray, Program "
+                f"or Signature, or a tuple or dict of them, not {type(item).__name__}. Put the "
+                "items of a list in a dict. Or join them: encrypted arrays with np.stack(), and "
+                "ciphertexts with hx.he.stack()."
             )
         self.has_secret |= kind.secret
         self._budget.spend(kind.cost(item) if kind.cost else {})
@@ -198,9 +198,12 @@ class Record:
             return None
         return take(name, *arguments)
 
-    def added(self, name: str, cls: type[T]) -> T | None:
-        """A field that came with version 2. None if it is null, or missing."""
-        return self.optional(name, self.field, cls) if name in self._values else None
+    def has(self, name: str) -> bool:
+        return name in self._values
+
+    def added(self, name: str, cls: type, take: Callable[..., Any] | None = None) -> Any:
+        """A field that came after version 1. None if it is null, or missing."""
+        return self.optional(name, take or self.field, cls) if self.has(name) else None
 
     def entries(self, name: str, cls: type[T]) -> tuple[T, ...]:
         """A list of JSON values of one type."""

@@ -203,7 +203,9 @@ def describe_plaintext(pt: Plaintext) -> Fields:
 
 def describe_ciphertext(ct: Ciphertext) -> Fields:
     factors = {"scale": float(ct.scale), "correction_factor": ct.correction_factor}
-    return _describe_pairs(ct, [ct.seed] if ct.seed else []) | factors
+    row = ct.seed or b""
+    seeds = [row[start : start + SEED_BYTES] for start in range(0, len(row), SEED_BYTES)]
+    return _describe_pairs(ct, seeds) | factors
 
 
 def describe_key(key: EncryptedKey) -> Fields:
@@ -290,7 +292,7 @@ def build_ciphertext(record: Record) -> Ciphertext:
     scale, factor = record.field("scale", float), record.field("correction_factor", int)
     ct = _blank(Ciphertext, record, scale=scale, correction_factor=factor)
     stored, seeds = record.array("data"), _take_seeds(record, "pair_seeds")
-    ct.seed = seeds[0] if len(seeds) == 1 else None
+    ct.seed = b"".join(seeds) or None
     return _claimed(_read_pairs(ct, stored, seeds), record)._under(record.added("key_id", str))
 
 

@@ -1,0 +1,1 @@
+"""Graphs of primitives, and all that is worked out from them before a key is made."""

@@ -1,0 +1,148 @@
+"""A function as a list of steps, and the walk through them that all passes share."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from hexlufunc.he._base.types import Array, Shape
+from hexlufunc.he._compiler.intervals import Span
+from hexlufunc.he._compiler.primitives import ARGUMENT, Primitive
+from hexlufunc.he._packing.evaluator import Evaluator
+from hexlufunc.he._packing.packed import Contents, Packed
+
+T = TypeVar("T")
+
+# By kind, narrowest first.
+DTYPES = {"i": np.dtype(np.int64), "f": np.dtype(np.float64), "c": np.dtype(np.complex128)}
+
+
+def result_kind(kinds: Iterable[str], constants: Iterable[Array]) -> str:
+    present = "".join(kinds) + "".join([x.dtype.kind for x in constants if x.size])
+    return "c" if "c" in present else "f" if "f" in present else "i"
+
+
+def lowered(
+    ev: Evaluator, primitive: Primitive, xs: Sequence[Packed], constants: Sequence[Array], kind: str
+) -> Packed:
+    """One step on ciphertexts: of an eager array, of a program, or of a rehearsal."""
+    return primitive.lower(ev.for_complex() if kind == "c" else ev, xs, *constants)
+
+
+class Node(NamedTuple):
+    """One step. Its operands are the numbers of earlier ones. Passes fill in the later fields."""
+
+    primitive: Primitive
+    operands: tuple[int, ...]
+    constants: tuple[Array, ...]
+    shape: Shape
+    kind: str
+    source: str = ""  # the user's file and line
+    span: Span = Span()
+    tile: Shape | None = None  # as in its layout; None for a move that is only noted
+    has_junk: bool = False  # whether its ciphertexts may hold other values too
+    spent: float = 0  # levels below the top; a product that awaits its rescale has spent a half
+    seconds: float = 0
+
+    def run(self, ev: Evaluator, xs: Sequence[Packed]) -> Packed:
+        return lowered(ev, self.primitive, xs, self.constants, self.kind)
+
+    def __str__(self) -> str:
+        return f"the {self.primitive.name}" + f" at {self.source}" * bool(self.source)
+
+
+class Graph(NamedTuple):
+    """The arguments are its first nodes."""
+
+    nodes: tuple[Node, ...]
+    outputs: tuple[int, ...]
+
+    @property
+    def arguments(self) -> list[Node]:
+        return [node for node in self.nodes if node.primitive is ARGUMENT]
+
+    @property
+    def is_exact(self) -> bool:
+        return all(node.kind == "i" for node in self.nodes)
+
+    def in_floats(self) -> Graph:
+        nodes = (x._replace(kind="f") if x.kind == "i" else x for x in self.nodes)
+        return Graph(tuple(nodes), self.outputs)
+
+    def uses(self) -> Counter[int]:
+        return Counter([*self.outputs, *(x for node in self.nodes for x in node.operands)])
+
+    def with_spans(self, spans: Sequence[Span]) -> Graph:
+        pairs = zip(self.nodes, spans, strict=True)
+        return Graph(tuple(node._replace(span=span) for node, span in pairs), self.outputs)
+
+    def walk(self, step: Callable[[int, Node, list[T]], T]) -> Iterator[T]:
+        """What `step(number, node, operands)` gives for each node. It keeps only what it needs."""
+        held: dict[int, T] = {}
+        last_uses = {x: number for number, node in enumerate(self.nodes) for x in node.operands}
+        for number, node in enumerate(self.nodes):
+            held[number] = step(number, node, [held[x] for x in node.operands])
+            for unused in {x for x in node.operands if last_uses[x] == number}:
+                del held[unused]
+            yield held[number] if number in last_uses else held.pop(number)
+
+    def results(self, values: Iterable[T]) -> list[T]:
+        """Of a value for each node, those of the outputs."""
+        wanted = set(self.outputs)
+        found = {number: value for number, value in enumerate(values) if number in wanted}
+        return [found[number] for number in self.outputs]
+
+    def plain(self, inputs: Sequence[Array]) -> Iterator[Array]:
+        """Each node's values in the clear. All have a last axis, for several inputs at once."""
+
+        def step(number: int, node: Node, xs: list[Array]) -> Array:
+            return node.primitive.plain(xs, *node.constants) if xs else inputs[number]
+
+        return self.walk(step)
+
+
+class Builder:
+    """A graph that grows. It keeps one unchanging copy of equal constants."""
+
+    def __init__(self, arguments: Iterable[Node]) -> None:
+        self.nodes = list(arguments)
+        self._by_contents: dict[object, Array] = {}
+        self._by_id: dict[int, tuple[Array, Array]] = {}
+
+    def constant(self, values: Array) -> Array:
+        if id(values) in self._by_id:
+            return self._by_id[id(values)][1]
+        key = values.dtype, values.shape, (contents := Contents(values.tobytes()))
+        own = np.frombuffer(contents, values.dtype).reshape(values.shape)
+        own = self._by_contents.setdefault(key, own)
+        self._by_id[id(own)] = own, own
+        if isinstance(getattr(values.base, "base", None), Contents):  # it cannot change either
+            self._by_id[id(values)] = values, own
+        return own
+
+    def add(
+        self, primitive: Primitive, operands: Sequence[int], *constants: Array, source: str = ""
+    ) -> int:
+        """The new node's number."""
+        xs, own = [self.nodes[x] for x in operands], tuple(map(self.constant, constants))
+        shape, kind = primitive.shape([x.shape for x in xs], *own), (x.kind for x in xs)
+        node = Node(primitive, tuple(operands), own, shape, result_kind(kind, own), source)
+        self.nodes.append(node)
+        return len(self.nodes) - 1
+
+    def copy(self, node: Node) -> int:
+        self.nodes.append(node)
+        return len(self.nodes) - 1
+
+
+def rewritten(graph: Graph, rewrite: Callable[[Builder, int, Node], int]) -> Graph:
+    """`rewrite(builder, number, node)` gives the new number of a node, whose operands are new."""
+    builder = Builder(graph.arguments)
+    numbers = list(range(len(builder.nodes)))
+    for number, node in list(enumerate(graph.nodes))[len(numbers) :]:
+        operands = tuple(numbers[x] for x in node.operands)
+        numbers.append(rewrite(builder, number, node._replace(operands=operands)))
+    return Graph(tuple(builder.nodes), tuple(numbers[x] for x in graph.outputs))

@@ -1,0 +1,11 @@
+py.install_sources(
+  '__init__.py',
+  'graph.py',
+  'intervals.py',
+  'model.py',
+  'plan.py',
+  'primitives.py',
+  'rehearsal.py',
+  subdir: 'hexlufunc/he/_compiler',
+)
+subdir('passes')

@@ -1,0 +1,300 @@
+"""A scheme that holds no values. The real evaluators and circuits run on it.
+
+It counts their work and their memory, notes the keys that they ask for, and says how large the
+errors of each step are. `passes/errors.py` follows those errors to the results.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from math import hypot, log2, prod, sqrt
+from typing import Any, NamedTuple, cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hexlufunc.he._base.types import Shape
+from hexlufunc.he._circuits.bootstrap_parameters import slot_error
+from hexlufunc.he._rlwe import noise
+from hexlufunc.he._rlwe.choice import switching_cost
+from hexlufunc.he._rlwe.double_hoisting import Weights
+from hexlufunc.he._rlwe.noise_model import NoiseModel
+from hexlufunc.he._rlwe.objects import Ciphertext, Plaintext, RelinKey, RotationKeys
+from hexlufunc.he._rlwe.parameters import Parameters
+from hexlufunc.he._schemes.values import Plain
+from hexlufunc.he._schemes.weights import Chains
+
+# Times on one core of a Zen 3, with AVX2. The costs are in transforms of a limb.
+_TRANSFORM_SECONDS = 2.6e-10  # over n log2(n)
+_CALL_SECONDS = 3e-5
+_PASS_COST = 0.3  # a sum or a product of limbs
+_ENCODING_COST = 12  # beyond its transforms
+_EXACT_PRODUCT_COST = 25  # for each limb
+_BOOTSTRAP_COST = 25000
+
+
+class Errors(NamedTuple):
+    """Deviations that a step adds to each of its values. They differ in what multiplies them."""
+
+    noise: float = 0  # nothing
+    inner: float = 0  # the primitive's gain
+    plaintext: float = 0  # that gain; and each ciphertext of a batch gets the same errors
+    number: float = 0  # that gain; and all slots get the same error
+    mask: float = 0  # the largest value; and each ciphertext gets the same errors
+    doubles: float = 0  # the largest value
+
+    def beside(self, other: Errors) -> Errors:
+        return Errors(*map(hypot, self, other))
+
+
+_NO_ERRORS = Errors()
+
+
+class _Memory:
+    """Bytes that count for as long as something holds this object."""
+
+    def __init__(self, meter: Counter[str], size: int) -> None:
+        self._meter, self.size = meter, size
+        meter["bytes"] += size
+        meter["peak"] = max(meter["peak"], meter["bytes"])
+
+    def __del__(self) -> None:
+        self._meter["bytes"] -= self.size
+
+
+@dataclass(eq=False, repr=False)
+class Sketch(Ciphertext):
+    """A ciphertext whose `data` has no coefficients.
+
+    It holds the values of the node `origin`, or is None while a node is at work on it. `errors` are
+    those since the start of that node. `spare` is the deviation of the slots that should be zero.
+    """
+
+    origin: int | None = None
+    errors: Errors = _NO_ERRORS
+    spare: float = 0
+    memory: _Memory | None = None
+
+    @property
+    def nbytes(self) -> int:
+        return 8 * self.parameters.n * prod(self.data.shape[:-1])
+
+
+@dataclass(eq=False, repr=False)
+class _Encoding(Plaintext):
+    """`data` has the shape of the batch, and nothing else."""
+
+    largest: float = 0
+    memory: Any = None
+
+    @property
+    def nbytes(self) -> int:
+        return int(self.memory.size)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class _Diagonals(Weights):
+    """`memory` is None if they are encoded at each use."""
+
+    count: int
+    giants: int
+    memory: _Memory | None
+
+
+def sketch(ct: Ciphertext) -> Sketch:
+    return cast("Sketch", ct)
+
+
+class ModelScheme:
+    """It stands for the scheme and for its keys. `meter` has the counts, and the seconds.
+
+    `ledger` has for each node the errors of the worst form in which it is used.
+    """
+
+    def __init__(
+        self, parameters: Parameters, scale: float | None = None, bound: float | None = None
+    ) -> None:
+        self.parameters, self.scale, self.bootstrap_bound = parameters, scale, bound
+        self.meter, self.seconds = Counter[str](), 0.0
+        self.ledger: dict[int, Errors] = {}
+        self.relin_level, self.rotation_levels = -1, dict[int, int]()
+        self.bootstrapped_nodes: set[int | None] = set()
+        model = NoiseModel(parameters)
+        self.rounding = model.slot_error(model.rounding())
+        self._encoding = model.slot_error(noise.UNIFORM)
+        self._fresh = model.slot_error(model.encryption(parameters.max_level))
+
+    # ---- Keeping the books ----
+
+    def _spend(self, cost: float, count: int = 1) -> None:
+        n = self.parameters.n
+        self.seconds += _CALL_SECONDS + count * cost * n * log2(n) * _TRANSFORM_SECONDS
+
+    def _use_briefly(self, limbs: int) -> None:
+        _Memory(self.meter, 8 * self.parameters.n * limbs)
+
+    def new(self, ct: Ciphertext, shape: Shape = (), cost: float = 0, **changes: Any) -> Sketch:
+        """Like `ct`, in memory of its own. `shape` is the batch's, then its size and its limbs."""
+        shape = shape or ct.data.shape[:-1]
+        self._spend(_PASS_COST * shape[-2] * shape[-1] + cost, prod(shape[:-2]))
+        memory = _Memory(self.meter, 8 * self.parameters.n * prod(shape))
+        return replace(sketch(ct), data=np.empty((*shape, 0), np.uint64), memory=memory, **changes)
+
+    def charged(self, ct: Sketch, errors: Errors) -> Sketch:
+        """The same new sketch, with these errors too."""
+        ct.errors = ct.errors.beside(errors)
+        if ct.origin is not None:
+            self.ledger[ct.origin] = Errors(*map(max, self.ledger[ct.origin], ct.errors))
+        return ct
+
+    def _noisier(self, ct: Sketch, deviation: float) -> Sketch:
+        ct.spare = hypot(ct.spare, deviation)
+        return self.charged(ct, Errors(deviation))
+
+    def _computed(self, cts: Sequence[Ciphertext], shape: Shape = (), **changes: Any) -> Sketch:
+        """New values. The errors of finished nodes are in the ledger, so they start afresh."""
+        errors = _NO_ERRORS
+        for ct in map(sketch, cts):
+            errors = errors.beside(ct.errors) if ct.origin is None else errors
+        return self.new(cts[0], shape, origin=None, errors=errors, **changes)
+
+    # ---- Keys ----
+
+    def relin(self, level: int) -> RelinKey:
+        self.relin_level = max(self.relin_level, level)
+        return RelinKey(np.empty(0), self.parameters)
+
+    def rotations(self, elements: Iterable[int], level: int) -> RotationKeys:
+        for g in elements:
+            self.rotation_levels[g] = max(self.rotation_levels.get(g, -1), level)
+        return RotationKeys((), self.parameters)
+
+    def bootstrapped(self, ct: Ciphertext, real: bool) -> Sketch:
+        p, scale = self.parameters, self.scale or 1
+        self.bootstrapped_nodes.add(sketch(ct).origin)
+        self.meter["bootstraps"] += prod(ct.shape)
+        fresh = self.new(ct, (*ct.shape, 2, p.max_level + 1), _BOOTSTRAP_COST, scale=scale)
+        return self._noisier(fresh, slot_error(p, p.slots, scale, self.bootstrap_bound or 1))
+
+    # ---- The scheme ----
+
+    def encrypted(self, batch: Shape, level: int, scale: float = 1) -> Sketch:
+        blank = Sketch(np.empty(0), self.parameters, scale)
+        return self._noisier(self.new(blank, (*batch, 2, level + 1)), self._fresh / scale)
+
+    def encode(
+        self, values: ArrayLike, scale: float | None = None, level: int | None = None
+    ) -> Plaintext:
+        rows, limbs = np.asarray(values), 1 if level is None else level + 1
+        self._spend(_ENCODING_COST + limbs, count := prod(rows.shape[:-1]))
+        memory = _Memory(self.meter, 8 * self.parameters.n * limbs * count)
+        blank, largest = np.empty((*rows.shape[:-1], limbs, 0)), float(abs(rows).max(initial=0))
+        return _Encoding(blank, self.parameters, scale or 1, largest, memory)
+
+    def add(self, a: Ciphertext, b: Ciphertext) -> Sketch:
+        shape = *np.broadcast_shapes(a.shape, b.shape), max(a.size, b.size), a.level + 1
+        return self._computed([a, b], shape, spare=hypot(sketch(a).spare, sketch(b).spare))
+
+    sub = add
+
+    def negate(self, ct: Ciphertext) -> Sketch:
+        return self._computed([ct])
+
+    def sum(self, ct: Ciphertext, axis: int) -> Sketch:
+        shape, count = ct.data.shape[:-1], ct.shape[axis]
+        self._spend(_PASS_COST, prod(shape))
+        spare = sketch(ct).spare * sqrt(count)
+        return self._computed([ct], shape[:axis] + shape[axis + 1 :], spare=spare)
+
+    def _with(self, ct: Ciphertext, pt: Plain, **changes: Any) -> Sketch:
+        batch = pt.data.shape[:-2] if isinstance(pt, _Encoding) else ()
+        shape = *np.broadcast_shapes(ct.shape, batch), ct.size, ct.level + 1
+        return self._computed([ct], shape, **changes)
+
+    def add_plain(self, ct: Ciphertext, pt: Plain) -> Sketch:
+        rounding = self._encoding if isinstance(pt, _Encoding) else 0
+        return self._noisier(self._with(ct, pt), rounding / ct.scale)
+
+    def multiply_plain(self, ct: Ciphertext, pt: Plain, *, scale: float | None = None) -> Sketch:
+        if isinstance(pt, _Encoding):  # it has zeros in the unused slots
+            cost = 0 if self.parameters.is_transformed else (2 * ct.size + 1) * (ct.level + 1)
+            product = self._with(ct, pt, scale=ct.scale * pt.scale, spare=0, cost=cost)
+            return self.charged(product, Errors(plaintext=self._encoding / pt.scale))
+        factor, spare = scale or 1, sketch(ct).spare * abs(cast("complex", pt))
+        product = self._with(ct, pt, scale=ct.scale * factor, spare=spare)
+        return self.charged(product, Errors(number=0.5 / factor)) if factor != 1 else product
+
+    def multiply(self, a: Ciphertext, b: Ciphertext) -> Sketch:
+        batch, limbs = np.broadcast_shapes(a.shape, b.shape), a.level + 1
+        self.meter["products"] += prod(batch)
+        cost = limbs * (_PASS_COST if self.parameters.is_transformed else _EXACT_PRODUCT_COST)
+        spare, scale = max(sketch(a).spare, sketch(b).spare), a.scale * b.scale
+        return self._computed([a, b], (*batch, 3, limbs), cost=cost, spare=spare, scale=scale)
+
+    def weighted_sum(
+        self,
+        cts: Sequence[Ciphertext],
+        weights: Sequence[complex],
+        constant: complex = 0,
+        *,
+        scale: float,
+        level: int | None = None,
+    ) -> Sketch:
+        limbs = 1 + (min(ct.level for ct in cts) if level is None else level)
+        shape, cost = (*cts[0].shape, max(ct.size for ct in cts), limbs), _PASS_COST * len(cts)
+        return self._computed(cts, shape, scale=scale, cost=cost * limbs)
+
+    def mod_switch(self, ct: Ciphertext, level: int, /, *, copy: bool = True) -> Sketch:
+        if not copy:
+            return replace(sketch(ct), data=ct.data[..., : level + 1, :])
+        return self.new(ct, (*ct.shape, ct.size, level + 1))
+
+    def rescale(self, ct: Ciphertext) -> Sketch:
+        scale = ct.scale / self.parameters.moduli[ct.level]
+        divided = self.new(ct, (*ct.shape, ct.size, ct.level), 2 * (ct.level + 1), scale=scale)
+        return self._noisier(divided, self.rounding / scale)
+
+    def _switched(self, ct: Ciphertext, rescale: bool) -> Sketch:
+        """The special primes keep the noise of a key below that of a rounding."""
+        p, level = self.parameters, ct.level
+        scale = ct.scale / p.moduli[level] if rescale and not p.is_exact else ct.scale
+        shape, cost = (*ct.shape, 2, level + 1 - rescale), switching_cost(p, level)
+        switched = self.new(ct, shape, cost, scale=scale)
+        self._use_briefly(3 * (level + 1 + p.special))
+        return self._noisier(switched, self.rounding / scale * (1 if rescale else sqrt(2)))
+
+    def relinearize(self, ct: Ciphertext, relin_key: RelinKey, *, rescale: bool = False) -> Sketch:
+        return self.rescale(ct) if rescale and ct.size == 2 else self._switched(ct, rescale)
+
+    def rotate(self, ct: Ciphertext, step: int, keys: RotationKeys) -> Sketch:
+        self.meter["rotations"] += prod(ct.shape)
+        return self._switched(ct, False)
+
+    def encode_weights(self, chains: Chains, level: int, scale: float, *, keep: bool) -> Weights:
+        links, p = [link for chain in chains for link in chain], self.parameters
+        babies = tuple({g for _, terms in links for g in terms} - {1})
+        count, limbs = sum(len(terms) for _, terms in links), level + 1 + p.special
+        self._spend(_ENCODING_COST + limbs, count * keep)
+        memory = _Memory(self.meter, size := 8 * p.n * limbs * count * keep)
+        giants = sum(giant != 1 for giant, _ in links)
+        return _Diagonals(
+            p, level, scale, size, babies, (), count, giants, memory if keep else None
+        )
+
+    def sum_automorphisms(
+        self, ct: Ciphertext, weights: Weights, keys: RotationKeys, *, rescale: bool
+    ) -> Sketch:
+        found, p = cast("_Diagonals", weights), self.parameters
+        babies, limbs = len(found._babies), ct.level + 1 + p.special
+        self.meter["rotations"] += (babies + found.giants) * prod(ct.shape)
+        cost = (babies * 0.3 + found.giants + 1) * switching_cost(p, ct.level)
+        cost += found.count * (_PASS_COST * limbs + (_ENCODING_COST + limbs) * (not found.memory))
+        if babies:  # their keys' noise is as if the operand had it
+            self._noisier(replace(sketch(ct)), self.rounding / ct.scale)
+        product = self._computed([ct], scale=ct.scale * weights.scale, spare=0, cost=cost)
+        self._use_briefly(2 * (babies + 5) * limbs)
+        rounding = self._encoding * sqrt(found.count) / weights.scale
+        product = self.charged(product, Errors(plaintext=rounding))
+        return self.rescale(product) if rescale else product

@@ -1,0 +1,1 @@
+"""Each pass takes a graph, changes nothing, and gives a new graph or facts about it."""

@@ -1,0 +1,187 @@
+"""From the errors that each step adds to those of the results.
+
+Random errors of the model's sizes go through the derivatives of the steps, in several trials. So
+errors that share a cause add up as they really do. docs/noise.md explains the method.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import cycle, islice
+from math import hypot, prod
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator, default_rng  # now, as a lazy import could hang a forked child
+
+from hexlufunc.he._base.types import Array, Shape
+from hexlufunc.he._compiler.graph import Graph, Node
+from hexlufunc.he._compiler.intervals import Interval, Span
+from hexlufunc.he._compiler.model import Errors
+from hexlufunc.he._compiler.passes.pruning import first_equals
+from hexlufunc.he._compiler.passes.ranges import (
+    Sample,
+    argument_interval,
+    batch_size,
+    batches,
+    interval_of,
+)
+from hexlufunc.he._compiler.primitives import MULTIPLY, SERIES
+
+_FEWEST_TRIALS, _MOST_TRIALS = 4, 48
+_TRIAL_ELEMENTS = 2**23  # over all steps and trials, unless that allows too few
+
+
+def trial_count(graph: Graph) -> int:
+    elements = sum(prod(node.shape) for node in graph.nodes)
+    return min(max(_TRIAL_ELEMENTS // (elements + 1), _FEWEST_TRIALS), _MOST_TRIALS)
+
+
+def is_costly(graph: Graph) -> bool:
+    return trial_count(graph) == _FEWEST_TRIALS
+
+
+def _draws(rng: Generator, shape: Shape, is_complex: bool) -> Array:
+    """The real part of a slot's error, or all of it. The whole has the deviation 1.
+
+    A rounding times the secret is a product of Gaussians, whose parts follow Laplace's law.
+    """
+    both = (*shape, 2) if is_complex else shape
+    parts = rng.standard_exponential(both, np.float32)
+    parts -= rng.standard_exponential(both, np.float32)
+    parts /= 2
+    return parts.view(np.complex64)[..., 0] if is_complex else parts
+
+
+class _State(NamedTuple):
+    """A node's values or their bounds, its errors, and those that are products of two errors."""
+
+    values: Interval
+    errors: Array
+    second: Array | None
+
+
+class _Trials:
+    """One walk through the graph. Equal steps on equal ciphertexts round in the same way."""
+
+    def __init__(self, study: _Study, inputs: Sequence[Interval], count: int, seed: int) -> None:
+        self._study, self._inputs, self._count, self._seed = study, inputs, count, seed
+
+    def _rng(self, *cause: int) -> Generator:
+        return default_rng([self._seed, *cause])
+
+    def _fresh(self, node: Node, *cause: int) -> Array:
+        return _draws(self._rng(*cause), (*node.shape, self._count), self._study.is_complex)
+
+    def _tiled(self, node: Node, *cause: int) -> Array:
+        """The same in each ciphertext."""
+        tile = tuple(map(min, node.tile or node.shape, node.shape))
+        draws = self._fresh(node._replace(shape=tile), *cause)
+        return np.asarray(
+            draws[np.ix_(*(np.arange(x) % y for x, y in zip(node.shape, tile, strict=True)))]
+        )
+
+    def _own_errors(
+        self, number: int, node: Node, xs: list[Interval], values: Interval
+    ) -> Iterator[Array]:
+        added, first = self._study.added[number], self._study.firsts[number]
+        peak = Span.of(values).peak if added.mask or added.doubles else 0
+        if deviation := hypot(added.noise, added.doubles * peak):
+            yield np.float64(deviation) * self._fresh(node, 0, first)
+        if added.mask:
+            yield np.copysign(added.mask * peak, values.extreme.real) * self._tiled(node, 1, first)
+        if added.inner or added.plaintext or added.number:
+            gain = node.primitive.gain(xs, *node.constants)
+            constant = self._study.constants[id(node.constants[0])]
+            if added.inner:
+                yield added.inner * gain * self._fresh(node, 2, first)
+            if added.plaintext:
+                yield added.plaintext * gain * self._tiled(node, 3, constant)
+            if added.number:
+                yield gain * (added.number * self._rng(4, constant).uniform(-1, 1, self._count))
+
+    def _second_order(self, node: Node, states: list[_State]) -> Array | None:
+        """It shows where those of the first order cancel, as that of the mean in a variance."""
+        tangent, xs, found = node.primitive.tangent, [x.values for x in states], None
+        if any(x.second is not None for x in states):
+            seconds = [np.zeros_like(x.errors) if x.second is None else x.second for x in states]
+            found = tangent(xs, seconds, *node.constants)
+        if node.primitive in (MULTIPLY, SERIES):
+            errors = [x.errors for x in states]
+            before, after = (
+                tangent(
+                    [Interval.point(x.values.extreme + k * x.errors) for x in states],
+                    errors,
+                    *node.constants,
+                )
+                for k in (0, 1)
+            )
+            found = (after - before) / 2 + (0 if found is None else found)
+        return found
+
+    def __call__(self, number: int, node: Node, states: list[_State]) -> _State:
+        xs, rule = [x.values for x in states], node.primitive
+        if not xs:
+            values, errors = self._inputs[number], np.broadcast_to(0.0, (*node.shape, self._count))
+        else:
+            if xs[0].low is xs[0].high:
+                values = Interval.point(rule.plain([x.low for x in xs], *node.constants))
+            else:
+                values = interval_of(node, xs)
+            errors = rule.tangent(xs, [x.errors for x in states], *node.constants)
+        if errors.size:
+            errors = sum(self._own_errors(number, node, xs, values), errors)
+        return _State(values, errors, self._second_order(node, states))
+
+
+def _peaks(errors: Array | None, count: int) -> Array:
+    if errors is None:
+        return np.zeros(count)
+    return np.asarray(np.abs(errors).reshape(-1, count).max(axis=0, initial=0))
+
+
+class _Study:
+    def __init__(self, graph: Graph, added: Sequence[Errors]) -> None:
+        self.graph, self.added, self.firsts = graph, added, first_equals(graph)
+        self.is_complex = any(node.kind == "c" for node in graph.nodes)
+        self.constants = {id(x): k for k, node in enumerate(graph.nodes) for x in node.constants}
+
+    def largest(
+        self, runs: Iterable[tuple[Sequence[Interval], int]], watched: Sequence[int]
+    ) -> Array:
+        """By order and by watched node, a size that the largest error seldom exceeds."""
+        found, wanted = [], set(watched)
+        with np.errstate(all="ignore"):
+            for seed, (inputs, count) in enumerate(runs):
+                states = enumerate(self.graph.walk(_Trials(self, inputs, count, seed)))
+                sizes = {k: [_peaks(y, count) for y in x[1:]] for k, x in states if k in wanted}
+                found.append([sizes[number] for number in watched])
+            peaks: Array = np.concatenate(found, axis=-1).T  # by trial first
+            deviations = 6 + 18 / len(peaks)  # few trials tell their own spread badly
+            usual = peaks.mean(axis=0) + deviations * peaks.std(axis=0, ddof=1)
+            return np.where(np.isfinite(usual), np.maximum(usual, 1.5 * peaks.max(axis=0)), np.inf)
+
+
+def _in_turn(graph: Graph, inputs: Sequence[Interval]) -> list[tuple[Sequence[Interval], int]]:
+    total, most = trial_count(graph), batch_size(graph)
+    return [(inputs, min(most, total - start)) for start in range(0, total, most)]
+
+
+def on_samples(
+    graph: Graph, added: Sequence[Errors], samples: Sequence[Sample], watched: Sequence[int]
+) -> Array:
+    """Two rows: errors in proportion to those that are `added`, and to their squares."""
+    if len(samples) == 1:
+        inputs = list(map(Interval.point, next(batches(graph, samples))))
+        return _Study(graph, added).largest(_in_turn(graph, inputs), watched)
+    repeated = list(islice(cycle(samples), max(trial_count(graph), len(samples))))
+    runs = ((list(map(Interval.point, x)), x[0].shape[-1]) for x in batches(graph, repeated))
+    return _Study(graph, added).largest(runs, watched)
+
+
+def in_ranges(
+    graph: Graph, added: Sequence[Errors], ranges: Sequence[Interval], watched: Sequence[int]
+) -> Array:
+    """The same, with every derivative at its largest."""
+    inputs = list(map(argument_interval, graph.arguments, ranges))
+    return _Study(graph, added).largest(_in_turn(graph, inputs), watched)

@@ -1,0 +1,122 @@
+"""From a graph of integers to a BFV scheme in which a result fails with a chance below 2**SAFE."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from functools import partial
+from itertools import count
+from math import log2
+
+import hexlufunc as hx
+from hexlufunc.he._compiler.graph import Graph
+from hexlufunc.he._compiler.model import ModelScheme
+from hexlufunc.he._compiler.passes.levels import with_results_at
+from hexlufunc.he._compiler.plan import Options, Plan
+from hexlufunc.he._compiler.rehearsal import Rehearsal, rehearse
+from hexlufunc.he._packing.evaluator import OutOfDepth, Value
+from hexlufunc.he._packing.exact import BoundingEvaluator
+from hexlufunc.he._rlwe.choice import (
+    TooDeep,
+    lengths_to_try,
+    primes_below,
+    shortest_secure,
+    split_bits,
+)
+from hexlufunc.he._rlwe.parameters import Parameters
+from hexlufunc.he._schemes.bfv import BFV
+
+MOST_BITS = 61  # of an integer, without its sign
+_DRAFT_PRIMES, _DRAFT_BITS = 400, 50  # more than any secure ring has
+
+
+def check_size(largest: float) -> None:
+    if largest > 2**MOST_BITS:
+        raise ValueError(
+            f"The function reaches integers of {log2(largest):.0f} bits, and an exact scheme holds "
+            f"{MOST_BITS}. Pass the examples as floats, for approximate results."
+        )
+
+
+def _plain_modulus(bits: int, n: int) -> int:
+    """The least prime that gives slots at this length, and holds so many bits with a sign."""
+    first = -(-(2 << bits) // (2 * n)) * 2 * n + 1
+    return next(filter(hx.is_prime, count(first, 2 * n)))
+
+
+def _first_assured(graph: Graph, schemes: Iterable[BFV]) -> Plan:
+    """Or else, when the schemes run out with `TooDeep`, the last that holds the values at all."""
+    plan, rest = None, iter(schemes)
+    while plan is None or not plan.is_precise:
+        try:
+            scheme = next(rest)
+        except TooDeep:
+            if plan is None:
+                raise
+            break
+        with suppress(OutOfDepth):
+            found = rehearse(graph, ModelScheme(scheme.parameters))
+            plan = Plan(scheme, found, [0] * len(graph.outputs), found.room >= 0, True)
+    return plan
+
+
+def by_depth(graph: Graph, bits: int, options: Options) -> Plan:
+    """For eager arrays, which may run other functions too: one of the schemes of `for_depth`."""
+
+    def schemes(n: int) -> Iterator[BFV]:
+        for depth in count():
+            scheme = BFV.for_depth(depth, _plain_modulus(bits, n), **options._asdict())
+            if scheme.n > n:
+                scheme = BFV.for_depth(depth, _plain_modulus(bits, n := 2**17), **options._asdict())
+            yield scheme
+
+    return _first_assured(graph, schemes(options.n or 32768))
+
+
+def _chain(n: int, largest: int, *, size: float, t: int) -> Parameters:
+    return Parameters("BFV", n, primes_below(n, split_bits(n, size, largest), (t,)), t)
+
+
+def _tight_schemes(graph: Graph, bits: int, options: Options) -> Iterator[BFV]:
+    """BFV's noise does not depend on its modulus. So a rehearsal with a vast one tells the need."""
+    needed, fault = 0.0, TooDeep("No secure parameters have room for so many products in a row.")
+    for n, limit in lengths_to_try(options.security, None, 1, options.n, options.insecure):
+        if limit < max(0.7 * needed, 2 * bits + 30) and not options.n:
+            continue  # it is not worth a rehearsal
+        t, vast = _plain_modulus(bits, n), (2**_DRAFT_BITS,) * _DRAFT_PRIMES
+        try:
+            draft = rehearse(graph, ModelScheme(Parameters("BFV", n, (*vast, 2**99), t)))
+        except OutOfDepth:
+            break
+        needed = _DRAFT_BITS * _DRAFT_PRIMES - draft.room
+        with suppress(TooDeep):
+            for more in count():
+                chain = partial(_chain, size=needed + more, t=t)
+                p = shortest_secure(chain, iter([(n, limit)]), 0, "")
+                yield BFV(n, None, t, moduli=p.moduli, insecure=options.insecure, **p.options())
+    raise TooDeep(
+        f"{fault} Use fewer, or narrower ranges, or floats{', or leave out n=' * bool(options.n)}."
+    )
+
+
+def _most_levels_down(found: Rehearsal, value: Value) -> int:
+    def is_safe(levels: int) -> bool:
+        ev = BoundingEvaluator(model := ModelScheme(found.model.parameters), model)
+        model.ledger = found.model.ledger
+        with suppress(OutOfDepth):
+            ev.below_top(value, levels)
+            return ev.room >= 0
+        return False
+
+    return next(filter(is_safe, range(found.model.parameters.max_level, 0, -1)), 0)
+
+
+def by_bits(graph: Graph, bits: int, options: Options) -> Plan:
+    """For a program: the fewest bits, and each result at the lowest level that holds it."""
+    plan = _first_assured(
+        top := with_results_at(graph, [0] * len(graph.outputs)), _tight_schemes(top, bits, options)
+    )
+    spent = [_most_levels_down(plan.found, x.value) for x in plan.found.results]
+    return plan._replace(
+        found=rehearse(with_results_at(graph, spent), ModelScheme(plan.scheme.parameters))
+    )

@@ -1,0 +1,59 @@
+"""Lowering levels as early as they can be: a step costs less the fewer limbs it has."""
+
+from __future__ import annotations
+
+from math import floor, inf
+
+import numpy as np
+
+from hexlufunc.he._compiler.graph import Builder, Graph, Node, rewritten
+from hexlufunc.he._compiler.passes.pruning import without_repeated_steps
+from hexlufunc.he._compiler.primitives import DESCEND
+from hexlufunc.he._compiler.rehearsal import Rehearsal
+
+
+def _descended(new: Builder, number: int, spent: float) -> int:
+    source = new.nodes[number].source
+    return new.add(DESCEND, [number], np.array(round(2 * spent)), source=source)
+
+
+def with_results_at(graph: Graph, spent: list[int]) -> Graph:
+    """Each result ends so many levels below the top, as two polynomials."""
+    new = Builder(graph.nodes)
+    outputs = tuple(_descended(new, *pair) for pair in zip(graph.outputs, spent, strict=True))
+    return Graph(tuple(new.nodes), outputs)
+
+
+def spare_levels(found: Rehearsal) -> list[int]:
+    """For each node, how many whole levels lower it could be, with no result lower for that."""
+    nodes, spare = found.graph.nodes, [inf] * len(found.graph.nodes)
+    for number in found.graph.outputs:
+        spare[number] = floor(found.depth - nodes[number].spent)
+    for number in reversed(range(len(nodes))):
+        spare[number] = min(spare[number], floor(found.depth - nodes[number].spent))
+        for operand, dropped in zip(nodes[number].operands, found.slack[number], strict=True):
+            spare[operand] = min(spare[operand], spare[number] + floor(dropped))
+    return list(map(int, spare))
+
+
+def with_arguments_lowered(found: Rehearsal) -> Graph:
+    """The client encrypts each at the lowest level that serves."""
+    nodes, count = found.graph.nodes, len(found.graph.arguments)
+    pairs = zip(nodes[:count], spare_levels(found), strict=False)
+    return found.graph._replace(nodes=(*(x._replace(spent=k) for x, k in pairs), *nodes[count:]))
+
+
+def with_branches_lowered(found: Rehearsal) -> Graph:
+    """Also, where a short branch leaves a long one, it goes down at once."""
+    nodes, spare = found.graph.nodes, spare_levels(found)
+
+    def rewrite(new: Builder, number: int, node: Node) -> int:
+        operands = list(node.operands)
+        for place, old in enumerate(nodes[number].operands):
+            wanted = spare[number] + floor(found.slack[number][place])
+            # A noted move that went down twice would be carried out twice.
+            if spare[number] and wanted > spare[old] and nodes[old].tile is not None:
+                operands[place] = _descended(new, operands[place], nodes[old].spent + wanted)
+        return new.copy(node._replace(operands=tuple(operands)))
+
+    return without_repeated_steps(rewritten(with_arguments_lowered(found), rewrite))

@@ -1,0 +1,12 @@
+py.install_sources(
+  '__init__.py',
+  'approximate.py',
+  'errors.py',
+  'exact.py',
+  'folding.py',
+  'levels.py',
+  'margins.py',
+  'pruning.py',
+  'ranges.py',
+  subdir: 'hexlufunc/he/_compiler/passes',
+)

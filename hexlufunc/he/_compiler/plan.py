@@ -1,0 +1,83 @@
+"""What the search for parameters is given, and what it finds."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from operator import index
+from typing import NamedTuple, SupportsIndex
+
+from hexlufunc.he._circuits.bootstrap_keys import keys_bytes
+from hexlufunc.he._circuits.ckks import CKKS
+from hexlufunc.he._compiler.intervals import Span
+from hexlufunc.he._compiler.rehearsal import Rehearsal
+from hexlufunc.he._rlwe.choice import TooDeep, lengths_to_try
+from hexlufunc.he._schemes.scheme import Scheme
+
+
+class Options(NamedTuple):
+    """As in `for_depth`."""
+
+    security: int
+    n: int | None
+    insecure: bool
+
+    @classmethod
+    def checked(cls, security: SupportsIndex, n: SupportsIndex | None, insecure: bool) -> Options:
+        options = cls(index(security), None if n is None else index(n), bool(insecure))
+        options.lengths()
+        return options
+
+    def lengths(self) -> list[int]:
+        return [n for n, _ in lengths_to_try(self.security, None, 1, self.n, self.insecure)]
+
+    def as_given(self, error: TooDeep) -> TooDeep:
+        """The error of a search that fixed `n` itself."""
+        return error if self.n else TooDeep(str(error).replace(", or leave out n=", ""))
+
+
+class KeyLevels(NamedTuple):
+    """The highest level of each key; -1 for none. `bound` is None if nothing is bootstrapped."""
+
+    relin: int
+    rotations: Mapping[int, int]
+    bound: float | None
+
+    def nbytes(self, scheme: Scheme) -> int:
+        """With the key for encryption."""
+        p = scheme.parameters
+        size = sum(p.key_bytes(x) for x in (self.relin, *self.rotations.values()) if x >= 0)
+        if self.bound is not None and isinstance(scheme, CKKS) and scheme._extended:
+            size += keys_bytes(p, scheme._extended)
+        return size + 16 * p.n * len(p.moduli)
+
+
+class Plan(NamedTuple):
+    """`errors` are those of the outputs, on the samples.
+
+    If it `is_precise` they are within the task's. If it `is_assured`, then so are those of any
+    input in the ranges. For integers, precise means that a result fails seldom enough.
+    """
+
+    scheme: Scheme
+    found: Rehearsal
+    errors: list[float]
+    is_precise: bool
+    is_assured: bool
+
+    @property
+    def keys(self) -> KeyLevels:
+        model = self.found.model
+        bound = model.bootstrap_bound if model.bootstrapped_nodes else None
+        return KeyLevels(model.relin_level, model.rotation_levels, bound)
+
+    @property
+    def key_bytes(self) -> int:
+        return self.keys.nbytes(self.scheme)
+
+    def resting_on(self, seen: Mapping[int, Span]) -> Plan:
+        """With these nodes' spans from the samples, and a margin."""
+        spans = [node.span for node in self.found.graph.nodes]
+        for number, span in seen.items():
+            spans[number] = span.with_margin()
+        found = self.found._replace(graph=self.found.graph.with_spans(spans))
+        return self._replace(found=found, is_assured=False)

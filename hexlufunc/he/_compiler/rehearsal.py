@@ -1,0 +1,135 @@
+"""A graph, run by the real evaluators on the model of a scheme."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from math import ceil, hypot, inf, sqrt
+from typing import NamedTuple
+
+from hexlufunc.he._base.types import Shape
+from hexlufunc.he._circuits.polynomials import Series
+from hexlufunc.he._compiler.graph import Graph, Node
+from hexlufunc.he._compiler.model import Errors, ModelScheme, sketch
+from hexlufunc.he._packing.approximate import ApproximateEvaluator
+from hexlufunc.he._packing.evaluator import Evaluator, Value
+from hexlufunc.he._packing.exact import BoundingEvaluator
+from hexlufunc.he._packing.layout import View, fresh_layout
+from hexlufunc.he._packing.packed import Packed
+
+
+class _Modelled(Evaluator):
+    """What both kinds of evaluator add for the model's books."""
+
+    scheme: ModelScheme
+
+    def joined(self, values: Sequence[Value], axis: int = 0) -> Value:
+        if (whole := super().joined(values, axis)) is values[0]:
+            return whole
+        ct = self.scheme.new(whole.ct)
+        if len({sketch(x.ct).origin for x in values}) > 1:
+            ct.origin, ct.errors = None, Errors()
+        return whole.with_ct(ct)
+
+    def zeros(self, like: Value, grid: Shape) -> Value:
+        zeros = super().zeros(like, grid)
+        return zeros.with_ct(self.scheme.new(zeros.ct, origin=None, errors=Errors(), spare=0))
+
+
+class _Exact(_Modelled, BoundingEvaluator):
+    pass
+
+
+class _Approximate(_Modelled, ApproximateEvaluator):
+    """`drops` has the levels that the step at work threw away, by the node that had them."""
+
+    scheme: ModelScheme
+
+    def __init__(self, scheme: ModelScheme) -> None:
+        super().__init__(scheme, scheme)
+        self.drops: dict[int | None, float] = {}
+
+    def rearranged(self, old: Value, new: Value) -> Value:
+        before, added = sketch(old.latest.ct), sketch(new.ct).errors
+        ct = replace(sketch(new.ct), origin=before.origin, errors=before.errors)
+        return new.with_ct(self.scheme.charged(ct, Errors(added.noise, mask=added.plaintext)))
+
+    def with_zeros(self, old: Value, new: Value, count: int) -> Value:
+        if count <= 0 or sketch(new.ct).origin is not None:
+            return new
+        added = Errors(sketch(old.latest.ct).spare * sqrt(count))
+        return new.with_ct(self.scheme.charged(replace(sketch(new.ct)), added))
+
+    def lowered(self, value: Value, height: float) -> Value:
+        dropped = max(self.height(value) - height, 0)
+        self.drops[sketch(value.ct).origin] = dropped
+        found = super().lowered(value, height)
+        return found if found is value.latest else self.rearranged(value, found)
+
+    def polyval(self, series: Series, value: Value) -> Value:
+        """The primitive's gain tells what becomes of the roundings within."""
+        result = super().polyval(series, value)
+        ct, rounding = sketch(result.ct), self.scheme.rounding / result.ct.scale
+        at_zero = abs(series.as_numpy().deriv()(0)) * sketch(value.latest.ct).spare
+        ct.errors, ct.spare = Errors(inner=rounding), hypot(at_zero, rounding)
+        return result
+
+
+class Rehearsal(NamedTuple):
+    """In `graph` each node has its layout, its level and its time."""
+
+    graph: Graph
+    model: ModelScheme
+    evaluator: Evaluator
+    results: list[Packed]
+    input_bytes: int
+    slack: list[tuple[float, ...]]  # for each operand of each node, the levels that it did not need
+
+    @property
+    def depth(self) -> int:
+        return ceil(max(node.spent for node in self.graph.nodes))
+
+    @property
+    def errors(self) -> list[Errors]:
+        return [self.model.ledger.get(x, Errors()) for x in range(len(self.graph.nodes))]
+
+    @property
+    def room(self) -> float:
+        """BFV: the bits of modulus that no step needed. Below 0 it may fail too often."""
+        return self.evaluator.room if isinstance(self.evaluator, BoundingEvaluator) else inf
+
+
+def _argument(ev: Evaluator, model: ModelScheme, node: Node) -> Packed:
+    layout, level = fresh_layout(node.shape, ev.slots), ev.parameters.max_level - int(node.spent)
+    scale = ev.scales[level] if isinstance(ev, ApproximateEvaluator) else 1
+    ct, model.seconds = model.encrypted(layout.grid, level, scale), 0  # the client's work
+    return Packed(ev.fresh(ct), layout)
+
+
+def rehearse(graph: Graph, model: ModelScheme) -> Rehearsal:
+    """The model must be new. Each argument starts as far down as its `spent` says."""
+    ev = _Exact(model, model) if model.parameters.is_exact else _Approximate(model)
+    drops = ev.drops if isinstance(ev, _Approximate) else {}
+    inputs = [_argument(ev, model, node) for node in graph.arguments]
+    nodes: list[Node] = []
+    slack: list[tuple[float, ...]] = []
+
+    def step(number: int, node: Node, xs: list[Packed]) -> Packed:
+        drops.clear()
+        start, result = model.seconds, node.run(ev, xs) if xs else inputs[number]
+        if (ct := sketch((value := result.value.latest).ct)).origin is None:
+            ct.origin, model.ledger[number] = number, ct.errors
+        slack.append(tuple(drops.get(sketch(x.value.ct).origin, 0) for x in xs))
+        is_view = isinstance(result.layout, View)
+        nodes.append(
+            node._replace(
+                tile=None if is_view else result.layout.tile,
+                has_junk=is_view or result.layout.has_junk,
+                spent=model.parameters.max_level - ct.level + value.is_product / 2,
+                seconds=model.seconds - start,
+            )
+        )
+        return result
+
+    results, size = graph.results(graph.walk(step)), sum(x.value.ct.nbytes for x in inputs)
+    return Rehearsal(Graph(tuple(nodes), graph.outputs), model, ev, results, size, slack)

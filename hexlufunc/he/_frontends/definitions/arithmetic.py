@@ -1,0 +1,147 @@
+"""Element-wise arithmetic, powers and polynomials."""
+
+from __future__ import annotations
+
+from functools import reduce
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import Chebyshev, Legendre, Polynomial
+
+from hexlufunc.he._circuits.polynomials import as_series, check_series, is_whole
+from hexlufunc.he._compiler import primitives
+from hexlufunc.he._frontends.operand import Operand, apply, as_constant
+from hexlufunc.he._packing.arithmetic import NEEDS_FLOATS
+
+
+def negative(x: Operand) -> Operand:
+    return apply(primitives.NEGATIVE, [x])
+
+
+def positive(x: Operand) -> Operand:
+    return apply(primitives.RESHAPE, [x], np.array(x.shape, np.int64))
+
+
+def add(a: Any, b: Any) -> Operand:
+    if not isinstance(a, Operand):
+        a, b = b, a
+    if isinstance(b, Operand):
+        return apply(primitives.ADD, [a, b])
+    return apply(primitives.ADD_PLAIN, [a], as_constant(b))
+
+
+def subtract(a: Any, b: Any) -> Operand:
+    if not isinstance(a, Operand):
+        return add(negative(b), a)
+    if isinstance(b, Operand):
+        return apply(primitives.SUBTRACT, [a, b])
+    values = as_constant(b)
+    return apply(primitives.ADD_PLAIN, [a], np.asarray(-values, values.dtype))
+
+
+def multiply(a: Any, b: Any) -> Operand:
+    if not isinstance(a, Operand):
+        a, b = b, a
+    if isinstance(b, Operand):
+        return apply(primitives.MULTIPLY, [a, b])
+    return apply(primitives.MULTIPLY_PLAIN, [a], as_constant(b))
+
+
+def square(x: Operand) -> Operand:
+    return multiply(x, x)
+
+
+def divide(a: Any, b: Any) -> Operand:
+    if isinstance(b, Operand):
+        raise TypeError(
+            "Nothing can be divided by an encrypted array. Multiply by a polynomial that is near "
+            "1 / x on the range of x: hx.he.polyval(np.polynomial.Chebyshev.interpolate(lambda x: "
+            "1 / x, 31, domain=[low, high]), x)."
+        )
+    a._require_floats(f"A division gives floats, {NEEDS_FLOATS}")
+    if not (divisor := as_constant(b)).all():
+        raise ZeroDivisionError("An encrypted array cannot hold the result of a division by zero.")
+    return multiply(a, 1 / divisor)
+
+
+def _powers(x: Operand, exponents: list[int]) -> list[Operand]:
+    """Each at the least depth. The exponents are positive."""
+    known = {1: apply(primitives.PLACE if max(exponents) == 1 else primitives.CLEAR, [x])}
+
+    def raised(k: int) -> Operand:
+        if k not in known:
+            half = 1 << (k - 1).bit_length() - 1
+            known[k] = multiply(raised(half), raised(k - half))
+        return known[k]
+
+    return [raised(k) for k in exponents]
+
+
+def power(x: Any, exponent: Any) -> Operand:
+    is_number = isinstance(exponent, int | float | np.number | np.ndarray)
+    k = np.asarray(exponent if is_number else None)
+    if k.ndim or k.dtype.kind not in "buif" or not is_whole(k.item()) or k < 0:
+        raise TypeError(
+            "The exponent must be one plain integer, of 0 or more. For another power or a root, "
+            "pass a polynomial that is near it to hx.he.polyval()."
+        )
+    return _powers(x, [int(k)])[0] if k else apply(primitives.FILL, [x], np.ones((), np.int64))
+
+
+# ---- Polynomials ----
+
+
+def whole_coefficients(p: Any) -> list[int] | None:
+    """Those of the powers of x, lowest first, if all are integers."""
+    check_series(p)
+    if not isinstance(p, Polynomial) or p.mapparms() != (0, 1):
+        if p.degree() > 32:  # its coefficients in that basis would not be exact
+            return None
+        p = p.convert(kind=Polynomial, domain=[-1, 1], window=[-1, 1])
+    listed = p.coef.tolist()
+    if all(isinstance(c, int) or (isinstance(c, float) and c.is_integer()) for c in listed):
+        return [int(c) for c in listed]
+    return None
+
+
+def _by_powers(coefficients: list[Any], x: Operand) -> Operand:
+    exponents = [k for k, c in enumerate(coefficients) if k and c]
+    if not exponents:
+        return add(multiply(x, 0), coefficients[0])
+    terms = zip(_powers(x, exponents), exponents, strict=True)
+    return add(reduce(add, (multiply(y, coefficients[k]) for y, k in terms)), coefficients[0])
+
+
+def _has_domain(p: Any) -> bool:
+    """Whether it stands for a function on its domain, and is not just a polynomial."""
+    if p.degree() < 2 or np.iscomplexobj(p.domain):
+        return False
+    if p.mapparms() != (0, 1):
+        return True
+    return isinstance(p, Chebyshev | Legendre) and not all(map(is_whole, p.coef.tolist()))
+
+
+def series_value(p: Any, x: Operand, *, has_domain: bool = True) -> Operand:
+    if x._kind == "i" and (coefficients := whole_coefficients(p)) is not None:
+        x._note_integer_polynomial()
+        return _by_powers(coefficients, x)
+    x._require_floats(f"This polynomial has coefficients that are not whole, {NEEDS_FLOATS}")
+    series = as_series(p)
+    if has_domain and _has_domain(p) and x._kind != "c":
+        x._note_domain(float(min(p.domain)), float(max(p.domain)))
+    y = add(multiply(x, series.factor), series.offset) if series.degree else x
+    if series.degree <= 1:
+        return _by_powers(series.coefficients.tolist(), y)
+    return apply(primitives.SERIES, [y], series.coefficients, np.array(int(series.is_chebyshev)))
+
+
+def polyval(p: Any, x: Any) -> Operand:
+    """As `np.polyval`: the highest coefficient comes first."""
+    if isinstance(p, Operand) or not isinstance(x, Operand):
+        raise TypeError("The coefficients must be plain. For encrypted ones write out the sum.")
+    coefficients = np.asarray(p)[::-1]
+    is_whole_list = coefficients.ndim == 1 and as_constant(coefficients).dtype.kind in "iO"
+    if x._kind == "i" and is_whole_list:
+        x._note_integer_polynomial()
+        return _by_powers(coefficients.tolist() or [0], x)
+    return series_value(Polynomial(coefficients if coefficients.size else [0]), x)

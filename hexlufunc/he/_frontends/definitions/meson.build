@@ -1,0 +1,7 @@
+py.install_sources(
+  '__init__.py',
+  'arithmetic.py',
+  'linear.py',
+  'moves.py',
+  subdir: 'hexlufunc/he/_frontends/definitions',
+)

@@ -1,0 +1,199 @@
+"""`Program`: a function as a graph, with the parameters and the keys that it needs."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hexlufunc.he._base.host import check_memory, with_progress
+from hexlufunc.he._compiler.graph import DTYPES, Graph, Node
+from hexlufunc.he._frontends import display
+from hexlufunc.he._frontends.array import EncryptedArray, Limits
+from hexlufunc.he._frontends.signature import Signature, in_units
+from hexlufunc.he._frontends.structure import Structure, filled
+from hexlufunc.he._packing.packed import Packed
+
+_LONG_SECONDS = 3  # a longer run shows its progress
+
+
+class Report(NamedTuple):
+    """What a program costs. The counts are of ciphertexts, and the sizes are in memory.
+
+    `seconds` is an estimate for the first run, on one core with AVX2. `error` is a size that the
+    largest error of a result seldom exceeds, for data like the examples.
+
+    >>> hx.he.compile(lambda x: (x * x).sum(), np.ones(8)).report.rotations
+    3
+    """
+
+    n: int
+    depth: int
+    products: int
+    rotations: int
+    bootstraps: int
+    key_bytes: int
+    input_bytes: int
+    output_bytes: int
+    peak_bytes: int
+    seconds: float
+    error: float
+
+
+Report.__module__ = "hexlufunc.he"
+
+
+class Output(NamedTuple):
+    """The error that was `allowed`, the one `expected`, and what `decrypt` is to check."""
+
+    allowed: float
+    expected: float
+    limits: Limits | None
+
+
+class Program:
+    """What `hx.he.compile` gives. Call it on the arrays that `ctx.encrypt` made for its arguments.
+
+    It holds the weights, and no Python code. `print(program)` shows its steps and their costs.
+
+    >>> program = hx.he.compile(lambda x: (x * x).sum(), np.array([1, -2, 3]))
+    >>> ctx = hx.he.Context.for_program(program.signature)
+    >>> ctx.decrypt(program(ctx.encrypt([3, 0, -4])))
+    array(25)
+    """
+
+    __module__ = "hexlufunc.he"
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        raise TypeError("A Program comes from hx.he.compile(function, example).")
+
+    _signature: Signature
+    _graph: Graph
+    _structure: Structure
+    _outputs: tuple[Output, ...]
+    _report: Report
+    _caveats: tuple[str, ...]  # what rests on the examples
+
+    @classmethod
+    def _of(cls, *parts: Any) -> Program:
+        self = object.__new__(cls)
+        (
+            self._signature,
+            self._graph,
+            self._structure,
+            self._outputs,
+            self._report,
+            self._caveats,
+        ) = parts
+        return self
+
+    @property
+    def signature(self) -> Signature:
+        """All that a client needs, and no weight."""
+        return self._signature
+
+    @property
+    def report(self) -> Report:
+        """Its parameters and its costs, known before any key is made."""
+        return self._report
+
+    def _check_count(self, given: Sequence[object]) -> None:
+        if len(given) != (count := len(self._signature.arguments)):
+            raise TypeError(
+                f"This program takes {count} argument{'s' * (count != 1)}, not {len(given)}."
+            )
+
+    def simulate(self, *values: ArrayLike) -> Any:
+        """The result in the clear: by the program's own steps, without the noise."""
+        self._check_count(values)
+        inputs = [self._signature._checked(x, k)[..., None] for k, x in enumerate(values)]
+        graph = self._graph
+        pairs = zip(graph.results(graph.plain(inputs)), graph.outputs, strict=True)
+        arrays = [np.array(x[..., 0], DTYPES[graph.nodes[k].kind]) for x, k in pairs]
+        return filled(self._structure, arrays)
+
+    def _input(self, x: EncryptedArray, place: int) -> Packed:
+        """Without the work that other steps have done on it, so that each run is as planned."""
+        signature, call = self._signature, f"ctx.encrypt(values, argument={place})"
+        if not isinstance(x, EncryptedArray):
+            raise TypeError(
+                f"Argument {place} is a {type(x).__name__}. Pass {call}, or call "
+                "program.simulate() for plain values."
+            )
+        value, wanted = x._packed.value, signature.arguments[place]
+        form = x.shape, value.ct.level, value.ct.size, value.is_product, value.ct.parameters
+        if x._argument != signature._marks[place] or form != (
+            wanted.shape,
+            wanted.level,
+            2,
+            False,
+            signature.scheme.parameters,
+        ):
+            raise ValueError(
+                f"This array was not encrypted for argument {place} of this program, so its range "
+                f"is not known. Pass it straight from {call}, where ctx is "
+                "Context.for_program(program.signature)."
+            )
+        return Packed(value.with_ct(value.ct), x._packed.layout)
+
+    def __call__(self, *arrays: EncryptedArray) -> Any:
+        """What the function returns, with an `EncryptedArray` for each result."""
+        self._check_count(arrays)
+        inputs, graph, report = (
+            [self._input(x, k) for k, x in enumerate(arrays)],
+            self._graph,
+            self._report,
+        )
+        binding, _ = arrays[0]._shared_binding(arrays)
+        ev, needed = (
+            binding.in_use().evaluator,
+            report.peak_bytes - report.key_bytes - report.input_bytes,
+        )
+        check_memory(
+            needed - ev.kept_bytes(),
+            "This program",
+            "Compile it for fewer rows, and run it on each part.",
+        )
+
+        def step(number: int, node: Node, xs: list[Packed]) -> Packed:
+            return node.run(ev, xs) if xs else inputs[number]
+
+        steps: Iterator[Packed] = graph.walk(step)
+        if report.seconds > _LONG_SECONDS:
+            steps = (x for _, x in zip(with_progress(graph.nodes, "steps"), steps, strict=True))
+        results = []
+        for packed, number, output in zip(
+            graph.results(steps), graph.outputs, self._outputs, strict=True
+        ):
+            results.append(y := EncryptedArray._of(binding, packed, graph.nodes[number].kind))
+            y._limits = output.limits
+        return filled(self._structure, results)
+
+    # ---- Showing it ----
+
+    def _summary(self) -> list[str]:
+        report, lines = self._report, self._signature._lines()
+        for place, (allowed, expected, _) in enumerate(self._outputs):
+            node = self._graph.nodes[self._graph.outputs[place]]
+            error = f"error about {expected:.1e} of {allowed:.1e} allowed"
+            form = f"{DTYPES[node.kind]} of shape {node.shape}"
+            lines.append(f"result {place}: {form}, {'exact' if node.kind == 'i' else error}")
+        counts = "products: {products}, rotations: {rotations}, bootstraps: {bootstraps}"
+        sizes = report.key_bytes, report.input_bytes, report.output_bytes, report.peak_bytes
+        return [
+            *lines,
+            f"{counts.format_map(report._asdict())}; about {report.seconds:.2g} s",
+            "keys {}, request {}, reply {}, peak memory {}".format(*map(in_units, sizes)),
+            *(self._caveats or ["Every step is proved to hold for all inputs in the ranges."]),
+        ]
+
+    def __repr__(self) -> str:
+        return "\n  ".join([f"Program of {len(self._graph.nodes)} steps", *self._summary()])
+
+    def __str__(self) -> str:
+        return f"{self!r}\n\n{display.table(self._graph, self._signature.scheme.max_level)}"
+
+    def _repr_svg_(self) -> str:
+        return display.drawing(self._graph, self._signature.scheme.max_level, self._summary())
