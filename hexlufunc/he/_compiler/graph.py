@@ -68,6 +68,10 @@ class Graph(NamedTuple):
     def is_exact(self) -> bool:
         return all(node.kind == "i" for node in self.nodes)
 
+    @property
+    def spans(self) -> list[Span]:
+        return [node.span for node in self.nodes]
+
     def in_floats(self) -> Graph:
         nodes = (x._replace(kind="f") if x.kind == "i" else x for x in self.nodes)
         return Graph(tuple(nodes), self.outputs)

@@ -32,6 +32,7 @@ _CALL_SECONDS = 3e-5
 _PASS_COST = 0.3  # a sum or a product of limbs
 _ENCODING_COST = 12  # beyond its transforms
 _EXACT_PRODUCT_COST = 25  # for each limb
+_SWITCH_FACTOR = 1.4  # on `switching_cost`, which leaves out the lesser steps
 _BOOTSTRAP_COST = 25000
 
 
@@ -86,7 +87,6 @@ class Sketch(Ciphertext):
 class _Encoding(Plaintext):
     """`data` has the shape of the batch, and nothing else."""
 
-    largest: float = 0
     memory: Any = None
 
     @property
@@ -190,8 +190,9 @@ class ModelScheme:
         rows, limbs = np.asarray(values), 1 if level is None else level + 1
         self._spend(_ENCODING_COST + limbs, count := prod(rows.shape[:-1]))
         memory = _Memory(self.meter, 8 * self.parameters.n * limbs * count)
-        blank, largest = np.empty((*rows.shape[:-1], limbs, 0)), float(abs(rows).max(initial=0))
-        return _Encoding(blank, self.parameters, scale or 1, largest, memory)
+        self._use_briefly(4 + count)  # the rows, and one Fourier transform
+        blank = np.empty((*rows.shape[:-1], limbs, 0))
+        return _Encoding(blank, self.parameters, scale or 1, memory)
 
     def add(self, a: Ciphertext, b: Ciphertext) -> Sketch:
         shape = *np.broadcast_shapes(a.shape, b.shape), max(a.size, b.size), a.level + 1
@@ -214,7 +215,7 @@ class ModelScheme:
         return self._computed([ct], shape, **changes)
 
     def add_plain(self, ct: Ciphertext, pt: Plain) -> Sketch:
-        rounding = self._encoding if isinstance(pt, _Encoding) else 0
+        rounding = self._encoding if isinstance(pt, _Encoding) else 1 / 2
         return self._noisier(self._with(ct, pt), rounding / ct.scale)
 
     def multiply_plain(self, ct: Ciphertext, pt: Plain, *, scale: float | None = None) -> Sketch:
@@ -260,9 +261,9 @@ class ModelScheme:
         """The special primes keep the noise of a key below that of a rounding."""
         p, level = self.parameters, ct.level
         scale = ct.scale / p.moduli[level] if rescale and not p.is_exact else ct.scale
-        shape, cost = (*ct.shape, 2, level + 1 - rescale), switching_cost(p, level)
+        shape, cost = (*ct.shape, 2, level + 1 - rescale), _SWITCH_FACTOR * switching_cost(p, level)
         switched = self.new(ct, shape, cost, scale=scale)
-        self._use_briefly(3 * (level + 1 + p.special))
+        self._use_briefly(2 * (level + 1 + p.special) + level + 2 + 4 * rescale)
         return self._noisier(switched, self.rounding / scale * (1 if rescale else sqrt(2)))
 
     def relinearize(self, ct: Ciphertext, relin_key: RelinKey, *, rescale: bool = False) -> Sketch:
@@ -274,7 +275,7 @@ class ModelScheme:
 
     def encode_weights(self, chains: Chains, level: int, scale: float, *, keep: bool) -> Weights:
         links, p = [link for chain in chains for link in chain], self.parameters
-        babies = tuple({g for _, terms in links for g in terms} - {1})
+        babies = tuple({g for _, terms in links for g in terms})
         count, limbs = sum(len(terms) for _, terms in links), level + 1 + p.special
         self._spend(_ENCODING_COST + limbs, count * keep)
         memory = _Memory(self.meter, size := 8 * p.n * limbs * count * keep)
@@ -287,14 +288,14 @@ class ModelScheme:
         self, ct: Ciphertext, weights: Weights, keys: RotationKeys, *, rescale: bool
     ) -> Sketch:
         found, p = cast("_Diagonals", weights), self.parameters
-        babies, limbs = len(found._babies), ct.level + 1 + p.special
+        babies, limbs = len({*found._babies} - {1}), ct.level + 1 + p.special
         self.meter["rotations"] += (babies + found.giants) * prod(ct.shape)
-        cost = (babies * 0.3 + found.giants + 1) * switching_cost(p, ct.level)
+        cost = (babies * 0.3 + found.giants + 1) * _SWITCH_FACTOR * switching_cost(p, ct.level)
         cost += found.count * (_PASS_COST * limbs + (_ENCODING_COST + limbs) * (not found.memory))
         if babies:  # their keys' noise is as if the operand had it
             self._noisier(replace(sketch(ct)), self.rounding / ct.scale)
         product = self._computed([ct], scale=ct.scale * weights.scale, spare=0, cost=cost)
-        self._use_briefly(2 * (babies + 5) * limbs)
+        self._use_briefly((2 * len(found._babies) + (5 if found.giants else 3)) * limbs)
         rounding = self._encoding * sqrt(found.count) / weights.scale
         product = self.charged(product, Errors(plaintext=rounding))
         return self.rescale(product) if rescale else product

@@ -76,7 +76,7 @@ class Plan(NamedTuple):
 
     def resting_on(self, seen: Mapping[int, Span]) -> Plan:
         """With these nodes' spans from the samples, and a margin."""
-        spans = [node.span for node in self.found.graph.nodes]
+        spans = self.found.graph.spans
         for number, span in seen.items():
             spans[number] = span.with_margin()
         found = self.found._replace(graph=self.found.graph.with_spans(spans))

@@ -82,12 +82,9 @@ class Rehearsal(NamedTuple):
     model: ModelScheme
     evaluator: Evaluator
     results: list[Packed]
+    depth: int
     input_bytes: int
     slack: list[tuple[float, ...]]  # for each operand of each node, the levels that it did not need
-
-    @property
-    def depth(self) -> int:
-        return ceil(max(node.spent for node in self.graph.nodes))
 
     @property
     def errors(self) -> list[Errors]:
@@ -132,4 +129,5 @@ def rehearse(graph: Graph, model: ModelScheme) -> Rehearsal:
         return result
 
     results, size = graph.results(graph.walk(step)), sum(x.value.ct.nbytes for x in inputs)
-    return Rehearsal(Graph(tuple(nodes), graph.outputs), model, ev, results, size, slack)
+    depth = ceil(max(node.spent for node in nodes))
+    return Rehearsal(Graph(tuple(nodes), graph.outputs), model, ev, results, depth, size, slack)

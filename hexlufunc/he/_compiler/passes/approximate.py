@@ -22,7 +22,7 @@ from hexlufunc.he._compiler.plan import Options, Plan
 from hexlufunc.he._compiler.primitives import DESCEND, SERIES
 from hexlufunc.he._compiler.rehearsal import Rehearsal, rehearse
 from hexlufunc.he._packing.evaluator import OutOfDepth
-from hexlufunc.he._rlwe.choice import TooDeep, least_bits
+from hexlufunc.he._rlwe.choice import FAST_BITS, TooDeep, least_bits
 from hexlufunc.he._rlwe.parameters import Parameters
 
 _DRAFT_BITS, _LEAST_BITS, _MOST_BITS = 40, 20, 60  # of the scale
@@ -72,13 +72,6 @@ def _limits(task: Task) -> Array:
 def _boundless(n: int, depth: int) -> ModelScheme:
     moduli = 2**_MOST_BITS, *(2**_DRAFT_BITS,) * (depth + 1)
     return ModelScheme(Parameters("CKKS", n, moduli), 2.0**_DRAFT_BITS)
-
-
-def _with_spans_kept(graph: Graph) -> list[Span]:
-    spans: list[Span] = []
-    for node in graph.nodes:
-        spans.append(spans[node.operands[0]] if node.primitive is DESCEND else node.span)
-    return spans
 
 
 def _times(found: Array, factor: float) -> Array:
@@ -164,7 +157,6 @@ class _Search:
         bits, count = log2(scheme.scale or 1), len(found.graph.outputs)
         usual = self._in_all(usual, bits, False)
         is_assured = bool((self._in_all(worst, bits, True) <= self._limits).all())
-        found = found._replace(graph=found.graph.with_spans(_with_spans_kept(found.graph)))
         is_precise = bool((usual <= self._limits).all())
         return Plan(scheme, found, usual[:count].tolist(), is_precise, is_assured)
 
@@ -185,24 +177,44 @@ class _Search:
     def _draft(self, n: int) -> _Draft:
         found = rehearse(self._task.graph, _boundless(n, _MOST_LEVELS))
         found = found if self._task.ranges is None else self._lowered(found)
-        peaks = slot_peaks(found.graph, _with_spans_kept(found.graph))
+        peaks = slot_peaks(found.graph, found.graph.spans)
         return _Draft(found, peaks, self._on_samples(found.graph, found.errors), self._worst(found))
 
-    def _scheme(self, draft: _Draft, n: int, assure: bool, extra: float = 0) -> CKKS:
-        usual, depth = self._bits_for(draft.usual) + extra, draft.found.depth
+    def _bits(self, draft: _Draft, n: int, assure: bool, extra: float = 0) -> int:
+        usual, least = (
+            self._bits_for(draft.usual) + extra,
+            least_bits(n) + draft.found.depth.bit_length(),
+        )
         needed = usual + (_MARGIN_BITS if self._task.ranges else _MARGIN_BITS / 2)
         if assure:
             needed = max(self._bits_for(draft.worst) + extra, usual + 1)
-            if needed > min(usual + _ASSURANCE_BITS, _MOST_BITS) and needed > least_bits(n) + 4:
+            if needed > min(max(usual, least) + _ASSURANCE_BITS, _MOST_BITS):
                 raise TooDeep("It takes too large a scale to hold the tolerance in all the ranges.")
-        least = max(least_bits(n) + depth.bit_length(), _LEAST_BITS)
-        bits = max(ceil(min(needed, _MOST_BITS)), least)
+        return max(ceil(min(needed, _MOST_BITS)), least, _LEAST_BITS)
+
+    def _scheme(self, draft: _Draft, n: int, bits: int) -> CKKS:
         spare = UNPROVED_ROOM_BITS if not self._is_proved else 0.1 if self._task.ranges else 3
         if not (whole := draft.integer_bits(bits) + spare) <= 500:
             raise ValueError("The function's values may reach 2**500. Scale them down.")
-        return CKKS.for_depth(
-            depth, bits, ceil(whole), **self._task.options._replace(n=n)._asdict()
-        )
+        options = self._task.options._replace(n=n)._asdict()
+        return CKKS.for_depth(draft.found.depth, bits, ceil(whole), **options)
+
+    def _with_free_bits(self, draft: _Draft, scheme: CKKS, bits: int) -> CKKS:
+        """For other data than the examples: a larger scale, if that takes no more time."""
+
+        def cost(p: Parameters) -> tuple[int, ...]:
+            return (
+                p.key_bytes(p.max_level),
+                len(p.moduli),
+                sum(q >> FAST_BITS > 0 for q in p.moduli),
+            )
+
+        for more in (12, 8, 4, 2):
+            with suppress(ValueError):
+                larger = self._scheme(draft, scheme.n, min(bits + more, _MOST_BITS))
+                if cost(larger.parameters) == cost(scheme.parameters):
+                    return larger
+        return scheme
 
     def leveled(self, assure: bool) -> Plan:
         """A length is rehearsed only if the last rehearsal leaves it a chance."""
@@ -211,12 +223,15 @@ class _Search:
         for n in lengths:
             try:
                 if n != lengths[-1]:
-                    self._scheme(self._drafts[known], n, assure, min(log2(n / known), 0) - 1)
-                scheme = self._scheme(draft := self._drafts[known := n], n, assure)
+                    draft, hope = self._drafts[known], min(log2(n / known), 0) - 1
+                    self._scheme(draft, n, self._bits(draft, n, assure, hope))
+                draft = self._drafts[known := n]
+                scheme = self._scheme(draft, n, bits := self._bits(draft, n, assure))
                 break
             except TooDeep as error:
                 if n == lengths[-1]:
                     raise self._task.options.as_given(error) from None
+        scheme = scheme if assure else self._with_free_bits(draft, scheme, bits)
         graph, shrink = draft.found.graph, 2**_DRAFT_BITS / (scheme.scale or 1)
         found = rehearse(graph, ModelScheme(scheme.parameters, scheme.scale))
         return self._plan(scheme, found, _times(draft.usual, shrink), _times(draft.worst, shrink))
@@ -243,7 +258,7 @@ class _Search:
         if task.ranges is not None:
             graph = levels.with_results_at(graph, [_MOST_LEVELS] * len(graph.outputs))
         spans, seen = (
-            _with_spans_kept(graph),
+            graph.spans,
             [*task.seen, *(task.seen[x] for x in task.graph.outputs)],
         )
         while True:

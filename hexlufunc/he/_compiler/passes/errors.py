@@ -7,6 +7,7 @@ errors that share a cause add up as they really do. docs/noise.md explains the m
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
+from functools import reduce
 from itertools import cycle, islice
 from math import hypot, prod
 from typing import NamedTuple
@@ -28,13 +29,19 @@ from hexlufunc.he._compiler.passes.ranges import (
 )
 from hexlufunc.he._compiler.primitives import MULTIPLY, SERIES
 
+# The trials draw each rounding anew, but all those of a slot meet the same value of the secret.
+_SAFETY = 1.3
 _FEWEST_TRIALS, _MOST_TRIALS = 4, 48
 _TRIAL_ELEMENTS = 2**23  # over all steps and trials, unless that allows too few
+_KEPT_ELEMENTS = 2**24
+
+
+def _elements(graph: Graph) -> int:
+    return sum(prod(node.shape) for node in graph.nodes)
 
 
 def trial_count(graph: Graph) -> int:
-    elements = sum(prod(node.shape) for node in graph.nodes)
-    return min(max(_TRIAL_ELEMENTS // (elements + 1), _FEWEST_TRIALS), _MOST_TRIALS)
+    return min(max(_TRIAL_ELEMENTS // (_elements(graph) + 1), _FEWEST_TRIALS), _MOST_TRIALS)
 
 
 def is_costly(graph: Graph) -> bool:
@@ -61,11 +68,33 @@ class _State(NamedTuple):
     second: Array | None
 
 
+class _Values:
+    """Each node's values or bounds, and its gain, for some inputs. It may keep them for a next walk."""
+
+    def __init__(self, inputs: Sequence[Interval], keeps: bool = False) -> None:
+        self._values, self._gains, self._keeps = dict(enumerate(inputs)), dict[int, Array](), keeps
+
+    def of(self, number: int, node: Node, xs: list[Interval]) -> Interval:
+        if number in self._values:
+            return self._values[number]
+        if xs[0].low is xs[0].high:
+            found = Interval.point(node.primitive.plain([x.low for x in xs], *node.constants))
+        else:
+            found = interval_of(node, xs)
+        return self._values.setdefault(number, found) if self._keeps else found
+
+    def gain(self, number: int, node: Node, xs: list[Interval]) -> Array:
+        if number in self._gains:
+            return self._gains[number]
+        found = node.primitive.gain(xs, *node.constants)
+        return self._gains.setdefault(number, found) if self._keeps else found
+
+
 class _Trials:
     """One walk through the graph. Equal steps on equal ciphertexts round in the same way."""
 
-    def __init__(self, study: _Study, inputs: Sequence[Interval], count: int, seed: int) -> None:
-        self._study, self._inputs, self._count, self._seed = study, inputs, count, seed
+    def __init__(self, study: _Study, values: _Values, count: int, seed: int) -> None:
+        self._study, self._values, self._count, self._seed = study, values, count, seed
 
     def _rng(self, *cause: int) -> Generator:
         return default_rng([self._seed, *cause])
@@ -91,7 +120,7 @@ class _Trials:
         if added.mask:
             yield np.copysign(added.mask * peak, values.extreme.real) * self._tiled(node, 1, first)
         if added.inner or added.plaintext or added.number:
-            gain = node.primitive.gain(xs, *node.constants)
+            gain = self._values.gain(number, node, xs)
             constant = self._study.constants[id(node.constants[0])]
             if added.inner:
                 yield added.inner * gain * self._fresh(node, 2, first)
@@ -120,17 +149,11 @@ class _Trials:
         return found
 
     def __call__(self, number: int, node: Node, states: list[_State]) -> _State:
-        xs, rule = [x.values for x in states], node.primitive
-        if not xs:
-            values, errors = self._inputs[number], np.broadcast_to(0.0, (*node.shape, self._count))
-        else:
-            if xs[0].low is xs[0].high:
-                values = Interval.point(rule.plain([x.low for x in xs], *node.constants))
-            else:
-                values = interval_of(node, xs)
-            errors = rule.tangent(xs, [x.errors for x in states], *node.constants)
-        if errors.size:
-            errors = sum(self._own_errors(number, node, xs, values), errors)
+        values = self._values.of(number, node, xs := [x.values for x in states])
+        parts = list(self._own_errors(number, node, xs, values)) if prod(node.shape) else []
+        if xs:
+            parts.append(node.primitive.tangent(xs, [x.errors for x in states], *node.constants))
+        errors = reduce(np.add, parts) if parts else np.zeros((*node.shape, self._count))
         return _State(values, errors, self._second_order(node, states))
 
 
@@ -146,25 +169,26 @@ class _Study:
         self.is_complex = any(node.kind == "c" for node in graph.nodes)
         self.constants = {id(x): k for k, node in enumerate(graph.nodes) for x in node.constants}
 
-    def largest(
-        self, runs: Iterable[tuple[Sequence[Interval], int]], watched: Sequence[int]
-    ) -> Array:
+    def largest(self, runs: Iterable[tuple[_Values, int]], watched: Sequence[int]) -> Array:
         """By order and by watched node, a size that the largest error seldom exceeds."""
         found, wanted = [], set(watched)
         with np.errstate(all="ignore"):
-            for seed, (inputs, count) in enumerate(runs):
-                states = enumerate(self.graph.walk(_Trials(self, inputs, count, seed)))
+            for seed, (values, count) in enumerate(runs):
+                states = enumerate(self.graph.walk(_Trials(self, values, count, seed)))
                 sizes = {k: [_peaks(y, count) for y in x[1:]] for k, x in states if k in wanted}
                 found.append([sizes[number] for number in watched])
             peaks: Array = np.concatenate(found, axis=-1).T  # by trial first
             deviations = 6 + 18 / len(peaks)  # few trials tell their own spread badly
             usual = peaks.mean(axis=0) + deviations * peaks.std(axis=0, ddof=1)
-            return np.where(np.isfinite(usual), np.maximum(usual, 1.5 * peaks.max(axis=0)), np.inf)
+            return np.where(
+                np.isfinite(usual), _SAFETY * np.maximum(usual, 1.5 * peaks.max(axis=0)), np.inf
+            )
 
 
-def _in_turn(graph: Graph, inputs: Sequence[Interval]) -> list[tuple[Sequence[Interval], int]]:
+def _in_turn(graph: Graph, inputs: Sequence[Interval]) -> list[tuple[_Values, int]]:
     total, most = trial_count(graph), batch_size(graph)
-    return [(inputs, min(most, total - start)) for start in range(0, total, most)]
+    values = _Values(inputs, keeps=most < total and _elements(graph) <= _KEPT_ELEMENTS)
+    return [(values, min(most, total - start)) for start in range(0, total, most)]
 
 
 def on_samples(
@@ -175,7 +199,9 @@ def on_samples(
         inputs = list(map(Interval.point, next(batches(graph, samples))))
         return _Study(graph, added).largest(_in_turn(graph, inputs), watched)
     repeated = list(islice(cycle(samples), max(trial_count(graph), len(samples))))
-    runs = ((list(map(Interval.point, x)), x[0].shape[-1]) for x in batches(graph, repeated))
+    runs = (
+        (_Values(list(map(Interval.point, x))), x[0].shape[-1]) for x in batches(graph, repeated)
+    )
     return _Study(graph, added).largest(runs, watched)
 
 

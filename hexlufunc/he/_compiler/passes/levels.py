@@ -13,8 +13,10 @@ from hexlufunc.he._compiler.rehearsal import Rehearsal
 
 
 def _descended(new: Builder, number: int, spent: float) -> int:
-    source = new.nodes[number].source
-    return new.add(DESCEND, [number], np.array(round(2 * spent)), source=source)
+    halves = new.constant(np.array(round(2 * spent)))
+    return new.copy(
+        new.nodes[number]._replace(primitive=DESCEND, operands=(number,), constants=(halves,))
+    )
 
 
 def with_results_at(graph: Graph, spent: list[int]) -> Graph:

@@ -1,0 +1,190 @@
+"""Random functions, compiled or fitted, on other data than their examples.
+
+    python tests/support/he_programs.py ranges [RUNS]    how often they are right, warn, or neither
+    python tests/support/he_programs.py reports [COUNT]  the reports beside measurements, when secure
+
+print the figures of docs/programs.md.
+"""
+
+import sys
+import tracemalloc
+import warnings
+from collections import Counter
+from contextlib import contextmanager
+from math import ceil, log2, prod
+from unittest import mock
+
+import numpy as np
+from he_expressions import Program as Function
+from he_storage import saved
+
+import hexlufunc as hx
+
+LENGTHS = [8, 32, 64, 256]
+RUNS_EACH = 5
+
+
+def stored(item, context=None):
+    return hx.he.load(saved(item), context, insecure=True)
+
+
+def anywhere(rng, example, low, high, run):
+    """All low, all high, a random corner, uniform, and then near the example, in turn."""
+    if example.dtype.kind == "i":
+        low, high = ceil(low), int(high // 1)
+    near = np.clip(rng.permutation(example.ravel()).reshape(example.shape), low, high)
+    corner, inside = rng.choice([low, high], example.shape), rng.uniform(low, high, example.shape)
+    return np.full(example.shape, [low, high, corner, inside, near][run % 5], example.dtype)
+
+
+@contextmanager
+def watching():
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        yield caught
+
+
+def verdict(function, data, found, allowed, caught):
+    """Integers count as right only if no step of numpy's own has wrapped round."""
+    with np.errstate(all="ignore"):
+        expected, in_floats = np.asarray(function(*data)), function(*(x * 1.0 for x in data))
+        is_right = found.shape == expected.shape and np.all(abs(found - expected) <= allowed)
+        if found.dtype.kind == "i":
+            is_right = np.all(abs(found - in_floats) <= 2**-30 * np.abs(in_floats).max(initial=1))
+            is_right = is_right and (expected.dtype.kind == "f" or np.array_equal(found, expected))
+    return ("right" if is_right else "WRONG") + (", with a warning" if caught else "")
+
+
+def compiled_runs(seed, integers):
+    function, rng = Function(seed, integers, steps=1 + seed % 6), np.random.default_rng(seed)
+    tolerance, end = 10.0 ** -(2 + seed % 5), 3 if integers else 1
+    options = {
+        "n": LENGTHS[seed % 4],
+        "insecure": True,
+        "ranges": (-end, end) if seed % 3 else None,
+    }
+    size = np.abs(function(*function.inputs)).max(initial=0)
+    try:
+        with watching():  # the ends of a range may leave a domain, where numpy has the same values
+            program = hx.he.compile(function, *function.inputs, tolerance=tolerance, **options)
+    except ValueError as error:
+        if "cannot be met" not in str(error):
+            raise
+        return ["refused"] * RUNS_EACH
+    allowed = tolerance * size if size > 1e-9 else program._outputs[0].allowed
+    ctx, program = hx.he.Context.for_program(stored(program.signature), seed=seed), stored(program)
+    server, verdicts = stored(ctx.public()), []
+    for run in range(RUNS_EACH):
+        pairs = zip(function.inputs, program.signature.arguments, strict=True)
+        data = [anywhere(rng, x, float(y.low), float(y.high), run) for x, y in pairs]
+        with watching() as caught:
+            request = tuple(
+                (ctx, server)[seed % 2].encrypt(x, argument=k) for k, x in enumerate(data)
+            )
+            found = ctx.decrypt(stored(program(*stored(request, server)), ctx))
+        verdicts.append(verdict(function, data, found, allowed, caught))
+    return verdicts
+
+
+def fitted_runs(seed, integers):
+    """The error may grow with the results, as those of a fit may be far above the examples'."""
+    function, rng = Function(seed, integers, steps=1 + seed % 6), np.random.default_rng(seed)
+    bits, verdicts = 12 + seed % 3 * 8, []
+    options = {"n": LENGTHS[seed % 4], "insecure": True, "seed": seed, "precision_bits": bits}
+    with watching() as at_first:
+        ctx = hx.he.Context.fit(function, *function.inputs, **options)
+    server = stored(ctx.public())
+    for run in range(RUNS_EACH):
+        pairs = zip(function.inputs, ctx._ranges, strict=True)
+        data = [anywhere(rng, x, -y.largest, y.largest, run) for x, y in pairs]
+        with watching() as caught:
+            request = tuple(map((ctx, server)[seed % 2].encrypt, data))
+            found = ctx.decrypt(stored(function(*stored(request, server)), ctx))
+        allowed = 2.0**-bits * np.abs(function(*data)).max(initial=1)
+        verdicts.append(verdict(function, data, found, allowed, at_first + caught))
+    return verdicts
+
+
+def print_verdicts(runs):
+    for name, trial in ("compile", compiled_runs), ("fit", fitted_runs):
+        counts = Counter()
+        for seed in range(runs // RUNS_EACH // 2):
+            for integers in (False, True):
+                counts.update(verdicts := trial(seed, integers))
+                if "WRONG" in verdicts:
+                    print(f"{name}: seed {seed}, integers={integers}: {verdicts}", flush=True)
+        print(name, dict(counts), flush=True)
+
+
+# ---- Reports ----
+
+
+@contextmanager
+def counting(scheme):
+    """The ciphertexts that the real scheme multiplies, rotates and bootstraps."""
+    counts, kind = Counter(products=0, rotations=0, bootstraps=0), type(scheme)
+
+    def switches(ct, weights, *_):
+        links = [link for chain in weights._chains for link in chain]
+        return sum(g != 1 for g in [*weights._babies, *(link.giant for link in links)])
+
+    def counted(name, total, each=lambda *_: 1):
+        def method(self, *args, **kwargs):
+            result = original(self, *args, **kwargs)
+            counts[total] += each(*args) * prod(result.shape)
+            return result
+
+        original = getattr(kind, name, None)
+        return mock.patch.object(kind, name, method, create=True)
+
+    with (
+        counted("multiply", "products"),
+        counted("rotate", "rotations"),
+        counted("sum_automorphisms", "rotations", switches),
+        counted("bootstrap", "bootstraps"),
+    ):
+        yield counts
+
+
+def measured(program, function, inputs, keys=4, runs=4):
+    """A report's fields as they come out. The error is the largest, under the public key."""
+    ctx, error = hx.he.Context.for_program(program, seed=0), 0
+    arrays = [ctx.encrypt(x, argument=k) for k, x in enumerate(inputs)]
+    with counting(ctx.scheme) as counts:
+        tracemalloc.start()
+        result = program(*arrays)
+        working = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+    sizes = {"key_bytes": ctx.nbytes, "input_bytes": sum(x.nbytes for x in arrays)}
+    sizes |= {"peak_bytes": sum(sizes.values()) + working, "output_bytes": result.nbytes}
+    for seed in range(keys):
+        public = (ctx := hx.he.Context.for_program(program, seed=seed)).public()
+        for _ in range(runs):
+            found = program(*(public.encrypt(x, argument=k) for k, x in enumerate(inputs)))
+            error = max(error, np.abs(ctx.decrypt(found) - function(*inputs)).max(initial=0))
+    return {**counts, **sizes, "error": error}
+
+
+def print_reports(count):
+    ratios, seed = {}, 1000
+    while len(ratios.get("error", ())) < count:
+        function = Function(seed := seed + 1, False, steps=2 + seed % 5, longest=24)
+        program = hx.he.compile(function, *function.inputs, tolerance=10.0 ** -(2 + seed % 5))
+        found = measured(program, function, function.inputs)
+        if found["error"] > 1e-13:  # else the result is empty, or a constant
+            for name, value in found.items():
+                wanted = getattr(program.report, name)
+                ratios.setdefault(name, []).append(1 if wanted == value else wanted / value)
+            print(
+                seed,
+                f"n = 2^{log2(program.report.n):.0f}",
+                *(f"{x[-1]:.2f}" for x in ratios.values()),
+            )
+    for name, found in ratios.items():
+        print(f"{name}: reported over measured {min(found):.2f} to {max(found):.2f}")
+
+
+if __name__ == "__main__":
+    commands = {"ranges": (print_verdicts, 20_000), "reports": (print_reports, 50)}
+    command, usual = commands[sys.argv[1]]
+    command(int(sys.argv[2]) if sys.argv[2:] else usual)
