@@ -1,7 +1,7 @@
 """Random functions, compiled or fitted, on other data than their examples.
 
     python tests/support/he_programs.py ranges [RUNS]    how often they are right, warn, or neither
-    python tests/support/he_programs.py reports [COUNT]  the reports beside measurements, when secure
+    python tests/support/he_programs.py reports [COUNT]  reports over measurements, at secure sizes
 
 print the figures of docs/programs.md.
 """
@@ -170,8 +170,10 @@ def print_reports(count):
     while len(ratios.get("error", ())) < count:
         function = Function(seed := seed + 1, False, steps=2 + seed % 5, longest=24)
         program = hx.he.compile(function, *function.inputs, tolerance=10.0 ** -(2 + seed % 5))
-        found = measured(program, function, function.inputs)
-        if found["error"] > 1e-13:  # else the result is empty, or a constant
+        if not np.array_equal(
+            function(*function.inputs), function(*(x / 2 for x in function.inputs))
+        ):
+            found = measured(program, function, function.inputs)  # it is not a constant
             for name, value in found.items():
                 wanted = getattr(program.report, name)
                 ratios.setdefault(name, []).append(1 if wanted == value else wanted / value)

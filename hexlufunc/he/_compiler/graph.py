@@ -51,7 +51,8 @@ class Node(NamedTuple):
         return lowered(ev, self.primitive, xs, self.constants, self.kind)
 
     def __str__(self) -> str:
-        return f"the {self.primitive.name}" + f" at {self.source}" * bool(self.source)
+        is_step = self.primitive is not ARGUMENT
+        return f"the {self.primitive.name} at {self.source}" if is_step else "an argument"
 
 
 class Graph(NamedTuple):
@@ -148,5 +149,6 @@ def rewritten(graph: Graph, rewrite: Callable[[Builder, int, Node], int]) -> Gra
     numbers = list(range(len(builder.nodes)))
     for number, node in list(enumerate(graph.nodes))[len(numbers) :]:
         operands = tuple(numbers[x] for x in node.operands)
-        numbers.append(rewrite(builder, number, node._replace(operands=operands)))
+        renumbered = node if operands == node.operands else node._replace(operands=operands)
+        numbers.append(rewrite(builder, number, renumbered))
     return Graph(tuple(builder.nodes), tuple(numbers[x] for x in graph.outputs))

@@ -18,6 +18,7 @@ from numpy.typing import ArrayLike
 from hexlufunc.he._base.types import Shape
 from hexlufunc.he._circuits.bootstrap_parameters import slot_error
 from hexlufunc.he._rlwe import noise
+from hexlufunc.he._rlwe.blocks import batch_shape
 from hexlufunc.he._rlwe.choice import switching_cost
 from hexlufunc.he._rlwe.double_hoisting import Weights
 from hexlufunc.he._rlwe.noise_model import NoiseModel
@@ -77,6 +78,10 @@ class Sketch(Ciphertext):
     errors: Errors = _NO_ERRORS
     spare: float = 0
     memory: _Memory | None = None
+
+    @property
+    def shape(self) -> Shape:
+        return self.data.shape[:-3]
 
     @property
     def nbytes(self) -> int:
@@ -195,7 +200,7 @@ class ModelScheme:
         return _Encoding(blank, self.parameters, scale or 1, memory)
 
     def add(self, a: Ciphertext, b: Ciphertext) -> Sketch:
-        shape = *np.broadcast_shapes(a.shape, b.shape), max(a.size, b.size), a.level + 1
+        shape = *batch_shape(a.shape, b.shape), max(a.size, b.size), a.level + 1
         return self._computed([a, b], shape, spare=hypot(sketch(a).spare, sketch(b).spare))
 
     sub = add
@@ -210,8 +215,8 @@ class ModelScheme:
         return self._computed([ct], shape[:axis] + shape[axis + 1 :], spare=spare)
 
     def _with(self, ct: Ciphertext, pt: Plain, **changes: Any) -> Sketch:
-        batch = pt.data.shape[:-2] if isinstance(pt, _Encoding) else ()
-        shape = *np.broadcast_shapes(ct.shape, batch), ct.size, ct.level + 1
+        batch = pt.data.shape[:-2] if isinstance(pt, _Encoding) else ct.shape
+        shape = *batch_shape(ct.shape, batch), ct.size, ct.level + 1
         return self._computed([ct], shape, **changes)
 
     def add_plain(self, ct: Ciphertext, pt: Plain) -> Sketch:
@@ -228,7 +233,7 @@ class ModelScheme:
         return self.charged(product, Errors(number=0.5 / factor)) if factor != 1 else product
 
     def multiply(self, a: Ciphertext, b: Ciphertext) -> Sketch:
-        batch, limbs = np.broadcast_shapes(a.shape, b.shape), a.level + 1
+        batch, limbs = batch_shape(a.shape, b.shape), a.level + 1
         self.meter["products"] += prod(batch)
         cost = limbs * (_PASS_COST if self.parameters.is_transformed else _EXACT_PRODUCT_COST)
         spare, scale = max(sketch(a).spare, sketch(b).spare), a.scale * b.scale

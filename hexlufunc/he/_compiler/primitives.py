@@ -51,11 +51,11 @@ def _only(shapes: Sequence[Shape], *numbers: Array) -> Shape:
 
 def _pair(shapes: Sequence[Shape]) -> Shape:
     _require(len(shapes) == 2)
-    return np.broadcast_shapes(*shapes)
+    return shapes[0] if shapes[0] == shapes[1] else np.broadcast_shapes(*shapes)
 
 
 def _with_plain(shapes: Sequence[Shape], values: Array) -> Shape:
-    return np.broadcast_shapes(_only(shapes), values.shape)
+    return _pair([_only(shapes), values.shape or shapes[0]])
 
 
 def _unit_gain(*_: object) -> Array:

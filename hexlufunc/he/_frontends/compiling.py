@@ -64,7 +64,8 @@ def _plan_exact(
 def _unmet(task: approximate.Task, plan: Plan, has_atol: bool) -> ValueError:
     graph, ratios = task.graph, [x / y for x, y in zip(plan.errors, task.allowed, strict=True)]
     worst, fault = ratios.index(max(ratios)), approximate.step_at_fault(task, plan)
-    cause = f"The step at fault is {fault}, of shape {fault.shape}."
+    step = fault if fault.operands else "the encryption of an argument"
+    cause = f"The step at fault is {step}, of shape {fault.shape}."
     if ratios[worst] <= 1:
         return ValueError(
             "No parameters keep the errors small enough for a polynomial to bear. "

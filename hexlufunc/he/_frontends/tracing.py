@@ -5,6 +5,7 @@ from __future__ import annotations
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import PurePath
 from typing import Any, NamedTuple
 
@@ -19,13 +20,18 @@ from hexlufunc.he._frontends.methods import ArrayMethods
 from hexlufunc.he._frontends.operand import Operand, order_of
 
 
+@lru_cache(maxsize=64)
+def _file_name(path: str) -> str:
+    return "".join(filter(str.isprintable, PurePath(path).name))
+
+
 def _users_line() -> str:
     frame: Any = sys._getframe(1)
     while frame.f_back and frame.f_globals.get("__name__", "").startswith(
         ("hexlufunc.he.", "numpy.")
     ):
         frame = frame.f_back
-    return f"{PurePath(frame.f_code.co_filename).name}:{frame.f_lineno}"
+    return f"{_file_name(frame.f_code.co_filename)}:{frame.f_lineno}"
 
 
 class Trace(NamedTuple):

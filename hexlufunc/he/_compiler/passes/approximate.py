@@ -143,7 +143,7 @@ class _Search:
         graph = self._task.graph
         ends = [*range(len(graph.arguments)), *graph.outputs]
         peak = max((graph.nodes[x].span if is_worst else self._task.seen[x]).peak for x in ends)
-        if peak * _DOUBLES * 2**bits >= 1 and np.isfinite(found).all():
+        if peak * _DOUBLES * 2**bits >= 16 and np.isfinite(found).all():
             found = np.hypot(found, self._doubles[is_worst])
         return np.asarray(found.sum(axis=0))
 

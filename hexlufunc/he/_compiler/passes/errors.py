@@ -7,7 +7,7 @@ errors that share a cause add up as they really do. docs/noise.md explains the m
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
-from functools import reduce
+from functools import cache, reduce
 from itertools import cycle, islice
 from math import hypot, prod
 from typing import NamedTuple
@@ -48,16 +48,19 @@ def is_costly(graph: Graph) -> bool:
     return trial_count(graph) == _FEWEST_TRIALS
 
 
-def _draws(rng: Generator, shape: Shape, is_complex: bool) -> Array:
-    """The real part of a slot's error, or all of it. The whole has the deviation 1.
+@cache
+def _laplace() -> Array:
+    """Quantiles of the real part of an error whose deviation is 1.
 
     A rounding times the secret is a product of Gaussians, whose parts follow Laplace's law.
     """
-    both = (*shape, 2) if is_complex else shape
-    parts = rng.standard_exponential(both, np.float32)
-    parts -= rng.standard_exponential(both, np.float32)
-    parts /= 2
-    return parts.view(np.complex64)[..., 0] if is_complex else parts
+    sizes = np.log((np.arange(2**15) + 0.5) / 2**15) / 2
+    return np.concatenate([sizes, -sizes])
+
+
+def _draws(rng: Generator, shape: Shape, is_complex: bool) -> Array:
+    parts = _laplace()[rng.integers(2**16, size=(*shape, 1 + is_complex), dtype=np.uint16)]
+    return (parts.view(np.complex128) if is_complex else parts)[..., 0]
 
 
 class _State(NamedTuple):
@@ -69,7 +72,7 @@ class _State(NamedTuple):
 
 
 class _Values:
-    """Each node's values or bounds, and its gain, for some inputs. It may keep them for a next walk."""
+    """Each node's values or bounds, and its gain. It may keep them for the next walk."""
 
     def __init__(self, inputs: Sequence[Interval], keeps: bool = False) -> None:
         self._values, self._gains, self._keeps = dict(enumerate(inputs)), dict[int, Array](), keeps
@@ -95,6 +98,7 @@ class _Trials:
 
     def __init__(self, study: _Study, values: _Values, count: int, seed: int) -> None:
         self._study, self._values, self._count, self._seed = study, values, count, seed
+        self._roundings = self._rng(4).uniform(-1, 1, (len(study.graph.nodes), count))
 
     def _rng(self, *cause: int) -> Generator:
         return default_rng([self._seed, *cause])
@@ -116,7 +120,7 @@ class _Trials:
         added, first = self._study.added[number], self._study.firsts[number]
         peak = Span.of(values).peak if added.mask or added.doubles else 0
         if deviation := hypot(added.noise, added.doubles * peak):
-            yield np.float64(deviation) * self._fresh(node, 0, first)
+            yield deviation * self._fresh(node, 0, first)
         if added.mask:
             yield np.copysign(added.mask * peak, values.extreme.real) * self._tiled(node, 1, first)
         if added.inner or added.plaintext or added.number:
@@ -127,7 +131,7 @@ class _Trials:
             if added.plaintext:
                 yield added.plaintext * gain * self._tiled(node, 3, constant)
             if added.number:
-                yield gain * (added.number * self._rng(4, constant).uniform(-1, 1, self._count))
+                yield gain * (added.number * self._roundings[constant])
 
     def _second_order(self, node: Node, states: list[_State]) -> Array | None:
         """It shows where those of the first order cancel, as that of the mean in a variance."""

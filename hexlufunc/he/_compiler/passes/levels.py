@@ -58,4 +58,5 @@ def with_branches_lowered(found: Rehearsal) -> Graph:
                 operands[place] = _descended(new, operands[place], nodes[old].spent + wanted)
         return new.copy(node._replace(operands=tuple(operands)))
 
-    return without_repeated_steps(rewritten(with_arguments_lowered(found), rewrite))
+    graph = with_arguments_lowered(found)
+    return without_repeated_steps(rewritten(graph, rewrite)) if any(spare) else graph

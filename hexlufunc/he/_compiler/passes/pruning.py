@@ -10,6 +10,8 @@ def without_dead_steps(graph: Graph) -> Graph:
     for number in reversed(range(len(graph.nodes))):
         if number in live:
             live.update(graph.nodes[number].operands)
+    if len(live) == len(graph.nodes):
+        return graph
     return rewritten(graph, lambda new, number, node: new.copy(node) if number in live else -1)
 
 
@@ -32,4 +34,4 @@ def without_repeated_steps(graph: Graph) -> Graph:
             numbers[number] = new.copy(node)
         return numbers[firsts[number]]
 
-    return rewritten(graph, rewrite)
+    return graph if len(set(firsts)) == len(firsts) else rewritten(graph, rewrite)
