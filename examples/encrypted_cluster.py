@@ -1,6 +1,7 @@
-"""A cluster of processes maps a function over encrypted chunks. Each worker gets the keys once.
+"""A cluster of processes runs a program on encrypted chunks.
 
-A pickled array carries no keys: it finds the public context that is alive in its process.
+Each worker gets the program and the keys once. A pickled array carries no keys: it finds the public
+context that is alive in its process.
 Needs: pip install "hexlufunc[dask]". For several machines, give Client() your scheduler's address.
 """
 
@@ -9,7 +10,7 @@ import pickle
 from typing import Any
 
 import numpy as np
-from distributed import Client, LocalCluster, WorkerPlugin
+from distributed import Client, LocalCluster, WorkerPlugin, get_worker
 
 import hexlufunc as hx
 
@@ -23,11 +24,17 @@ def squared_distances(points: Any) -> Any:
     return lengths - 2 * (points @ CENTERS) + (CENTERS**2).sum(axis=0)
 
 
-class Keys(WorkerPlugin):  # type: ignore[misc]
+class Server(WorkerPlugin):  # type: ignore[misc]
     """Each worker keeps its plugins alive. One that joins or restarts later gets them too."""
 
-    def __init__(self, public: hx.he.Context) -> None:
-        self.public = public
+    name = "server"
+
+    def __init__(self, program: hx.he.Program, public: hx.he.Context) -> None:
+        self.program, self.public = program, public
+
+
+def serve(chunk: hx.he.EncryptedArray) -> Any:
+    return get_worker().plugins[Server.name].program(chunk)
 
 
 def local_cluster() -> Any:
@@ -44,18 +51,19 @@ def local_cluster() -> Any:
 
 def main() -> None:
     points = np.random.default_rng(1).uniform(-1, 1, (CHUNKS, ROWS, FEATURES))
-    ctx = hx.he.Context.fit(squared_distances, points[0])
+    program = hx.he.compile(squared_distances, points[0], ranges=(-1, 1), atol=2**-20)
+    ctx = hx.he.Context.for_program(program.signature)
     chunks = [ctx.encrypt(chunk) for chunk in points]
 
     with local_cluster() as cluster, Client(cluster) as client:
-        client.register_plugin(Keys(ctx.public()))
-        replies = client.gather(client.map(squared_distances, client.scatter(chunks)))
+        client.register_plugin(Server(program, ctx.public()))
+        replies = client.gather(client.map(serve, client.scatter(chunks)))
 
     distances = np.stack([ctx.decrypt(reply) for reply in replies])
     error = np.abs(distances - ((points[..., None] - CENTERS) ** 2).sum(axis=2)).max()
     assert error < 2**-20
-    sizes = [len(pickle.dumps(item)) / 1e6 for item in (ctx.public(), chunks[0])]
-    print("A worker got {:.1f} MB of keys once, and {:.1f} MB for each chunk.".format(*sizes))
+    sizes = [len(pickle.dumps(item)) / 1e6 for item in ((program, ctx.public()), chunks[0])]
+    print("A worker got {:.1f} MB once, and {:.1f} MB for each chunk.".format(*sizes))
     print(f"The distances of {CHUNKS * ROWS} encrypted points are off by at most {error:.0e}.")
 
 

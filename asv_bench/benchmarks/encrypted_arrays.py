@@ -1,5 +1,7 @@
-"""A 64-32-10 network on encrypted arrays: choosing its context, and running it."""
+"""A 64-32-10 network on encrypted arrays: choosing its context, and running it. Compiling."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -45,3 +47,49 @@ class EncryptedNetwork:
 
     def peakmem_model(self, digits: int) -> None:
         self.model(self.x)
+
+
+class CompiledNetwork:
+    param_names = ["digits"]
+    params = [1, TEST_DIGITS]
+
+    def setup(self, digits: int) -> None:
+        self.program = hx.he.compile(Network(), images(digits), ranges=(0, 1))
+        self.x = hx.he.Context.for_program(self.program).encrypt(images(digits))
+        self.program(self.x)  # encodes the matrices
+
+    def time_program(self, digits: int) -> None:
+        self.program(self.x)
+
+
+def large_case(name: str) -> tuple[Callable[[Any], Any], Any]:
+    """A function and its example."""
+    rng = np.random.default_rng(0)
+    if name == "reversal":
+        places = np.arange(10**5)[::-1]
+        return (lambda x: x[places]), np.ones(10**5)
+    if name == "5000 terms":
+        return (lambda x: sum(x * (k + 0.5) for k in range(5000))), rng.uniform(-1, 1, 100)
+    if name == "square matrices":
+        matrix = rng.normal(0, 1 / 32, (1024, 1024))
+        return (lambda x: x @ matrix), rng.uniform(-1, 1, (1024, 1024))
+    first, second = rng.normal(0, 1 / 28, (784, 128)), rng.normal(0, 1 / 11, (128, 10))
+    return (lambda x: (x @ first) ** 2 @ second), rng.random((10_000, 784))
+
+
+class LargeFunctions:
+    """Their study must take time and memory in step with the graph and the data."""
+
+    param_names = ["case", "method"]
+    params = [["reversal", "5000 terms", "square matrices", "dense network"], ["compile", "fit"]]
+
+    def setup(self, case: str, method: str) -> None:
+        self.study = partial(
+            hx.he.Context.fit if method == "fit" else hx.he.compile, *large_case(case)
+        )
+
+    def time_study(self, case: str, method: str) -> None:
+        self.study()
+
+    def peakmem_study(self, case: str, method: str) -> None:
+        self.study()

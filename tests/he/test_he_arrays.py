@@ -312,3 +312,68 @@ def test_threads_share_an_array(kind):
                     assert_near(ctx.decrypt(result.result()), wanted)
     finally:
         sys.setswitchinterval(interval)
+
+
+# ---- numpy's protocols ----
+
+
+def test_a_named_tuple_is_stacked():
+    ctx, Pair = by_hand(), namedtuple("Pair", ["a", "b"])
+    x = ctx.encrypt(VALUES)
+    assert_near(ctx.decrypt(np.stack(Pair(x, -x))), [VALUES, -VALUES])
+
+
+@pytest.mark.parametrize("order", "KA")
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda x: x,
+        lambda x: x.T + 1,
+        lambda x: np.swapaxes(x, 0, 1) ** 2,
+        lambda x: (x.T * x.T).sum(axis=1),
+        lambda x: x.T.copy(),
+        lambda x: np.concatenate([x.T, x.T]),
+        lambda x: x.sum() * MATRIX.T,
+    ],
+)
+def test_the_order_in_memory_is_numpys(function, order):
+    ctx, values = by_hand(depth=4), np.arange(24.0).reshape(2, 3, 4) / 24
+    for x in values, np.asfortranarray(values):
+        found = hx.he.load(saved(function(ctx.encrypt(x))), ctx).ravel(order)
+        assert_near(ctx.decrypt(found), function(x).ravel(order), 1e-5)
+
+
+def test_an_operand_that_opts_out_of_ufuncs_is_asked():
+    class Own:
+        __array_ufunc__ = None
+
+        def __rmul__(self, other):
+            return "mine"
+
+    assert by_hand().encrypt(VALUES) * Own() == "mine"
+
+
+def test_an_attribute_that_is_lacking_names_the_way_round():
+    def function(x):
+        with pytest.raises(AttributeError, match=r"no \.cumsum") as refusal:
+            x.cumsum()
+        return eval(str(refusal.value).partition("it is ")[2][:-1], {"np": np, "x": x, "k": 4})
+
+    ctx = Context.fit(function, VALUES, **SMALL)
+    assert_near(ctx.decrypt(function(ctx.encrypt(VALUES))), VALUES.cumsum())
+
+
+@each_scheme
+def test_an_array_stays_as_it_is_when_it_is_used(kind):
+    ctx = by_hand(kind)
+    y = ctx.encrypt([1, 2, 3]) ** 2
+    before = saved(y)
+    y * y
+    assert saved(y) == before
+
+
+def test_a_discarded_bootstrap_leaves_its_operand():
+    ctx = Context(CKKS.for_depth(1, bootstrap=True, n=16, insecure=True))
+    before = ctx.decrypt(y := ctx.encrypt(VALUES) ** 2)
+    y * y
+    assert np.array_equal(ctx.decrypt(y), before)

@@ -15,6 +15,7 @@ from he_storage import (
     load_or_refuse,
     make_bootstrap_items,
     make_items,
+    make_program_items,
     make_scheme,
     make_tfhe_items,
     packed,
@@ -216,7 +217,7 @@ def places(node):
             yield from places(node[key])
 
 
-@pytest.mark.parametrize("name", [*he_files.SCHEMES, "bootstrap", "TFHE"])
+@pytest.mark.parametrize("name", [*he_files.SCHEMES, "bootstrap", "TFHE", "programs"])
 def test_random_changes_behind_true_checksums(name):
     rng, outcomes = random.Random(name), set()
     numbers = [-1, 0, 1, 2, 3, 4, 32, 97, 2**31, 2**63, 2**64 - 1, 10**90, 0.5, 1e300]
@@ -225,6 +226,9 @@ def test_random_changes_behind_true_checksums(name):
     kinds += ["ReencryptionKey", "BootstrapKeys"]
     if name == "bootstrap":
         items, trials = make_bootstrap_items(), 200
+    elif name == "programs":
+        items, trials = make_program_items(), 600
+        kinds += ["tuple", "Signature", "Program", "Context", "EncryptedArray"]
     elif name == "TFHE":
         items, trials = make_tfhe_items(), 600
         kinds += ["TFHE", "TFHESecretKey", "TFHEKeys", "TFHECiphertext"]

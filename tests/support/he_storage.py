@@ -73,6 +73,27 @@ def make_bootstrap_items():
     }
 
 
+def every_primitive(x, y):
+    p = np.polynomial.Polynomial([0.5, 1, 0.25])
+    z = hx.he.polyval(p, hx.he.refresh(x, 1) @ np.array([[1, 0.5], [-1, 2]]) - y) * [1j, 2]
+    return {"z": z.sum(axis=0), "more": (np.stack([-(y**1), y**0 + y**2, [3, 4]]), None, [1.5])}
+
+
+def make_program_items():
+    small, x = {"n": 8, "insecure": True}, np.array([[0.5, -1], [0.25, 1]])
+    floats = hx.he.compile(every_primitive, x, x[0], ranges=[(-1, [1, 2]), None], **small)
+    integers = hx.he.compile(lambda x: (x @ x.T, x.sum()), [[1, 2], [3, 4]], **small)
+    ctx = hx.he.Context.for_program(integers, seed=1)
+    return {
+        "floats": floats,
+        "integers": integers,
+        "signature": floats.signature,
+        "context": ctx.public(),
+        "argument": (x := ctx.encrypt(np.array([[0, 1], [2, 3]]).T, compact=True)),
+        "results": integers(x),
+    }
+
+
 def make_tfhe_items():
     """All but the bootstrap keys, which take 51 MB."""
     tfhe = hx.he.TFHE(1)
@@ -120,11 +141,16 @@ def assert_same(a, b):
         assert list(a) == list(b)
         for name in a:
             assert_same(a[name], b[name])
+    elif isinstance(a, tuple):
+        assert_same(dict(enumerate(a)), dict(enumerate(b)))
+    elif isinstance(a, hx.he.Program | hx.he.Signature):
+        assert (str(a), saved(a)) == (str(b), saved(b))
     elif isinstance(a, hx.he.Scheme | hx.he.TFHE):
         assert repr(a) == repr(b)
     elif isinstance(a, hx.he.Context):
         assert (repr(a), a._ranges, a._binding.key_id) == (repr(b), b._ranges, b._binding.key_id)
-        for name in ["bound", "centers_variance", "result_level"]:
+        assert a._signature == b._signature
+        for name in ["bound", "centers_variance", "result_level", "largest_result"]:
             assert getattr(a._binding.keys, name) == getattr(b._binding.keys, name)
         assert_same(*map(_keys_of, (a, b)))
     elif isinstance(a, hx.he.BootstrapKeys):
@@ -140,6 +166,7 @@ def assert_same(a, b):
         x, y = a._packed, b._packed
         assert (repr(a), a._binding.key_id) == (repr(b), b._binding.key_id)
         assert astuple(x.value.with_ct(None)) == astuple(y.value.with_ct(None))
+        assert (a._order, a._argument, a._limits) == (b._order, b._argument, b._limits)
         assert_same(x.value.ct, y.value.ct)
         np.testing.assert_equal(tuple(x.layout), tuple(y.layout))
     else:

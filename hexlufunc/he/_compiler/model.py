@@ -192,12 +192,13 @@ class ModelScheme:
     def encode(
         self, values: ArrayLike, scale: float | None = None, level: int | None = None
     ) -> Plaintext:
-        rows, limbs = np.asarray(values), 1 if level is None else level + 1
+        top = 0 if self.parameters.is_exact else self.parameters.max_level
+        rows, limbs = np.asarray(values), 1 + (top if level is None else level)
         self._spend(_ENCODING_COST + limbs, count := prod(rows.shape[:-1]))
         memory = _Memory(self.meter, 8 * self.parameters.n * limbs * count)
         self._use_briefly(4 + count)  # the rows, and one Fourier transform
         blank = np.empty((*rows.shape[:-1], limbs, 0))
-        return _Encoding(blank, self.parameters, scale or 1, memory)
+        return _Encoding(blank, self.parameters, scale or self.scale or 1, memory)
 
     def add(self, a: Ciphertext, b: Ciphertext) -> Sketch:
         shape = *batch_shape(a.shape, b.shape), max(a.size, b.size), a.level + 1

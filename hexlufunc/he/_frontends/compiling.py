@@ -167,7 +167,7 @@ def _report(plan: Plan, outputs: Sequence[Output]) -> Report:
     counts = (meter[name] for name in ("products", "rotations", "bootstraps"))
     reply = sum(x.value.ct.nbytes for x in found.results)
     sizes = plan.key_bytes, found.input_bytes, reply, plan.key_bytes + meter["peak"]
-    error = max(x.expected for x in outputs)
+    error = float(max(x.expected for x in outputs))
     return Report._make([plan.scheme.n, found.depth, *counts, *sizes, found.model.seconds, error])
 
 

@@ -1,0 +1,362 @@
+"""What `compile` promises: right results in all the ranges, true reports, and clear refusals."""
+
+import io
+import re
+import sys
+import tracemalloc
+from collections import namedtuple
+from functools import partial
+from xml.etree import ElementTree
+
+import he_programs
+import numpy as np
+import pytest
+from he_expressions import Program as Function
+from he_programs import stored
+from he_storage import saved
+from numpy.polynomial import Chebyshev
+
+import hexlufunc as hx
+from hexlufunc.he import Context
+from hexlufunc.he._base import host
+
+small = partial(hx.he.compile, n=64, insecure=True)
+RNG = np.random.default_rng(0)
+X, W = RNG.uniform(-1, 1, (6, 5)), RNG.normal(size=(5, 3))
+TANH = Chebyshev.interpolate(np.tanh, 15, domain=[-3, 3])
+
+
+def run(program, *data):
+    """With just the keys of the signature, and under the key with more noise."""
+    ctx = Context.for_program(program.signature, seed=1)
+    public = ctx.public()
+    return ctx.decrypt(program(*(public.encrypt(x, argument=k) for k, x in enumerate(data))))
+
+
+def network(x):
+    return (x @ W + 0.1) ** 2 @ W[:3]
+
+
+# ---- Results ----
+
+
+@pytest.mark.parametrize("integers", [False, True])
+@pytest.mark.parametrize("seed", range(18))
+def test_random_functions_on_data_from_all_the_range(seed, integers):
+    assert set(he_programs.compiled_runs(seed, integers)) == {"right"}
+    assert "WRONG" not in he_programs.fitted_runs(seed, integers)
+
+
+def test_results_are_nested_as_the_function_nests_them():
+    def function(x):
+        return {"a": [x, (x.sum(), "name")], 2: None, "pair": namedtuple("P", "u v")(-x, 1.5)}
+
+    program, x = small(function, [1, 2]), np.array([2, 3])
+    for found in run(program, x), stored(program).simulate(x):
+        np.testing.assert_equal(found, function(x))
+        assert list(map(type, [found["a"], found["a"][1], found["pair"]])) == [list, tuple, tuple]
+    with pytest.raises(TypeError, match="returns a ndarray, which a program cannot"):
+        small(lambda x: (x, W), X)
+
+
+def test_integers_among_floats_are_exact():
+    x = np.arange(1000, 1030)
+    program = small(lambda x: ((x * x).sum(), x.mean()), x)
+    squares, mean = run(program, x[::-1] + 7)
+    assert (squares.dtype, squares) == (np.int64, ((x + 7) ** 2).sum())
+    assert mean == pytest.approx(x.mean() + 7, rel=1e-3)
+
+
+def test_only_the_results_of_integers_must_fit():
+    program = small(lambda x: (x - 10**9) ** 2, [10**9 + 3], ranges=(10**9 - 9, 10**9 + 9))
+    assert program.signature.scheme.plain_modulus < 1000
+    assert run(program, [10**9 - 9]).tolist() == [81]
+
+
+def test_complex_values():
+    z = X + 1j * X[::-1]
+    program = small(function := lambda z: (z * z) @ W * (1 - 2j), z, ranges=(-1, 1))
+    corner = np.full(z.shape, 1 - 1j)
+    assert np.abs(run(program, corner) - function(corner)).max() < 1e-3 * np.abs(function(z)).max()
+
+
+def test_a_sparse_matrix_stays_sparse():
+    sparse = pytest.importorskip("scipy.sparse")
+    matrix, x = sparse.diags([1.0, -2, 1], [-1, 0, 1], (16384, 16384)), RNG.uniform(-1, 1, 16384)
+    tracemalloc.start()
+    program = hx.he.compile(lambda x: np.dot(matrix, x), x)
+    found, peak = run(stored(program), x), tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 2**26  # as a dense one it takes 2**31
+    assert np.abs(found - matrix @ x).max() < 4e-3
+    np.testing.assert_allclose(program.simulate(x), matrix @ x, atol=1e-12)
+
+
+def test_a_function_too_deep_for_any_scheme_bootstraps():
+    def function(x):
+        for _ in range(105):
+            x = 0.8 * x * x - 0.5
+        return x
+
+    x = np.array([0.3, -0.6])
+    program = hx.he.compile(function, x, n=8, insecure=True)
+    ctx = Context.for_program(stored(program.signature), seed=1)
+    with he_programs.counting(ctx.scheme) as counts:
+        found = ctx.decrypt(stored(program)(ctx.public().encrypt(x)))
+    assert np.abs(found - function(x)).max() < program.report.error < 1e-3
+    assert (counts["bootstraps"], ctx.nbytes) == (
+        program.report.bootstraps,
+        program.report.key_bytes,
+    )
+
+
+def test_later_changes_to_the_weights_do_not_reach_a_program():
+    weights = W.copy()
+    program = small(lambda x: x @ weights, X)
+    weights[:] = 0
+    np.testing.assert_allclose(program.simulate(X), X @ W)
+
+
+# ---- Changes in place ----
+
+
+def centered_rows(x):
+    y = x * 1
+    for row in y:
+        row -= row.mean()
+    return y
+
+
+def through_another_name(x):
+    y = z = x * 2
+    z += 1
+    return y
+
+
+def summed_in_place(x):
+    total = x[0]
+    for row in x[1:]:
+        total += row
+    total *= x[1]
+    return total
+
+
+@pytest.mark.parametrize("function", [centered_rows, through_another_name])
+def test_a_change_that_numpy_would_show_elsewhere_is_named(function):
+    with pytest.raises(TypeError, match="changed in place"):
+        small(function, X)
+    with pytest.warns(RuntimeWarning, match="changed in place"):
+        Context.fit(function, X, n=64, insecure=True)
+
+
+def test_other_changes_in_place_are_fine():
+    np.testing.assert_allclose(small(summed_in_place, X).simulate(X), summed_in_place(X.copy()))
+
+
+# ---- Ranges ----
+
+
+def test_encrypt_refuses_what_the_program_was_not_made_for():
+    program = small(np.add, [1.0, 2.0], [3, 4], ranges=[([0, -5], 5), (0, 9)])
+    ctx = Context.for_program(program)
+    for values, argument, cause in [
+        ([-1, -1], 0, r"value -1.0 at \[0\] of argument 0 is outside its range, from 0 to 5"),
+        ([0, 10], 1, "from 0 to 9"),
+        ([1, 2, 3], 0, r"must be \(2,\), not \(3,\)"),
+        ([0.5, 1], 1, "must be int64"),
+        ([1j, 1], 0, "must be float64"),
+        ([np.nan, 1], 0, "missing"),
+        ([1, 1], 2, "from 0 to 1"),
+    ]:
+        for use in ctx, stored(ctx.public()):
+            with pytest.raises(ValueError, match=cause):
+                use.encrypt(values, argument=argument)
+    with pytest.raises(ValueError, match="outside its range"):
+        program.simulate([6, 0], [0, 0])
+    assert run(program, [5, -5], [9.0, 0.0]) == pytest.approx([14, -5], abs=6e-3)
+
+
+def test_a_program_takes_only_arrays_that_were_checked_for_it():
+    program = small(np.multiply, [1.0], [1.0], ranges=[(0, 1), (0, 100)])
+    ctx, other = Context.for_program(program), Context.for_program(program)
+    x, y = ctx.encrypt([1]), ctx.encrypt([100], argument=1)
+    for arrays in (y, x), (x * 9, y), (Context(ctx.scheme).encrypt([5]), y):
+        with pytest.raises(ValueError, match="not encrypted for argument 0"):
+            program(*arrays)
+    with pytest.raises(ValueError, match="another secret key"):
+        program(x, other.encrypt([1], argument=1))
+    with pytest.raises(TypeError, match=r"program\.simulate"):
+        program(x, [1.0])
+    with pytest.raises(TypeError, match="takes 2 arguments, not 1"):
+        program(x)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"ranges": (1, -1)}, "low <= high"),
+        ({"ranges": (0, np.inf)}, "finite"),
+        ({"ranges": (-1, np.ones(7))}, "broadcast to the shape"),
+        ({"ranges": [(0, 1)] * 3}, "for each of 1"),
+        ({"ranges": (0, 1)}, "in the examples is outside its range"),
+        ({"ranges": (-1, 1), "samples": [(2 * X,)]}, "in sample 0 is outside"),
+        ({"samples": [X[:2]]}, "shape of argument 0 in sample 0"),
+        ({"tolerance": 0}, "positive"),
+        ({"atol": np.nan}, "positive"),
+    ],
+)
+def test_bad_options(options, cause):
+    with pytest.raises(ValueError, match=cause):
+        small(network, X, **options)
+
+
+def test_samples_widen_the_range_which_keeps_its_sign():
+    ends = [small(np.sum, [1.0, 2.0], samples=x).signature.arguments[0] for x in ([], [[9.0, 3.0]])]
+    assert [(x.low, x.high) for x in ends] == [(0, 3), (0, 14)]
+
+
+def test_a_domain_is_proved_or_named():
+    def function(x):
+        return hx.he.polyval(TANH, x)
+
+    program = small(function, 2.5 * X)
+    assert 2.5 < program.signature.arguments[0].high <= 3
+    assert "Every step is proved" in str(program)
+    with pytest.raises(ValueError, match=r"compile.py:\d+ values from .* leave its domain"):
+        small(function, 4 * X)
+    with pytest.warns(RuntimeWarning, match="ends of the ranges give"):
+        small(function, X, ranges=(-4, 4))
+    program = small(lambda x: function(x @ (W - W.mean(axis=0))), X / 2, ranges=(-2, 2))
+    assert re.search(r"polynomials at test_he_compile.py:\d+ are only observed", str(program))
+
+
+def test_a_step_that_rests_on_the_examples_is_named_and_checked():
+    def function(x):
+        return (x[0] - x[1]) ** 32
+
+    program = small(function, [1.0, 0.0], ranges=(-2, 2))
+    assert re.search(r"ranges of the steps \d.* are observed", str(program))
+    assert run(program, [0.0, 0.99]) == pytest.approx(0.99**32, abs=1e-3)
+    for data in [2.0, -2.0], [1.2, 0.0]:
+        with pytest.warns(RuntimeWarning, match="may be wrong.*samples="):
+            run(stored(program), data)
+    advised = small(function, [1.0, 0.0], ranges=(-2, 2), samples=[[1.2, 0.0]])
+    assert run(advised, [1.2, 0.0]) == pytest.approx(1.2**32, rel=1e-3)
+    run(small(function, [1.0, 0.0], ranges=(-2, 2), check=False), [1.1, 0.0])
+
+
+def test_integers_beyond_61_bits():
+    program = small(lambda x: x**9, [2], ranges=(0, 1000))
+    assert "observed" in str(program)
+    with pytest.warns(RuntimeWarning, match="may be wrong"):
+        run(program, [999])
+    with pytest.raises(ValueError, match="90 bits"):
+        small(lambda x: x**9, [1000])
+
+
+# ---- Parameters ----
+
+
+def test_a_looser_tolerance_takes_a_smaller_ring_and_fewer_bits():
+    loose, tight = (hx.he.compile(network, X, tolerance=x).signature.scheme for x in (1e-2, 1e-9))
+    assert (loose.n, tight.n) == (8192, 16384)
+    assert tight.scale / loose.scale > 2**22
+    assert hx.he.compile(network, X, tolerance=1e-2, security=256).report.n == 16384
+
+
+def test_atol_takes_the_place_of_the_tolerance():
+    program = small(network, 100 * X, atol=1e-4, tolerance=0.5)
+    assert np.abs(run(program, 100 * X) - network(100 * X)).max() < 1e-4
+
+
+@pytest.mark.parametrize("name", ["tolerance", "atol"])
+def test_a_tolerance_that_cannot_be_met_names_the_step_and_one_that_can(name):
+    def function(x):
+        tiny = x * 1e-7
+        tinier = tiny * tiny
+        return tinier * x * 1e14 + x * x
+
+    line = function.__code__.co_firstlineno + 2
+    with pytest.raises(ValueError, match=rf"at fault is the multiply at \S+py:{line}") as refusal:
+        small(function, X, **{name: 1e-6})
+    advised = float(re.search(rf"Pass {name}=([^,]+),", str(refusal.value))[1])
+    program = small(function, X, **{name: advised})
+    assert program.report.error < advised * 2
+
+
+def test_each_key_argument_and_result_is_at_its_lowest_level():
+    program = small(lambda x, y: (x**8 + y).sum(), X[0], X[1])
+    ctx = Context.for_program(program)
+    keys, (x, y) = ctx._binding.keys, program.signature.arguments
+    assert (x.level, y.level, program.report.depth) == (3, 1, 3)
+    assert {keys._level_of(key) for key in keys.rotation_keys.values()} == {1}
+    assert program.report.output_bytes == 2 * 64 * 8
+    exact = hx.he.compile(lambda x: x**8, [1, 2])
+    assert exact.report.output_bytes == 2 * exact.report.n * 8 < exact.report.input_bytes
+
+
+# ---- Reports ----
+
+
+@pytest.mark.parametrize("seed", [1001, 1002, 1005, 1010])
+def test_a_report_agrees_with_a_secure_run(seed):
+    function = Function(seed, False, steps=2 + seed % 5, longest=24)
+    program = hx.he.compile(function, *function.inputs)
+    found = he_programs.measured(program, function, function.inputs, keys=2, runs=2)
+    report = program.report._asdict()
+    assert 1 < report["error"] / found.pop("error") < 16
+    assert found.pop("peak_bytes") == pytest.approx(report["peak_bytes"], rel=0.1)
+    assert found == {name: report[name] for name in found}
+
+
+def test_what_cannot_fit_in_memory_is_refused_at_the_start(monkeypatch):
+    x = np.ones((600, 4096))
+    program, keys = hx.he.compile(lambda x: x * x, x), hx.he.compile(lambda x: x.sum() ** 32, X)
+    array = (ctx := Context.for_program(program)).encrypt(x)
+    monkeypatch.setattr(host, "free_bytes", lambda: 2**24)
+    for work in (
+        partial(program, array),
+        partial(ctx.encrypt, x),
+        partial(Context.for_program, keys),
+        partial(hx.he.compile, lambda x: x[:, None] * x, np.ones(10**5)),
+    ):
+        with pytest.raises(MemoryError, match=r"needs about .* GB"):
+            work()
+
+
+@pytest.mark.parametrize(("seconds", "is_shown"), [(0.1, False), (60, True)])
+def test_a_long_run_shows_its_progress_on_a_terminal(monkeypatch, seconds, is_shown):
+    program, terminal = small(network, X), io.StringIO()
+    program._report, terminal.isatty = program.report._replace(seconds=seconds), lambda: True
+    monkeypatch.setattr(sys, "stderr", terminal)
+    assert np.allclose(run(program, X), network(X), atol=0.1)
+    assert ("steps" in terminal.getvalue()) == is_shown
+
+
+@pytest.mark.parametrize(("terms", "rows"), [(3, 7), (200, 60)])
+def test_a_notebook_draws_the_graph(terms, rows):
+    program = small(lambda x: sum(x * (k + 0.5) for k in range(terms)), X)
+    tags = [x.tag.rpartition("}")[2] for x in ElementTree.fromstring(program._repr_svg_())]
+    assert tags.count("circle") == rows <= tags.count("path")
+    assert ("more steps are not shown" in str(program)) == (terms == 200)
+
+
+# ---- Two parties ----
+
+
+def test_a_signature_holds_no_weight_and_serves_other_weights():
+    a, b = (small(lambda x, w=w: x @ w, X, atol=1e-4) for w in (W, -W))
+    assert saved(a.signature) == saved(b.signature)
+    assert len(saved(a.signature)) < 2000
+    ctx = Context.for_program(a.signature)
+    np.testing.assert_allclose(ctx.decrypt(b(ctx.encrypt(X))), -X @ W, atol=1e-4)
+
+
+def test_a_compact_request_is_half_the_size():
+    x = RNG.uniform(-1, 1, (3, 4096))
+    ctx = Context.for_program(program := hx.he.compile(np.square, x))
+    whole, compact = (saved(ctx.encrypt(x, compact=flag)) for flag in (False, True))
+    assert len(compact) < 0.51 * len(whole)
+    assert np.abs(ctx.decrypt(program(hx.he.load(compact, ctx.public()))) - x * x).max() < 1e-3
+    with pytest.raises(ValueError, match="needs the secret key"):
+        ctx.public().encrypt(x, compact=True)
