@@ -360,3 +360,11 @@ def test_a_compact_request_is_half_the_size():
     assert np.abs(ctx.decrypt(program(hx.he.load(compact, ctx.public()))) - x * x).max() < 1e-3
     with pytest.raises(ValueError, match="needs the secret key"):
         ctx.public().encrypt(x, compact=True)
+
+
+def test_the_modulus_has_room_for_plain_operands_that_cancel():
+    def function(x):
+        return hx.he.polyval(np.polynomial.Polynomial([1e4, -200, 1]), x)
+
+    program = small(function, [99.0, 101.0], ranges=(99, 101))
+    assert run(program, [100.5, 99]) == pytest.approx([0.25, 1], abs=1e-3)

@@ -67,6 +67,7 @@ def test_the_reference_gives_the_true_parameters():
             within = r"(\.[A-Z]\w+)?" if owner == "hx.he" else ""
             pattern = re.compile(rf"{owner}{within}\.{name}")
             found = [value for path, value in PUBLIC.items() if pattern.fullmatch(path)]
+            found = list(filter(callable, found))  # a property of another class may have its name
             if found and isinstance(found[0], np.ufunc):
                 assert f"``{name}({listed})``" in found[0].__doc__
             elif found:

@@ -15,7 +15,8 @@ def _walk(path, value):
     elif inspect.isclass(value):
         for name, member in inspect.getmembers(value):
             is_method = callable(member) or isinstance(member, property | cached_property)
-            if is_method and not name.startswith("_"):
+            is_inherited = member is getattr(tuple, name, None)  # as a named tuple's count()
+            if is_method and not is_inherited and not name.startswith("_"):
                 yield f"{path}.{name}", member
 
 

@@ -126,6 +126,8 @@ class ModelScheme:
         self.ledger: dict[int, Errors] = {}
         self.relin_level, self.rotation_levels = -1, dict[int, int]()
         self.bootstrapped_nodes: set[int | None] = set()
+        # The largest plain operand, by its level less the powers of the scale in its encoding.
+        self.largest_plain: dict[int, float] = {}
         model = NoiseModel(parameters)
         self.rounding = model.slot_error(model.rounding())
         self._encoding = model.slot_error(noise.UNIFORM)
@@ -139,6 +141,10 @@ class ModelScheme:
 
     def _use_briefly(self, limbs: int) -> None:
         _Memory(self.meter, 8 * self.parameters.n * limbs)
+
+    def _make_room(self, size: float, level: int, scale: float) -> None:
+        place = level - round(log2(scale) / log2(self.scale or 2))
+        self.largest_plain[place] = max(self.largest_plain.get(place, 0), size)
 
     def new(self, ct: Ciphertext, shape: Shape = (), cost: float = 0, **changes: Any) -> Sketch:
         """Like `ct`, in memory of its own. `shape` is the batch's, then its size and its limbs."""
@@ -196,6 +202,7 @@ class ModelScheme:
         rows, limbs = np.asarray(values), 1 + (top if level is None else level)
         self._spend(_ENCODING_COST + limbs, count := prod(rows.shape[:-1]))
         memory = _Memory(self.meter, 8 * self.parameters.n * limbs * count)
+        self._make_room(float(np.abs(rows).max(initial=0)), limbs - 1, scale or 1)
         self._use_briefly(4 + count)  # the rows, and one Fourier transform
         blank = np.empty((*rows.shape[:-1], limbs, 0))
         return _Encoding(blank, self.parameters, scale or self.scale or 1, memory)
@@ -221,6 +228,8 @@ class ModelScheme:
         return self._computed([ct], shape, **changes)
 
     def add_plain(self, ct: Ciphertext, pt: Plain) -> Sketch:
+        if not isinstance(pt, _Encoding):
+            self._make_room(abs(cast("complex", pt)), ct.level, ct.scale)
         rounding = self._encoding if isinstance(pt, _Encoding) else 1 / 2
         return self._noisier(self._with(ct, pt), rounding / ct.scale)
 
@@ -229,8 +238,8 @@ class ModelScheme:
             cost = 0 if self.parameters.is_transformed else (2 * ct.size + 1) * (ct.level + 1)
             product = self._with(ct, pt, scale=ct.scale * pt.scale, spare=0, cost=cost)
             return self.charged(product, Errors(plaintext=self._encoding / pt.scale))
-        factor, spare = scale or 1, sketch(ct).spare * abs(cast("complex", pt))
-        product = self._with(ct, pt, scale=ct.scale * factor, spare=spare)
+        self._make_room(size := abs(cast("complex", pt)), ct.level, factor := scale or 1)
+        product = self._with(ct, pt, scale=ct.scale * factor, spare=sketch(ct).spare * size)
         return self.charged(product, Errors(number=0.5 / factor)) if factor != 1 else product
 
     def multiply(self, a: Ciphertext, b: Ciphertext) -> Sketch:
@@ -250,6 +259,9 @@ class ModelScheme:
         level: int | None = None,
     ) -> Sketch:
         limbs = 1 + (min(ct.level for ct in cts) if level is None else level)
+        self._make_room(abs(constant), limbs - 1, scale)
+        for ct, weight in zip(cts, weights, strict=True):
+            self._make_room(abs(weight), limbs - 1, scale / ct.scale)
         shape, cost = (*cts[0].shape, max(ct.size for ct in cts), limbs), _PASS_COST * len(cts)
         return self._computed(cts, shape, scale=scale, cost=cost * limbs)
 

@@ -109,11 +109,12 @@ class _Draft(NamedTuple):
 
     def integer_bits(self, bits: int) -> float:
         """What the lowest level must hold. Each one above it holds a prime more."""
-        nodes, outputs = self.found.graph.nodes, set(self.found.graph.outputs)
-        above = (
-            0 if k in outputs else self.found.depth - ceil(x.spent) for k, x in enumerate(nodes)
-        )
-        return max(log2(max(x, 1)) - bits * k for x, k in zip(self.peaks, above, strict=True))
+        graph, model, depth = self.found.graph, self.found.model, self.found.depth
+        lowest = model.parameters.max_level - depth
+        sizes = [(x, depth - ceil(y.spent)) for x, y in zip(self.peaks, graph.nodes, strict=True)]
+        sizes += [(self.peaks[k], 0) for k in graph.outputs]
+        sizes += [(2 * x, place + 1 - lowest) for place, x in model.largest_plain.items()]
+        return max(log2(max(size, 1)) - bits * above for size, above in sizes)
 
 
 class _Search:
