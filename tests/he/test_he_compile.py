@@ -368,3 +368,15 @@ def test_the_modulus_has_room_for_plain_operands_that_cancel():
 
     program = small(function, [99.0, 101.0], ranges=(99, 101))
     assert run(program, [100.5, 99]) == pytest.approx([0.25, 1], abs=1e-3)
+
+
+def test_a_result_of_zero_takes_its_size_from_the_range():
+    program = small(np.sum, np.linspace(-1, 1, 9), ranges=(-1, 1))
+    assert run(program, np.ones(9)) == pytest.approx(9, abs=9e-3)
+
+
+def test_a_loose_bound_does_not_loosen_the_tolerance():
+    def function(x):
+        return (3 * (x - x) ** 2 + 0.25) ** 8
+
+    assert run(small(function, [1.0]), [0.5]) == pytest.approx(0.25**8, rel=1e-3)

@@ -11,6 +11,7 @@ from hexlufunc.he._base.types import Shape
 from hexlufunc.he._circuits.polynomials import Series
 from hexlufunc.he._compiler.graph import Graph, Node
 from hexlufunc.he._compiler.model import Errors, ModelScheme, sketch
+from hexlufunc.he._compiler.primitives import MULTIPLY
 from hexlufunc.he._packing.approximate import ApproximateEvaluator
 from hexlufunc.he._packing.evaluator import Evaluator, Value
 from hexlufunc.he._packing.exact import BoundingEvaluator
@@ -116,6 +117,8 @@ def rehearse(graph: Graph, model: ModelScheme) -> Rehearsal:
         start, result = model.seconds, node.run(ev, xs) if xs else inputs[number]
         if (ct := sketch((value := result.value.latest).ct)).origin is None:
             ct.origin, model.ledger[number] = number, ct.errors
+        if node.primitive is MULTIPLY and xs[0].shape == xs[1].shape:
+            ct.spare = 0  # in the unused slots, one error meets another
         slack.append(tuple(drops.get(sketch(x.value.ct).origin, 0) for x in xs))
         is_view = isinstance(result.layout, View)
         nodes.append(

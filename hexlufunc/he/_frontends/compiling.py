@@ -7,6 +7,7 @@ from itertools import groupby
 from math import ceil, floor, inf, log2, log10
 from typing import Any, SupportsFloat, SupportsIndex
 
+from numpy.random import default_rng  # now, as a lazy import could hang a forked child
 from numpy.typing import ArrayLike
 
 from hexlufunc.he._compiler.graph import Graph
@@ -25,7 +26,8 @@ from hexlufunc.he._frontends.tracing import Trace, trace
 from hexlufunc.he._packing.exact import SAFE
 
 _INTEGER_ERROR = 1 / 4  # of an integer among floats, so that rounding gives it back
-_CANCELLED = 2**-40  # a result this far below its bound is zero, but for roundings
+_CANCELLED = 2**-48  # a result this far below the other values is zero, but for roundings
+_DRAWS = 4
 _MOST_LISTED = 12
 
 
@@ -35,10 +37,16 @@ def _positive(name: str, value: SupportsFloat) -> float:
     return number
 
 
-def _sizes(graph: Graph, seen: Sequence[Span]) -> list[float]:
-    """What each result's tolerance is a share of. Zeros show no size, so then it is the bound."""
-    pairs = [(seen[x].peak, graph.nodes[x].span.peak) for x in graph.outputs]
-    return [usual if usual > _CANCELLED * bound else bound or 1 for usual, bound in pairs]
+def _sizes(graph: Graph, seen: Sequence[Span], bounds: Sequence[Interval]) -> list[float]:
+    """What each result's tolerance is a share of. Zeros show no size, so then random data does."""
+    sizes, rounding = [seen[x].peak for x in graph.outputs], _CANCELLED * max(x.peak for x in seen)
+    if min(sizes) > rounding:
+        return sizes
+    rng, pairs = default_rng(0), zip(graph.arguments, bounds, strict=True)
+    draws = [rng.uniform(x.low, x.high, (_DRAWS, *node.shape)) for node, x in pairs]
+    others = graph.results(observed(graph, [[x[k, ...] for x in draws] for k in range(_DRAWS)]))
+    usual = [x.peak if rounding < x.peak < inf else 1 for x in others]
+    return [x if x > rounding else y for x, y in zip(sizes, usual, strict=True)]
 
 
 def _plan_exact(
@@ -61,7 +69,9 @@ def _plan_exact(
     return plan.resting_on(wide) if wide else plan
 
 
-def _unmet(task: approximate.Task, plan: Plan, has_atol: bool) -> ValueError:
+def _unmet(
+    task: approximate.Task, plan: Plan, sizes: Sequence[float], has_atol: bool
+) -> ValueError:
     graph, ratios = task.graph, [x / y for x, y in zip(plan.errors, task.allowed, strict=True)]
     worst, fault = ratios.index(max(ratios)), approximate.step_at_fault(task, plan)
     step = fault if fault.operands else "the encryption of an argument"
@@ -74,7 +84,7 @@ def _unmet(task: approximate.Task, plan: Plan, has_atol: bool) -> ValueError:
     errors = [
         x for x, k in zip(plan.errors, graph.outputs, strict=True) if graph.nodes[k].kind != "i"
     ]
-    shares = [x / y for x, y in zip(plan.errors, _sizes(graph, task.seen), strict=True)]
+    shares = [x / y for x, y in zip(plan.errors, sizes, strict=True)]
     if graph.nodes[graph.outputs[worst]].kind == "i":
         cure = "Pass the examples as floats, for approximate results"
     elif (needed := 2 * max(errors if has_atol else shares)) < inf:
@@ -98,14 +108,15 @@ def _plan_approximate(
     """For the first of the graphs that can meet the tolerance; and the errors that it allows."""
     for bare in graphs:
         graph = with_ranges(bare, bounds, seen := observed(bare, samples))
+        sizes = _sizes(graph, seen, bounds)
         allowed = [
             _INTEGER_ERROR if graph.nodes[x].kind == "i" else atol or tolerance * size
-            for x, size in zip(graph.outputs, _sizes(graph, seen), strict=True)
+            for x, size in zip(graph.outputs, sizes, strict=True)
         ]
         task = approximate.Task(graph, samples, seen, allowed, options, bounds)
         if (plan := approximate.choose(task, None)).is_precise:
             return plan, allowed
-    raise _unmet(task, plan, atol is not None)
+    raise _unmet(task, plan, sizes, atol is not None)
 
 
 def _listed(numbers: Sequence[int]) -> str:

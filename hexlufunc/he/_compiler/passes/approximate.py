@@ -22,7 +22,7 @@ from hexlufunc.he._compiler.plan import Options, Plan
 from hexlufunc.he._compiler.primitives import DESCEND, SERIES
 from hexlufunc.he._compiler.rehearsal import Rehearsal, rehearse
 from hexlufunc.he._packing.evaluator import OutOfDepth
-from hexlufunc.he._rlwe.choice import FAST_BITS, TooDeep, least_bits
+from hexlufunc.he._rlwe.choice import FAST_BITS, TooDeep, least_bits, switching_cost
 from hexlufunc.he._rlwe.parameters import Parameters
 
 _DRAFT_BITS, _LEAST_BITS, _MOST_BITS = 40, 20, 60  # of the scale
@@ -35,6 +35,7 @@ _MARGIN_BITS = 4  # of scale otherwise, for other data than the examples
 UNPROVED_ROOM_BITS = (
     12  # above results whose size was only observed, so that decrypt sees an excess
 )
+_FREE = 1.15  # so much more time counts as none
 _MOST_KEY_BYTES = 6e9  # about what bootstrapping takes; deeper schemes need far more
 _BOOTSTRAPPED_DEPTH = 9
 _AFFORDABLE_BOUND = 2**16  # how far a proved bound of a bootstrap may exceed the observed one
@@ -52,6 +53,10 @@ class Task(NamedTuple):
     allowed: Sequence[float]
     options: Options
     ranges: Sequence[Interval] | None = None
+
+    def usual_bits(self) -> float:
+        """Those before the point, of the largest result on the samples."""
+        return log2(max(1, *(self.seen[x].peak for x in self.graph.outputs)))
 
 
 def _watched(graph: Graph) -> list[int]:
@@ -186,7 +191,7 @@ class _Search:
             self._bits_for(draft.usual) + extra,
             least_bits(n) + draft.found.depth.bit_length(),
         )
-        needed = usual + (_MARGIN_BITS if self._task.ranges else _MARGIN_BITS / 2)
+        needed = usual + (_MARGIN_BITS if self._task.ranges else 1)
         if assure:
             needed = max(self._bits_for(draft.worst) + extra, usual + 1)
             if needed > min(max(usual, least) + _ASSURANCE_BITS, _MOST_BITS):
@@ -194,26 +199,26 @@ class _Search:
         return max(ceil(min(needed, _MOST_BITS)), least, _LEAST_BITS)
 
     def _scheme(self, draft: _Draft, n: int, bits: int) -> CKKS:
-        spare = UNPROVED_ROOM_BITS if not self._is_proved else 0.1 if self._task.ranges else 3
+        spare = 0.1 if self._is_proved else UNPROVED_ROOM_BITS
         if not (whole := draft.integer_bits(bits) + spare) <= 500:
             raise ValueError("The function's values may reach 2**500. Scale them down.")
+        if self._task.ranges is None:  # eager arrays may run other functions, and other shapes
+            whole = max(whole, self._task.usual_bits() + 3)
         options = self._task.options._replace(n=n)._asdict()
         return CKKS.for_depth(draft.found.depth, bits, ceil(whole), **options)
 
     def _with_free_bits(self, draft: _Draft, scheme: CKKS, bits: int) -> CKKS:
-        """For other data than the examples: a larger scale, if that takes no more time."""
+        """For other data than the examples: a larger scale, if that takes hardly more time."""
 
-        def cost(p: Parameters) -> tuple[int, ...]:
-            return (
-                p.key_bytes(p.max_level),
-                len(p.moduli),
-                sum(q >> FAST_BITS > 0 for q in p.moduli),
-            )
+        def cost(p: Parameters) -> float:
+            slow = sum(q >> FAST_BITS > 0 for q in p.moduli)  # each takes twice the time
+            return switching_cost(p, p.max_level) * (1 + slow / len(p.moduli))
 
         for more in (12, 8, 4, 2):
             with suppress(ValueError):
                 larger = self._scheme(draft, scheme.n, min(bits + more, _MOST_BITS))
-                if cost(larger.parameters) == cost(scheme.parameters):
+                is_as_long = larger.max_level == scheme.max_level
+                if is_as_long and cost(larger.parameters) <= _FREE * cost(scheme.parameters):
                     return larger
         return scheme
 
@@ -241,10 +246,10 @@ class _Search:
 
     def _integer_bits(self) -> int:
         """One prime holds the scale and the results, so a loose bound gets only 20 bits."""
-        graph, seen = self._task.graph, self._task.seen
+        graph = self._task.graph
         spare = 1 if self._is_proved else UNPROVED_ROOM_BITS
         proved = max(log2(max(graph.nodes[x].span.peak, 1)) for x in graph.outputs) + spare
-        usual = max(log2(max(seen[x].peak, 1)) for x in graph.outputs) + 3
+        usual = self._task.usual_bits() + 3
         if usual > 30:
             raise ValueError(
                 f"With their margin the results have {usual:.0f} bits before the point, and "
