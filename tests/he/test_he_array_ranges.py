@@ -177,3 +177,22 @@ def test_a_context_takes_its_own_example():
     with pytest.warns(Warning, match="expect errors of about"):
         ctx = fit(lambda x: x[1:], [1e14, 0.5])
     assert ctx.decrypt(ctx.encrypt([1e14, 0.5])[1:]) == pytest.approx([0.5], abs=0.1)
+
+
+@pytest.mark.parametrize(
+    "function",
+    [lambda x: x**2.0, lambda x: np.polyval([1.0, 2.0, 3.0], x), lambda x: np.concatenate([x, []])],
+)
+def test_integers_turn_into_floats_where_numpys_do(function):
+    ctx, data = fit(function, [1, 2]), np.array([0.5, 1.5])
+    assert ctx.decrypt(function(ctx.public().encrypt(data))) == pytest.approx(function(data))
+
+
+def test_sums_in_a_row_share_their_margin():
+    ctx = fit(function := lambda x: x.sum(0).sum(0).sum(0), data := np.full((4, 4, 4), 2**52))
+    assert ctx.decrypt(function(ctx.encrypt(data))) == 2**58
+
+
+def test_a_dead_step_may_overflow():
+    ctx = fit(lambda x: [(x * 1e6) ** 64, x + 1][1], [1.0])
+    assert ctx.decrypt(ctx.encrypt([0.5]) + 1) == pytest.approx([1.5])

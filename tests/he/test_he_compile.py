@@ -55,7 +55,7 @@ def test_results_are_nested_as_the_function_nests_them():
     for found in run(program, x), stored(program).simulate(x):
         np.testing.assert_equal(found, function(x))
         assert list(map(type, [found["a"], found["a"][1], found["pair"]])) == [list, tuple, tuple]
-    with pytest.raises(TypeError, match="returns a ndarray, which a program cannot"):
+    with pytest.raises(TypeError, match=r"returns array.*, which a program cannot"):
         small(lambda x: (x, W), X)
 
 
@@ -167,6 +167,7 @@ def test_encrypt_refuses_what_the_program_was_not_made_for():
         ([1j, 1], 0, "must be float64"),
         ([np.nan, 1], 0, "missing"),
         ([1, 1], 2, "from 0 to 1"),
+        ([1, 1], -1, "from 0 to 1"),
     ]:
         for use in ctx, stored(ctx.public()):
             with pytest.raises(ValueError, match=cause):
@@ -180,7 +181,7 @@ def test_a_program_takes_only_arrays_that_were_checked_for_it():
     program = small(np.multiply, [1.0], [1.0], ranges=[(0, 1), (0, 100)])
     ctx, other = Context.for_program(program), Context.for_program(program)
     x, y = ctx.encrypt([1]), ctx.encrypt([100], argument=1)
-    for arrays in (y, x), (x * 9, y), (Context(ctx.scheme).encrypt([5]), y):
+    for arrays in (y, x), (x[::-1], y), (Context(ctx.scheme).encrypt([5]), y):
         with pytest.raises(ValueError, match="not encrypted for argument 0"):
             program(*arrays)
     with pytest.raises(ValueError, match="another secret key"):
@@ -197,7 +198,9 @@ def test_a_program_takes_only_arrays_that_were_checked_for_it():
         ({"ranges": (1, -1)}, "low <= high"),
         ({"ranges": (0, np.inf)}, "finite"),
         ({"ranges": (-1, np.ones(7))}, "broadcast to the shape"),
-        ({"ranges": [(0, 1)] * 3}, "for each of 1"),
+        ({"ranges": [(0, 1)] * 3}, r"there are 1.*\(lows, highs\)"),
+        ({"ranges": [(-1, 1), (-1, 1)]}, "there are 1"),
+        ({"tolerance": None}, "one positive"),
         ({"ranges": (0, 1)}, "in the examples is outside its range"),
         ({"ranges": (-1, 1), "samples": [(2 * X,)]}, "in sample 0 is outside"),
         ({"samples": [X[:2]]}, "shape of argument 0 in sample 0"),
@@ -232,17 +235,63 @@ def test_a_domain_is_proved_or_named():
 
 def test_a_step_that_rests_on_the_examples_is_named_and_checked():
     def function(x):
-        return (x[0] - x[1]) ** 32
+        return (x[0] - x[1]) ** 64
 
     program = small(function, [1.0, 0.0], ranges=(-2, 2))
     assert re.search(r"ranges of the steps \d.* are observed", str(program))
-    assert run(program, [0.0, 0.99]) == pytest.approx(0.99**32, abs=1e-3)
-    for data in [2.0, -2.0], [1.2, 0.0]:
+    assert run(program, [0.0, 0.99]) == pytest.approx(0.99**64, abs=1e-3)
+    for data in [1.9, -2.0], [1.2, 0.0]:
         with pytest.warns(RuntimeWarning, match="may be wrong.*samples="):
             run(stored(program), data)
     advised = small(function, [1.0, 0.0], ranges=(-2, 2), samples=[[1.2, 0.0]])
-    assert run(advised, [1.2, 0.0]) == pytest.approx(1.2**32, rel=1e-3)
+    assert run(advised, [1.2, 0.0]) == pytest.approx(1.2**64, rel=1e-3)
     run(small(function, [1.0, 0.0], ranges=(-2, 2), check=False), [1.1, 0.0])
+
+
+@pytest.mark.filterwarnings("ignore:A result has the size")
+def test_a_wide_interval_that_the_corners_reach_is_kept():
+    program = small(np.square, 2.0, ranges=(0, 1e7))
+    assert [run(program, x) for x in (256, 1e7)] == pytest.approx([65536, 1e14], rel=1e-6)
+
+
+def test_data_that_decrypt_would_not_notice_gets_its_precision():
+    x = np.linspace(0, 1, 500)
+    program = hx.he.compile(np.var, x, ranges=(0, 1e6))
+    assert run(program, x + 9e5) == pytest.approx(x.var(), rel=1e-3)
+
+
+def test_a_margin_shrinks_no_more_than_it_must():
+    seconds = 1.7e9 + np.arange(200) % 60.0
+    assert run(small(np.var, seconds), seconds + 1000) == pytest.approx(seconds.var(), rel=1e-3)
+    (argument,) = small(lambda x: hx.he.sign(x, 10), [-1.0, 9.9]).signature.arguments
+    assert (argument.low < -5, argument.high) == (True, 10)
+    Context.fit(hx.he.sign, [0.5, -0.7], n=64, insecure=True).encrypt([1.0, -1.0])
+    with pytest.raises(ValueError, match="a larger bound"):
+        small(hx.he.sign, [1.5, -3])
+
+
+def test_an_end_may_be_rounded_to_float32():
+    program = small(np.square, [0.05], ranges=(0, 0.1))
+    assert run(program, np.clip(np.float32([0.5]), 0, 0.1)) == pytest.approx([0.01], abs=1e-5)
+
+
+def test_examples_that_compute_by_other_rules_are_named():
+    pd, flags = pytest.importorskip("pandas"), np.array([True, True, False])
+    table = pd.DataFrame(X)
+    for function, example in (lambda x: x.mean(), table), (lambda x: (x + x).sum(), flags):
+        with pytest.warns(RuntimeWarning, match="other results than the program"):
+            small(function, example)
+    small(lambda x: x.mean(axis=0), table)
+    small(lambda x: x[:, 0], table)
+
+
+def test_results_can_be_moved_and_no_more():
+    ctx = Context.for_program(program := small(lambda x: (x.sum(), x.mean()), [1, 2]))
+    total, mean = program(ctx.encrypt([3, 3]))
+    found = ctx.decrypt(stored(np.stack([total, total]), ctx))
+    assert (found.dtype, found.tolist()) == (np.int64, [6, 6])
+    with pytest.raises(ValueError, match="no room for other arithmetic"):
+        stored(mean[None], ctx) + mean
 
 
 def test_integers_beyond_61_bits():
@@ -264,6 +313,39 @@ def test_a_looser_tolerance_takes_a_smaller_ring_and_fewer_bits():
     assert hx.he.compile(network, X, tolerance=1e-2, security=256).report.n == 16384
 
 
+WAVE = np.linspace(-1, 1, 100)
+
+
+@pytest.mark.parametrize(
+    ("function", "examples", "ranges"),
+    [
+        # The rounding of a coefficient meets a large power.
+        (lambda x: np.polyval([1e-7, 1e-3, 0], x), [1500 * (WAVE + 1)], None),
+        (lambda x: np.polyval([1, 1e4, 0], x) / 1e7, [1500 * (WAVE + 1)], None),
+        # A broadcast leaves large junk in the padding, which meets the rounding of a plaintext.
+        (lambda x, y: ((x - y) ** 2).sum(), [1e6 + WAVE, 1e6], (1e6 - 1, 1e6 + 1)),
+        (lambda x, y: (x - y) @ WAVE, [1e4 + WAVE, 1e4], (1e4 - 1, 1e4 + 1)),
+        # Other values are far larger than the result.
+        (lambda x, y: ((x - y) ** 2).mean(), [1e3 * WAVE, 1e3 * WAVE + 1e-5], None),
+        (np.var, [1.7e5 + 1e-3 * WAVE], None),
+    ],
+)
+def test_errors_that_are_easily_missed(function, examples, ranges):
+    program, expected = hx.he.compile(function, *examples, ranges=ranges), function(*examples)
+    error = np.abs(run(program, *examples) - expected).max()
+    assert error < program.report.error <= 1e-3 * np.abs(expected).max()
+
+
+def test_a_result_beside_far_larger_values_is_refused():
+    with pytest.raises(ValueError, match="cannot be met"):
+        small(lambda x: (x * np.array([1e14, 1]))[1] * 0.3, [1.0, 0.5], ranges=(0, 1))
+
+
+def test_a_ring_that_is_too_short_is_named():
+    with pytest.raises(ValueError, match="leave out n="):
+        hx.he.compile(np.square, [0.5], n=2048)
+
+
 def test_atol_takes_the_place_of_the_tolerance():
     program = small(network, 100 * X, atol=1e-4, tolerance=0.5)
     assert np.abs(run(program, 100 * X) - network(100 * X)).max() < 1e-4
@@ -279,7 +361,7 @@ def test_a_tolerance_that_cannot_be_met_names_the_step_and_one_that_can(name):
     line = function.__code__.co_firstlineno + 2
     with pytest.raises(ValueError, match=rf"at fault is the multiply at \S+py:{line}") as refusal:
         small(function, X, **{name: 1e-6})
-    advised = float(re.search(rf"Pass {name}=([^,]+),", str(refusal.value))[1])
+    advised = float(re.search(rf"pass {name}=(.+)\.$", str(refusal.value))[1])
     program = small(function, X, **{name: advised})
     assert program.report.error < advised * 2
 

@@ -16,12 +16,13 @@ from hexlufunc.he._packing.packed import Contents, Packed
 
 T = TypeVar("T")
 
+MOST_AXES = 28  # of a program; numpy broadcasts 32, and a ciphertext takes three
 # By kind, narrowest first.
 DTYPES = {"i": np.dtype(np.int64), "f": np.dtype(np.float64), "c": np.dtype(np.complex128)}
 
 
 def result_kind(kinds: Iterable[str], constants: Iterable[Array]) -> str:
-    present = "".join(kinds) + "".join([x.dtype.kind for x in constants if x.size])
+    present = "".join(kinds) + "".join([x.dtype.kind for x in constants])
     return "c" if "c" in present else "f" if "f" in present else "i"
 
 
@@ -41,11 +42,12 @@ class Node(NamedTuple):
     shape: Shape
     kind: str
     source: str = ""  # the user's file and line
-    span: Span = Span()
+    span: Span = Span()  # for any input in the ranges
     tile: Shape | None = None  # as in its layout; None for a move that is only noted
     has_junk: bool = False  # whether its ciphertexts may hold other values too
     spent: float = 0  # levels below the top; a product that awaits its rescale has spent a half
     seconds: float = 0
+    seen: Span = Span()  # on the samples
 
     def run(self, ev: Evaluator, xs: Sequence[Packed]) -> Packed:
         return lowered(ev, self.primitive, xs, self.constants, self.kind)
@@ -72,6 +74,14 @@ class Graph(NamedTuple):
     @property
     def spans(self) -> list[Span]:
         return [node.span for node in self.nodes]
+
+    @property
+    def seen(self) -> list[Span]:
+        return [node.seen for node in self.nodes]
+
+    @property
+    def is_proved(self) -> bool:
+        return not any(node.span.is_observed for node in self.nodes)
 
     def in_floats(self) -> Graph:
         nodes = (x._replace(kind="f") if x.kind == "i" else x for x in self.nodes)

@@ -41,11 +41,10 @@ class Errors(NamedTuple):
     """Deviations that a step adds to each of its values. They differ in what multiplies them."""
 
     noise: float = 0  # nothing
-    inner: float = 0  # the primitive's gain
-    plaintext: float = 0  # that gain; and each ciphertext of a batch gets the same errors
-    number: float = 0  # that gain; and all slots get the same error
+    inner: float = 0  # the primitive's inner gain
+    plaintext: float = 0  # its gain; and each ciphertext of a batch gets the same errors
+    number: float = 0  # its gain; and all slots get the same error
     mask: float = 0  # the largest value; and each ciphertext gets the same errors
-    doubles: float = 0  # the largest value
 
     def beside(self, other: Errors) -> Errors:
         return Errors(*map(hypot, self, other))
@@ -72,11 +71,19 @@ class Sketch(Ciphertext):
 
     It holds the values of the node `origin`, or is None while a node is at work on it. `errors` are
     those since the start of that node. `spare` is the deviation of the slots that should be zero.
+    `largest` bounds its values, and `junk` its other slots.
     """
 
     origin: int | None = None
     errors: Errors = _NO_ERRORS
     spare: float = 0
+    largest: float = 0
+    junk: float = 0
+
+    @property
+    def peak(self) -> float:
+        return max(self.largest, self.junk)
+
     memory: _Memory | None = None
 
     @property
@@ -125,6 +132,7 @@ class ModelScheme:
         self.meter, self.seconds = Counter[str](), 0.0
         self.ledger: dict[int, Errors] = {}
         self.relin_level, self.rotation_levels = -1, dict[int, int]()
+        self.has_leaks = False  # whether a sum has taken in unused slots
         self.bootstrapped_nodes: set[int | None] = set()
         # The largest plain operand, by its level less the powers of the scale in its encoding.
         self.largest_plain: dict[int, float] = {}
@@ -234,10 +242,11 @@ class ModelScheme:
         return self._noisier(self._with(ct, pt), rounding / ct.scale)
 
     def multiply_plain(self, ct: Ciphertext, pt: Plain, *, scale: float | None = None) -> Sketch:
-        if isinstance(pt, _Encoding):  # it has zeros in the unused slots
+        if isinstance(pt, _Encoding):  # it has zeros in the unused slots, but for its rounding
             cost = 0 if self.parameters.is_transformed else (2 * ct.size + 1) * (ct.level + 1)
-            product = self._with(ct, pt, scale=ct.scale * pt.scale, spare=0, cost=cost)
-            return self.charged(product, Errors(plaintext=self._encoding / pt.scale))
+            spare = (rounding := self._encoding / pt.scale) * sketch(ct).peak
+            product = self._with(ct, pt, scale=ct.scale * pt.scale, spare=spare, junk=0, cost=cost)
+            return self.charged(product, Errors(plaintext=rounding))
         self._make_room(size := abs(cast("complex", pt)), ct.level, factor := scale or 1)
         product = self._with(ct, pt, scale=ct.scale * factor, spare=sketch(ct).spare * size)
         return self.charged(product, Errors(number=0.5 / factor)) if factor != 1 else product
@@ -246,7 +255,8 @@ class ModelScheme:
         batch, limbs = batch_shape(a.shape, b.shape), a.level + 1
         self.meter["products"] += prod(batch)
         cost = limbs * (_PASS_COST if self.parameters.is_transformed else _EXACT_PRODUCT_COST)
-        spare, scale = max(sketch(a).spare, sketch(b).spare), a.scale * b.scale
+        x, y, scale = sketch(a), sketch(b), a.scale * b.scale
+        spare = hypot(x.spare * y.peak, y.spare * x.peak)
         return self._computed([a, b], (*batch, 3, limbs), cost=cost, spare=spare, scale=scale)
 
     def weighted_sum(
@@ -312,8 +322,11 @@ class ModelScheme:
         cost += found.count * (_PASS_COST * limbs + (_ENCODING_COST + limbs) * (not found.memory))
         if babies:  # their keys' noise is as if the operand had it
             self._noisier(replace(sketch(ct)), self.rounding / ct.scale)
-        product = self._computed([ct], scale=ct.scale * weights.scale, spare=0, cost=cost)
-        self._use_briefly((2 * len(found._babies) + (5 if found.giants else 3)) * limbs)
         rounding = self._encoding * sqrt(found.count) / weights.scale
-        product = self.charged(product, Errors(plaintext=rounding))
+        spare, leak = rounding * sketch(ct).peak, rounding * sketch(ct).junk
+        product = self._computed(
+            [ct], scale=ct.scale * weights.scale, spare=spare, junk=0, cost=cost
+        )
+        self._use_briefly((2 * len(found._babies) + (5 if found.giants else 3)) * limbs)
+        product = self.charged(product, Errors(leak, plaintext=rounding))
         return self.rescale(product) if rescale else product

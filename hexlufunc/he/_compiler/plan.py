@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from operator import index
 from typing import NamedTuple, SupportsIndex
 
 from hexlufunc.he._circuits.bootstrap_keys import keys_bytes
 from hexlufunc.he._circuits.ckks import CKKS
-from hexlufunc.he._compiler.intervals import Span
 from hexlufunc.he._compiler.rehearsal import Rehearsal
 from hexlufunc.he._rlwe.choice import TooDeep, lengths_to_try
 from hexlufunc.he._schemes.scheme import Scheme
@@ -74,10 +73,10 @@ class Plan(NamedTuple):
     def key_bytes(self) -> int:
         return self.keys.nbytes(self.scheme)
 
-    def resting_on(self, seen: Mapping[int, Span]) -> Plan:
+    def resting_on(self, numbers: Iterable[int]) -> Plan:
         """With these nodes' spans from the samples, and a margin."""
-        spans = self.found.graph.spans
-        for number, span in seen.items():
-            spans[number] = span.with_margin()
-        found = self.found._replace(graph=self.found.graph.with_spans(spans))
+        graph, spans = self.found.graph, self.found.graph.spans
+        for number in numbers:
+            spans[number] = graph.nodes[number].seen.with_margin()
+        found = self.found._replace(graph=graph.with_spans(spans))
         return self._replace(found=found, is_assured=False)

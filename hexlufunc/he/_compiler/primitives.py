@@ -23,6 +23,10 @@ from hexlufunc.he._packing.packed import Packed, cleaned, resolved, selected, su
 from hexlufunc.he._packing.products import Matrix, contracted
 
 
+def _no_rule(*_: object) -> NoReturn:
+    raise ValueError("this step has no such rule")
+
+
 class Primitive(NamedTuple):
     """Each rule takes a list with an item for each operand, and then the constants.
 
@@ -35,8 +39,13 @@ class Primitive(NamedTuple):
     plain: Callable[..., Array]
     interval: Callable[..., Interval]
     tangent: Callable[..., Array]  # its error, from the operands' intervals and then their errors
-    gain: Callable[..., Array]  # from those intervals, what multiplies its own roundings
+    gain: Callable[
+        ..., Array
+    ]  # from those intervals, what multiplies the rounding of its constants
     lower: Callable[..., Packed]  # on ciphertexts; an evaluator comes first
+    inner_gain: Callable[..., Array] = (
+        _no_rule  # likewise for the roundings within it, if it has any
+    )
 
 
 def _require(condition: object) -> None:
@@ -160,7 +169,13 @@ def _series_tangent(xs: Sequence[Interval], errors: Sequence[Array], *given: Arr
     return np.asarray(slope * errors[0])
 
 
-def _series_gain(xs: Sequence[Interval], coefficients: Array, is_chebyshev: Array) -> Array:
+def _basis_size(x: Interval, degree: int, is_chebyshev: Array) -> Array:
+    """About the root of the sum of the squares of the basis polynomials, up to this degree."""
+    last = _series(np.append(np.zeros(degree), 1), is_chebyshev).as_numpy()
+    return np.asarray(np.hypot(last(np.maximum(np.abs(x.extreme), 1)), np.sqrt(degree)))
+
+
+def _series_inner_gain(xs: Sequence[Interval], coefficients: Array, is_chebyshev: Array) -> Array:
     """Every power is made from x and its square, so the square's rounding counts the most.
 
     With the odd part o, p changes by (p' - o / x) / 2 x for each unit of x**2.
@@ -168,8 +183,9 @@ def _series_gain(xs: Sequence[Interval], coefficients: Array, is_chebyshev: Arra
     p = _series(coefficients, is_chebyshev).as_numpy()
     x, odd = type(p)([0, 1]), type(p)(coefficients * (np.arange(len(p)) % 2))
     by_square = (p.deriv() - odd // x) // ((4 if is_chebyshev else 2) * x)
-    upper_half = np.maximum(np.abs(xs[0].extreme), 1) ** (len(p) // 2) if len(p) > 3 else 1
-    others = np.hypot(np.linalg.norm(coefficients[3:]), upper_half)
+    # The rounding of a quotient is multiplied by the powers that were divided out.
+    quotients = _basis_size(xs[0], p.degree() // 2 * 2 if len(p) > 3 else 0, is_chebyshev)
+    others = np.hypot(np.linalg.norm(coefficients[3:]), quotients)
     return np.asarray(np.hypot(np.abs(_steepest(xs[0], by_square.coef, is_chebyshev)), others))
 
 
@@ -180,7 +196,8 @@ SERIES = Primitive(
     plain=lambda xs, *given: _series(*given).as_numpy()(xs[0]),
     interval=lambda xs, *given: xs[0].through(_series(*given)),
     tangent=_series_tangent,
-    gain=_series_gain,
+    gain=lambda xs, *given: _basis_size(xs[0], len(given[0]) - 1, given[1]),
+    inner_gain=_series_inner_gain,
     lower=lambda ev, xs, *given: arithmetic.polynomial(ev, xs[0], _series(*given)),
 )
 
@@ -322,10 +339,6 @@ def _lower_refresh(ev: Evaluator, xs: Sequence[Packed], levels: Array) -> Packed
 def _lower_level(ev: Evaluator, xs: Sequence[Packed], halves: Array) -> Packed:
     value = ev.below_top(xs[0].value, int(halves) / 2)
     return xs[0] if value is xs[0].value else Packed(value, xs[0].layout)
-
-
-def _no_rule(*_: object) -> NoReturn:
-    raise ValueError("an argument is given, and not computed")
 
 
 # Carry out the moves that were only noted.

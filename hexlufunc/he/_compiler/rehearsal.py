@@ -10,8 +10,9 @@ from typing import NamedTuple
 from hexlufunc.he._base.types import Shape
 from hexlufunc.he._circuits.polynomials import Series
 from hexlufunc.he._compiler.graph import Graph, Node
+from hexlufunc.he._compiler.intervals import Span
 from hexlufunc.he._compiler.model import Errors, ModelScheme, sketch
-from hexlufunc.he._compiler.primitives import MULTIPLY
+from hexlufunc.he._compiler.passes.ranges import junk_peak
 from hexlufunc.he._packing.approximate import ApproximateEvaluator
 from hexlufunc.he._packing.evaluator import Evaluator, Value
 from hexlufunc.he._packing.exact import BoundingEvaluator
@@ -58,6 +59,7 @@ class _Approximate(_Modelled, ApproximateEvaluator):
     def with_zeros(self, old: Value, new: Value, count: int) -> Value:
         if count <= 0 or sketch(new.ct).origin is not None:
             return new
+        self.scheme.has_leaks = True
         added = Errors(sketch(old.latest.ct).spare * sqrt(count))
         return new.with_ct(self.scheme.charged(replace(sketch(new.ct)), added))
 
@@ -68,11 +70,14 @@ class _Approximate(_Modelled, ApproximateEvaluator):
         return found if found is value.latest else self.rearranged(value, found)
 
     def polyval(self, series: Series, value: Value) -> Value:
-        """The primitive's gain tells what becomes of the roundings within."""
+        """The primitive's gains tell what becomes of the roundings within."""
         result = super().polyval(series, value)
         ct, rounding = sketch(result.ct), self.scheme.rounding / result.ct.scale
         at_zero = abs(series.as_numpy().deriv()(0)) * sketch(value.latest.ct).spare
-        ct.errors, ct.spare = Errors(inner=rounding), hypot(at_zero, rounding)
+        ct.errors, ct.spare = (
+            Errors(inner=rounding, number=0.5 / ct.scale),
+            hypot(at_zero, rounding),
+        )
         return result
 
 
@@ -86,6 +91,15 @@ class Rehearsal(NamedTuple):
     depth: int
     input_bytes: int
     slack: list[tuple[float, ...]]  # for each operand of each node, the levels that it did not need
+    peaks: list[float]  # for each node, the largest size in any of its slots
+
+    def with_sizes(self, spans: Sequence[Span]) -> Rehearsal:
+        """For values of other sizes. Those matter only where unused slots reach the used ones."""
+        model = self.model
+        if model.has_leaks or any(node.has_junk for node in self.graph.nodes):
+            again = ModelScheme(model.parameters, model.scale, model.bootstrap_bound)
+            return rehearse(self.graph, again, spans)
+        return self._replace(peaks=[span.peak for span in spans])
 
     @property
     def errors(self) -> list[Errors]:
@@ -97,6 +111,11 @@ class Rehearsal(NamedTuple):
         return self.evaluator.room if isinstance(self.evaluator, BoundingEvaluator) else inf
 
 
+def _junk(graph: Graph, node: Node, peaks: Sequence[float]) -> float:
+    operands = [(graph.nodes[x].shape, peaks[x]) for x in node.operands]
+    return junk_peak(node, operands) if node.has_junk else 0
+
+
 def _argument(ev: Evaluator, model: ModelScheme, node: Node) -> Packed:
     layout, level = fresh_layout(node.shape, ev.slots), ev.parameters.max_level - int(node.spent)
     scale = ev.scales[level] if isinstance(ev, ApproximateEvaluator) else 1
@@ -104,33 +123,38 @@ def _argument(ev: Evaluator, model: ModelScheme, node: Node) -> Packed:
     return Packed(ev.fresh(ct), layout)
 
 
-def rehearse(graph: Graph, model: ModelScheme) -> Rehearsal:
-    """The model must be new. Each argument starts as far down as its `spent` says."""
+def rehearse(graph: Graph, model: ModelScheme, spans: Sequence[Span] | None = None) -> Rehearsal:
+    """The model must be new. Each argument starts as far down as its `spent` says.
+
+    The peaks and the errors need `spans`, which tell how large each node's values are.
+    """
     ev = _Exact(model, model) if model.parameters.is_exact else _Approximate(model)
     drops = ev.drops if isinstance(ev, _Approximate) else {}
     inputs = [_argument(ev, model, node) for node in graph.arguments]
     nodes: list[Node] = []
     slack: list[tuple[float, ...]] = []
+    peaks: list[float] = []
 
     def step(number: int, node: Node, xs: list[Packed]) -> Packed:
         drops.clear()
         start, result = model.seconds, node.run(ev, xs) if xs else inputs[number]
-        if (ct := sketch((value := result.value.latest).ct)).origin is None:
-            ct.origin, model.ledger[number] = number, ct.errors
-        if node.primitive is MULTIPLY and xs[0].shape == xs[1].shape:
-            ct.spare = 0  # in the unused slots, one error meets another
-        slack.append(tuple(drops.get(sketch(x.value.ct).origin, 0) for x in xs))
-        is_view = isinstance(result.layout, View)
-        nodes.append(
-            node._replace(
-                tile=None if is_view else result.layout.tile,
-                has_junk=is_view or result.layout.has_junk,
-                spent=model.parameters.max_level - ct.level + value.is_product / 2,
-                seconds=model.seconds - start,
-            )
+        value, is_view = result.value.latest, isinstance(result.layout, View)
+        node = node._replace(
+            tile=None if is_view else result.layout.tile,
+            has_junk=is_view or result.layout.has_junk,
+            spent=model.parameters.max_level - value.ct.level + value.is_product / 2,
+            seconds=model.seconds - start,
         )
+        nodes.append(node)
+        slack.append(tuple(drops.get(sketch(x.value.ct).origin, 0) for x in xs))
+        largest, junk = (spans[number].peak, _junk(graph, node, peaks)) if spans else (0, 0)
+        peaks.append(max(largest, junk))
+        if (ct := sketch(value.ct)).origin is None:
+            ct.origin, ct.largest, ct.junk, model.ledger[number] = number, largest, junk, ct.errors
         return result
 
     results, size = graph.results(graph.walk(step)), sum(x.value.ct.nbytes for x in inputs)
     depth = ceil(max(node.spent for node in nodes))
-    return Rehearsal(Graph(tuple(nodes), graph.outputs), model, ev, results, depth, size, slack)
+    return Rehearsal(
+        Graph(tuple(nodes), graph.outputs), model, ev, results, depth, size, slack, peaks
+    )

@@ -3,26 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from functools import partial
 from math import ceil, floor, log2
 from typing import Any
 
 import numpy as np
+from numpy.random import default_rng  # now, as a lazy import could hang a forked child
 
 from hexlufunc.he._base.types import Array
 from hexlufunc.he._base.warning import warn_caller
 from hexlufunc.he._compiler.intervals import Interval, Span
-from hexlufunc.he._compiler.passes.margins import share_of_margin
-from hexlufunc.he._compiler.passes.ranges import Sample, check_finite, observed
+from hexlufunc.he._compiler.passes.margins import is_tame, share_of_margin
+from hexlufunc.he._compiler.passes.ranges import Sample, finite, observed
 from hexlufunc.he._frontends.signature import Argument, as_numbers
 from hexlufunc.he._frontends.tracing import Trace
 
 _ANY = np.array(np.inf)
+_MOST_PROBE_GROWTH = 2**64
 
 
-def checked_samples(examples: Sequence[Array], samples: Iterable[Any]) -> list[Sample]:
+def checked_samples(examples: Sequence[Array], samples: Iterable[Any] | None) -> list[Sample]:
     """The examples, and then each sample in their dtypes. One argument needs no tuple."""
     forms, found = [Argument(x.shape, x.dtype, -_ANY, _ANY) for x in examples], [examples]
-    for number, sample in enumerate(samples):
+    for number, sample in enumerate(() if samples is None else samples):
         is_wrapped = isinstance(sample, tuple | list) and len(sample) == len(examples)
         if len(examples) == 1 and not (is_wrapped and np.shape(sample[0]) == examples[0].shape):
             sample = [sample]
@@ -53,11 +56,13 @@ def _one_for_each(ranges: Any, count: int) -> Sequence[Any]:
     if ranges is None:
         return [None] * count
     listed = list(ranges) if isinstance(ranges, Iterable) else []
-    if len(listed) == 2 and (count == 1 or all(map(np.isscalar, listed))):
+    is_list_of_pairs = isinstance(ranges, list) and all(isinstance(x, tuple) for x in listed)
+    if len(listed) == 2 and not is_list_of_pairs and (count == 1 or all(map(np.isscalar, listed))):
         return [listed] * count
     if len(listed) != count:
         raise ValueError(
-            f"ranges= needs a pair (low, high), or None, for each of {count} arguments."
+            f"ranges= needs a pair (low, high), or None, for each argument, and there are {count}. "
+            "For a range for each column, the pair is (lows, highs)."
         )
     return listed
 
@@ -70,16 +75,20 @@ def _extent(values: Iterable[Array]) -> Span:
     return Span(min(lows, default=0), max(highs, default=0))
 
 
-def _widened(extent: Span, share: float) -> Span:
-    """By half its width or size on each side, but not across zero. Round ends hide the data."""
+def _widened(extent: Span, below: float, above: float) -> Span:
+    """By these shares of half its width or size, but not across zero. Round ends hide the data."""
     low, high, _ = extent
     if not extent.peak:
         return Span(-1, 1)
-    if not (margin := share * max(high / 2 - low / 2, extent.peak / 2)):
-        return extent
-    unit = 2.0 ** max(floor(log2(margin)) - 1, -1074)
-    least, most = floor((low - margin) / unit) * unit, ceil((high + margin) / unit) * unit
-    return Span(max(least, 0) if low >= 0 else least, min(most, 0) if high <= 0 else most)
+
+    def beyond(end: float, share: float) -> float:
+        if not 0 < (margin := share * max(high / 2 - low / 2, extent.peak / 2)) < 2**1000:
+            return end
+        unit = 2.0 ** max(floor(log2(margin)) - 1, -1074)
+        return ceil((end + margin) / unit) * unit
+
+    least, most = -beyond(-low, below), beyond(high, above)
+    return Span(max(0.0, least) if low >= 0 else least, min(0.0, most) if high <= 0 else most)
 
 
 def _stretched(values: Array, old: Span, new: Span) -> Array:
@@ -87,56 +96,77 @@ def _stretched(values: Array, old: Span, new: Span) -> Array:
     offset = 1 + 1j if values.dtype.kind == "c" else 1
     if old.low == old.high:
         return np.full(values.shape, offset * max(new[:2], key=abs))
-    return (values - offset * old.low) * (
-        (new.high - new.low) / (old.high - old.low)
-    ) + offset * new.low
+    factor = (new.high - new.low) / (old.high - old.low)
+    return (values - offset * old.low) * factor + offset * new.low
 
 
-def _warn_of_corners(found: Trace, arguments: Sequence[Argument]) -> None:
-    corners = [
-        [np.full(x.shape, getattr(x, end), x.dtype) for x in arguments] for end in ("low", "high")
+def _corners(arguments: Sequence[Argument]) -> list[Sample]:
+    """All values at their lower ends, and all at their upper ones."""
+    lows, highs = zip(*((x.low, x.high) for x in arguments), strict=True)
+    return [
+        [np.full(x.shape, end) for x, end in zip(arguments, ends, strict=True)]
+        for ends in (lows, highs)
     ]
-    spans = observed(found.graph, corners)
-    for domain in found.domains:
-        if not domain.holds(spans):
-            warn_caller(
-                f"The ends of the ranges give {domain.left_by(spans)}. If the data can come near "
-                "them, make it for a wider domain, or narrow the ranges."
-            )
 
 
-def chosen_arguments(found: Trace, samples: Sequence[Sample], ranges: Any) -> list[Argument]:
-    """A margin is cut back where the function cannot take it."""
-    examples, graph = samples[0], found.graph
-    listed = enumerate(zip(examples, _one_for_each(ranges, len(examples)), strict=True))
-    given = {k: _given(x, ends, k) for k, (x, ends) in listed if ends is not None}
-    for number, sample in enumerate(samples):
-        for k, argument in given.items():
-            name = f"argument {k} in {f'sample {number - 1}' if number else 'the examples'}"
-            argument.checked(sample[k], name, "Widen the range, or pass values within it.")
-    check_finite(graph, seen := observed(graph, samples))
-    for domain in found.domains:
-        if not domain.holds(seen):
-            raise ValueError(f"The examples give {domain.left_by(seen)}. Make it for a wider one.")
-    extents = {k: _extent(x[k] for x in samples) for k in range(len(examples)) if k not in given}
+def random_input(arguments: Sequence[Argument], seed: int) -> Sample:
+    rng = default_rng(seed)
+    return [np.asarray(rng.uniform(x.low, x.high, x.shape)) for x in arguments]
 
-    def stretched(share: float) -> list[Sample]:
-        ends = {k: (old, _widened(old, share)) for k, old in extents.items()}
+
+def probes(found: Trace, samples: Sequence[Sample], arguments: Sequence[Argument]) -> list[Sample]:
+    """Corners of the ranges and a point within: those for which the function makes sense."""
+    inside, seen = random_input(arguments, 0), observed(found.graph, samples)
+    pairs = zip(inside, arguments, strict=True)
+    corner = [np.where(2 * x > ends.low + ends.high, ends.high, ends.low) for x, ends in pairs]
+    serves = partial(is_tame, seen=seen, domains=found.domains, growth=_MOST_PROBE_GROWTH)
+    return [x for x in (*_corners(arguments), corner, inside) if serves(observed(found.graph, [x]))]
+
+
+def _with_margins(
+    found: Trace, samples: Sequence[Sample], seen: Sequence[Span], places: Sequence[int]
+) -> dict[int, Span]:
+    """The ranges of these arguments. A margin is cut back on a side where that is needed."""
+    extents = {k: _extent(x[k] for x in samples) for k in places}
+
+    def stretched(below: float, above: float) -> list[Sample]:
+        ends = {k: (old, _widened(old, below, above)) for k, old in extents.items()}
         return [
             [_stretched(x, *ends[k]) if k in ends else x for k, x in enumerate(y)] for y in samples
         ]
 
-    share, arguments = share_of_margin(graph, found.domains, seen, stretched) if extents else 1, []
-    for k, x in enumerate(examples):
-        if k in extents:
-            low, high, _ = _widened(extents[k], share)
-            ends = (floor(low), ceil(high)) if x.dtype.kind == "i" and share == 1 else (low, high)
-            given[k] = Argument(
-                x.shape, x.dtype, np.array(ends[0], float), np.array(ends[1], float)
+    largest = partial(share_of_margin, found.graph, found.domains, seen)
+    below = above = largest(lambda share: stretched(share, share))
+    if below < 1:
+        below = max(below, largest(lambda share: stretched(share, above)))
+        above = max(above, largest(lambda share: stretched(below, share)))
+    return {k: _widened(extent, below, above) for k, extent in extents.items()}
+
+
+def chosen_arguments(found: Trace, samples: Sequence[Sample], ranges: Any) -> list[Argument]:
+    examples = samples[0]
+    listed = enumerate(zip(examples, _one_for_each(ranges, len(examples)), strict=True))
+    known = {k: _given(x, ends, k) for k, (x, ends) in listed if ends is not None}
+    for number, sample in enumerate(samples):
+        for k, argument in known.items():
+            name = f"argument {k} in {f'sample {number - 1}' if number else 'the examples'}"
+            argument.checked(sample[k], name, "Widen the range, or pass values within it.")
+    seen = observed(found.graph, samples)
+    for domain in found.domains:
+        if not domain.holds(seen):
+            raise ValueError(f"The examples give {domain.left_by(seen)}.")
+    seen = finite(found.graph, seen)
+    if places := [k for k in range(len(examples)) if k not in known]:
+        for k, (low, high, _) in _with_margins(found, samples, seen, places).items():
+            ends = (ceil(low), floor(high)) if examples[k].dtype.kind == "i" else (low, high)
+            known[k] = _given(examples[k], np.array(ends, float), k)
+    arguments = [known[k] for k in range(len(examples))]
+    if found.domains and not places:
+        spans = observed(found.graph, _corners(arguments))
+        for domain in [x for x in found.domains if not x.holds(spans)][:1]:
+            warn_caller(
+                f"The ends of the ranges give {domain.left_by(spans)}, or narrow the ranges."
             )
-        arguments.append(given[k])
-    if found.domains and not extents:
-        _warn_of_corners(found, arguments)
     return arguments
 
 

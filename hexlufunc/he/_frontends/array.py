@@ -13,7 +13,7 @@ from hexlufunc.he._base.types import Array, Shape
 from hexlufunc.he._base.warning import warn_caller
 from hexlufunc.he._circuits.ckks import CKKS
 from hexlufunc.he._compiler.graph import DTYPES, lowered, result_kind
-from hexlufunc.he._compiler.primitives import Primitive
+from hexlufunc.he._compiler.primitives import RESHAPE, SELECT, Primitive
 from hexlufunc.he._frontends.methods import ArrayMethods
 from hexlufunc.he._frontends.operand import Operand
 from hexlufunc.he._packing.approximate import ApproximateEvaluator
@@ -28,6 +28,7 @@ from hexlufunc.he._schemes.exact import ExactScheme
 _WITH_KEYS: WeakValueDictionary[int, Binding] = WeakValueDictionary()
 _FLOAT_ERROR = 2**-50  # of encoding in doubles, as a share of the largest value
 _NOTABLE_ERROR = 2**-10
+OF_A_PROGRAM = "none"
 
 
 class Limits(NamedTuple):
@@ -98,7 +99,8 @@ class EncryptedArray(ArrayMethods):
     _binding: Binding
     _packed: Packed
     _dtype: np.dtype[Any]
-    _argument: str | None  # names the argument of a program that `encrypt` checked it for
+    # Of a program: the hash of the argument that `encrypt` checked it for, or else `OF_A_PROGRAM`.
+    _argument: str | None
     _limits: Limits | None
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
@@ -136,15 +138,13 @@ class EncryptedArray(ArrayMethods):
 
     @property
     def _kind(self) -> str:
-        """A program may give integers under CKKS."""
-        kind = self._dtype.kind
-        return "f" if kind == "i" and not self._binding.evaluator.is_exact else kind
+        return self._dtype.kind
 
     @property
     def _centers_variance(self) -> bool:
         return self._binding.in_use().keys.centers_variance
 
-    def _shared_binding(self, operands: Sequence[Operand]) -> tuple[Binding, list[Packed]]:
+    def _shared_binding(self, operands: Sequence[Operand]) -> tuple[Binding, list[EncryptedArray]]:
         """One that has keys, if any of them does."""
         binding, parts = self._binding, []
         for x in operands:
@@ -156,16 +156,46 @@ class EncryptedArray(ArrayMethods):
             if x._binding is not binding:
                 binding.check(x._binding)
                 binding = x._binding if binding.keys.public_key is None else binding
-            parts.append(x._packed)
+            parts.append(x)
         return binding, parts
 
     def _apply(
         self, primitive: Primitive, operands: Sequence[Operand], *constants: Array
     ) -> EncryptedArray:
-        binding, parts = self._shared_binding(operands)
+        binding, arrays = self._shared_binding(operands)
         ev = binding.in_use().evaluator
-        kind = "i" if ev.is_exact else result_kind(["f", *[x._kind for x in operands]], constants)
-        return self._of(binding, lowered(ev, primitive, parts, constants, kind), kind)
+        if any(x._argument for x in arrays):
+            return self._moved_for_a_program(binding, primitive, arrays, constants)
+        kind = (
+            "i" if ev.is_exact else result_kind(["f", *[x._dtype.kind for x in arrays]], constants)
+        )
+        return self._of(
+            binding, lowered(ev, primitive, [x._packed for x in arrays], constants, kind), kind
+        )
+
+    def _moved_for_a_program(
+        self,
+        binding: Binding,
+        primitive: Primitive,
+        arrays: Sequence[EncryptedArray],
+        constants: Sequence[Array],
+    ) -> EncryptedArray:
+        """A program's scheme is cut to its own steps, and has no room for any others."""
+        if primitive not in (SELECT, RESHAPE):
+            raise ValueError(
+                "The arguments and the results of a program have no room for other arithmetic. Put "
+                "it in the function that you compile, or do it on the decrypted values."
+            )
+        kind = result_kind((x._dtype.kind for x in arrays), ())
+        moved = lowered(
+            binding.in_use().evaluator, primitive, [x._packed for x in arrays], constants, kind
+        )
+        result, limits = self._of(binding, moved, kind), [x._limits for x in arrays if x._limits]
+        result._argument = OF_A_PROGRAM
+        result._limits = (
+            Limits(*map(max, zip(*limits, strict=True))) if len(limits) == len(arrays) else None
+        )
+        return result
 
     def _require_floats(self, refusal: str) -> None:
         if self._kind == "i":

@@ -282,15 +282,13 @@ class Context:
         """
         if isinstance(values, EncryptedArray):
             raise TypeError("This array is encrypted already.")
-        binding, signature, place = (
-            self._binding,
-            self._signature,
-            None if argument is None else index(argument),
-        )
+        binding, signature = self._binding, self._signature
+        place = None if argument is None else index(argument)
         if compact and self.is_public:
             raise ValueError("compact=True needs the secret key, and this context is public.")
         if signature is not None:
-            array = signature._checked(values, place := place or 0)
+            hint = " If they are for another argument, pass argument=."
+            array = signature._checked(values, place := place or 0, hint)
             packed = encrypted(binding, array, signature.arguments[place].level, compact)
         else:
             self._check_examples(array := as_numbers(values), place)

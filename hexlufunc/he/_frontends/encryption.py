@@ -64,8 +64,8 @@ def _beyond(limits: Limits, values: Array, error: float) -> str | None:
     else:
         return None
     return (
-        f"{cause}. So they may be wrong: the data is unlike the examples, and took a step beyond "
-        "its range. Compile with samples= that are like this data, or with narrower ranges=."
+        f"{cause}. So they may be wrong: the program is assured only for data like its examples. "
+        "Compile it with samples= that are like this data, or with narrower ranges=."
     )
 
 

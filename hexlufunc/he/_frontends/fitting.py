@@ -15,8 +15,9 @@ from hexlufunc.he._base.warning import warn_caller
 from hexlufunc.he._compiler.graph import Graph
 from hexlufunc.he._compiler.intervals import Interval, Span
 from hexlufunc.he._compiler.passes import approximate, exact
+from hexlufunc.he._compiler.passes.estimates import Task
 from hexlufunc.he._compiler.passes.margins import share_of_margin
-from hexlufunc.he._compiler.passes.ranges import check_finite, observed, with_ranges
+from hexlufunc.he._compiler.passes.ranges import finite, observed, with_ranges
 from hexlufunc.he._compiler.plan import Options, Plan
 from hexlufunc.he._frontends.examples import Range, largest_in, limit, ranges_of
 from hexlufunc.he._frontends.tracing import Trace, trace
@@ -34,14 +35,12 @@ class Fit(NamedTuple):
     largest_result: float | None = None
 
 
-def _studied(
-    found: Trace, examples: Sequence[Array]
-) -> tuple[Graph, list[Span], tuple[Range, ...]]:
-    """The graph with its spans, those of the examples, and the data that it then stands for."""
+def _studied(found: Trace, examples: Sequence[Array]) -> tuple[Graph, tuple[Range, ...]]:
+    """The graph with its spans, and the data that it then stands for."""
     graph, seen = found.graph, observed(found.graph, [examples])
     if graph.is_exact:
         exact.check_size(max(span.peak for span in seen))
-    check_finite(graph, seen)
+    seen = finite(graph, seen)
 
     def stretched(share: float) -> list[list[Array]]:
         return [[x * (limit(x, share) / (largest_in(x) or 1)) for x in examples]]
@@ -50,11 +49,11 @@ def _studied(
         graph, examples, share_of_margin(graph, found.domains, seen, stretched)
     )
     bounds = [Interval(np.array(-x.largest), np.array(x.largest)) for x in ranges]
-    return with_ranges(graph, bounds, seen, longer), seen, ranges
+    return with_ranges(graph, bounds, seen, longer), ranges
 
 
 def _fit_exact(found: Trace, examples: Sequence[Array], options: Options) -> Fit:
-    graph, _, ranges = _studied(found, examples)
+    graph, ranges = _studied(found, examples)
     if (bits := log2(max(*(node.span.peak for node in graph.nodes), 1))) > exact.MOST_BITS:
         warn_caller(
             f"Other data in the range of these examples may give integers of {bits:.0f} bits, and "
@@ -73,7 +72,7 @@ def _fit_exact(found: Trace, examples: Sequence[Array], options: Options) -> Fit
 def _warn_of_losses(found: Trace, plan: Plan, seen: Sequence[Span], precision_bits: int) -> None:
     for domain in found.domains:
         if not domain.holds(seen):
-            warn_caller(f"The examples give {domain.left_by(seen)}. Make it for a wider one.")
+            warn_caller(f"The examples give {domain.left_by(seen)}.")
     size, error = max(1, *(seen[x].peak for x in found.graph.outputs)), max(plan.errors)
     if error > size * 2.0**-precision_bits:
         warn_caller(
@@ -100,14 +99,12 @@ def _fit_approximate(
     bootstrap: bool | None,
     options: Options,
 ) -> Fit:
-    graph, seen, ranges = _studied(found, examples)
+    graph, ranges = _studied(found, examples)
     allowed = [2.0**-precision_bits] * len(graph.outputs)
-    plan = approximate.choose(
-        approximate.Task(graph, [examples], seen, allowed, options), bootstrap
-    )
-    _warn_of_losses(found, plan, seen, precision_bits)
+    plan = approximate.choose(Task(graph, [examples], allowed, options), bootstrap)
+    _warn_of_losses(found, plan, graph.seen, precision_bits)
     nodes, largest = plan.found.graph.nodes, None
-    if any(node.span.is_observed for node in nodes):
+    if not plan.found.graph.is_proved:
         spare = 2 if plan.keys.bound else approximate.UNPROVED_ROOM_BITS - 6
         largest = 2.0 ** ceil(log2(max(1, *(nodes[x].span.peak for x in graph.outputs))) + spare)
     return Fit(plan, ranges, bool(found.variances), largest)
@@ -136,9 +133,10 @@ def fit(
         leveled = fitted(found, bootstrap=False)
         is_unwieldy = bootstrap is None and approximate.is_unwieldy(leveled.plan)
         return fitted(found, bootstrap=None) if is_unwieldy else leveled
-    with suppress(
-        *[OutOfDepth, TooDeep] * (bootstrap is None)
-    ):  # a variance can do with two levels
-        shallow = trace(function, examples, is_strict=False, centers_variance=False)
+    shallow = trace(function, examples, is_strict=False, centers_variance=False)
+    try:  # a variance can do with two levels
         return fitted(shallow, bootstrap=False)._replace(centers_variance=False)
-    return fitted(found, bootstrap=bootstrap)
+    except (OutOfDepth, TooDeep):
+        if bootstrap is False:
+            raise
+    return fitted(found, bootstrap=None)

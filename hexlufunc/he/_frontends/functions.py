@@ -18,12 +18,12 @@ from hexlufunc.he._frontends.table import call
 from hexlufunc.he._rlwe.objects import Stored
 
 
-def _value(p: Any, x: Any, has_domain: bool = True) -> Any:
+def _value(p: Any, x: Any, **options: str | None) -> Any:
     """On a plain array it is `p(x)`, but in integers if both are integers."""
     if isinstance(x, Stored):
         raise TypeError("This takes an array. For a Ciphertext use ckks.polyval(p, ct, relin_key).")
     if isinstance(x, Operand):
-        return call(series_value, (p, x), {"has_domain": has_domain})
+        return call(series_value, (p, x), options)
     values = np.asanyarray(x)
     coefficients = whole_coefficients(p) if values.dtype.kind in "bui" else None
     if coefficients is None:
@@ -64,9 +64,9 @@ def sign(
     if not 1 <= index(precision_bits) <= 40:
         raise ValueError(f"precision_bits={precision_bits} must be from 1 to 40.")
     first, *rest = sign_polynomials(float(gap), index(precision_bits))
-    y = _value(Chebyshev(first.coef, domain=[-bound, bound]), x)
+    y = _value(Chebyshev(first.coef, domain=[-bound, bound]), x, cure="Pass sign() a larger bound")
     for p in rest:
-        y = _value(p, y, has_domain=False)  # each is made for what the one before gives
+        y = _value(p, y, cure=None)  # each is made for what the one before gives
     return y
 
 

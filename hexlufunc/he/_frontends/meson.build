@@ -11,6 +11,7 @@ py.install_sources(
   'functions.py',
   'methods.py',
   'operand.py',
+  'planning.py',
   'program.py',
   'refusals.py',
   'signature.py',

@@ -139,6 +139,8 @@ class ArrayMethods(Operand):
     __eq__, __ne__ = _operator(np.equal), _operator(np.not_equal)
     __floordiv__, __mod__ = _operator(np.floor_divide), _operator(np.remainder)
     __rfloordiv__, __rmod__ = __floordiv__, __mod__
+    __and__, __or__ = _operator(np.bitwise_and), _operator(np.bitwise_or)
+    __xor__, __invert__ = _operator(np.bitwise_xor), _operator(np.invert)
     __abs__ = _operator(np.absolute)
     max, min, std, clip = _method(np.max), _method(np.min), _method(np.std), _method(np.clip)
     argmax, argmin = _method(np.argmax), _method(np.argmin)

@@ -70,13 +70,17 @@ class Operand:
         """numpy's array would share these elements of `base`."""
         return
 
-    def _note_domain(self, low: float, high: float) -> None:
+    def _note_domain(self, low: float, high: float, cure: str) -> None:
         """A polynomial is meant for its values only within these ends."""
         return
 
     def _note_integer_polynomial(self) -> None:
         """A polynomial of it is taken power by power, as it holds integers."""
         return
+
+    def _as_floats(self) -> Operand:
+        """numpy would go on in floats. An encrypted array stays in its scheme."""
+        return self
 
     def _note_variance(self, result: Operand, sums: Operand | None, count: int) -> None:
         """`sums` are given if the variance is the mean square less the squared mean."""

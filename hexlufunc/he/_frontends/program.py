@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from hexlufunc.he._base.host import check_memory, with_progress
 from hexlufunc.he._compiler.graph import DTYPES, Graph, Node
 from hexlufunc.he._frontends import display
-from hexlufunc.he._frontends.array import EncryptedArray, Limits
+from hexlufunc.he._frontends.array import OF_A_PROGRAM, EncryptedArray, Limits
 from hexlufunc.he._frontends.signature import Signature, in_units
 from hexlufunc.he._frontends.structure import Structure, filled
 from hexlufunc.he._packing.packed import Packed
@@ -77,16 +77,18 @@ class Program:
     _caveats: tuple[str, ...]  # what rests on the examples
 
     @classmethod
-    def _of(cls, *parts: Any) -> Program:
+    def _of(
+        cls,
+        signature: Signature,
+        graph: Graph,
+        structure: Structure,
+        outputs: Sequence[Output],
+        report: Report,
+        caveats: Sequence[str],
+    ) -> Program:
         self = object.__new__(cls)
-        (
-            self._signature,
-            self._graph,
-            self._structure,
-            self._outputs,
-            self._report,
-            self._caveats,
-        ) = parts
+        self._signature, self._graph, self._structure = signature, graph, structure
+        self._outputs, self._report, self._caveats = tuple(outputs), report, tuple(caveats)
         return self
 
     @property
@@ -122,15 +124,10 @@ class Program:
                 f"Argument {place} is a {type(x).__name__}. Pass {call}, or call "
                 "program.simulate() for plain values."
             )
-        value, wanted = x._packed.value, signature.arguments[place]
-        form = x.shape, value.ct.level, value.ct.size, value.is_product, value.ct.parameters
-        if x._argument != signature._marks[place] or form != (
-            wanted.shape,
-            wanted.level,
-            2,
-            False,
-            signature.scheme.parameters,
-        ):
+        value, argument = x._packed.value, signature.arguments[place]
+        form = x._argument, x.shape, value.ct.level, value.ct.size, value.is_product
+        wanted = signature._marks[place], argument.shape, argument.level, 2, False
+        if form != wanted or value.ct.parameters != signature.scheme.parameters:
             raise ValueError(
                 f"This array was not encrypted for argument {place} of this program, so its range "
                 f"is not known. Pass it straight from {call}, where ctx is "
@@ -141,21 +138,12 @@ class Program:
     def __call__(self, *arrays: EncryptedArray) -> Any:
         """What the function returns, with an `EncryptedArray` for each result."""
         self._check_count(arrays)
-        inputs, graph, report = (
-            [self._input(x, k) for k, x in enumerate(arrays)],
-            self._graph,
-            self._report,
-        )
+        inputs = [self._input(x, place) for place, x in enumerate(arrays)]
         binding, _ = arrays[0]._shared_binding(arrays)
-        ev, needed = (
-            binding.in_use().evaluator,
-            report.peak_bytes - report.key_bytes - report.input_bytes,
-        )
-        check_memory(
-            needed - ev.kept_bytes(),
-            "This program",
-            "Compile it for fewer rows, and run it on each part.",
-        )
+        graph, report, ev = self._graph, self._report, binding.in_use().evaluator
+        held = report.key_bytes + report.input_bytes + ev.kept_bytes()
+        cure = "Compile it for fewer rows, and run it on each part."
+        check_memory(report.peak_bytes - held, "This program", cure)
 
         def step(number: int, node: Node, xs: list[Packed]) -> Packed:
             return node.run(ev, xs) if xs else inputs[number]
@@ -168,7 +156,7 @@ class Program:
             graph.results(steps), graph.outputs, self._outputs, strict=True
         ):
             results.append(y := EncryptedArray._of(binding, packed, graph.nodes[number].kind))
-            y._limits = output.limits
+            y._argument, y._limits = OF_A_PROGRAM, output.limits
         return filled(self._structure, results)
 
     # ---- Showing it ----
@@ -178,8 +166,9 @@ class Program:
         for place, (allowed, expected, _) in enumerate(self._outputs):
             node = self._graph.nodes[self._graph.outputs[place]]
             error = f"error about {expected:.1e} of {allowed:.1e} allowed"
+            exact = "exact" + " unless decrypt warns" * bool(self._caveats)
             form = f"{DTYPES[node.kind]} of shape {node.shape}"
-            lines.append(f"result {place}: {form}, {'exact' if node.kind == 'i' else error}")
+            lines.append(f"result {place}: {form}, {exact if node.kind == 'i' else error}")
         counts = "products: {products}, rotations: {rotations}, bootstraps: {bootstraps}"
         sizes = report.key_bytes, report.input_bytes, report.output_bytes, report.peak_bytes
         return [

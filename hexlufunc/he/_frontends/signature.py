@@ -48,7 +48,7 @@ class Argument(NamedTuple):
 
     def checked(self, values: ArrayLike, name: str, cure: str) -> Array:
         """The values in its dtype. `cure` is for one that is out of range."""
-        array = as_numbers(values)
+        array = as_numbers(given := as_array(values))
         if array.shape != self.shape:
             raise ValueError(
                 f"The shape of {name} must be {self.shape}, not {array.shape}. A program takes the "
@@ -65,20 +65,26 @@ class Argument(NamedTuple):
             array = narrow
         array = array.astype(self.dtype, copy=False)
         for part in (array.real, array.imag) if self.dtype.kind == "c" else (array,):
-            if (outside := (part < self.low) | (part > self.high)).any():
+            outside = (part < self.low) | (part > self.high)
+            if given.dtype in (np.float16, np.float32):  # an end may have been rounded to that
+                with np.errstate(over="ignore"):
+                    outside &= (part != self.low.astype(given.dtype)) & (
+                        part != self.high.astype(given.dtype)
+                    )
+            if outside.any():
                 place = np.unravel_index(outside.argmax(), self.shape)
                 low, high = (np.broadcast_to(x, self.shape)[place] for x in (self.low, self.high))
                 where = f" at {list(map(int, place))}" * bool(place)
                 raise ValueError(
-                    f"The value {array[place]}{where} of {name} is outside its range, from {low:g} "
-                    f"to {high:g}. {cure}"
+                    f"The value {array[place]}{where} of {name} is outside its range, from "
+                    f"{low:.15g} to {high:.15g}. {cure}"
                 )
         return array
 
     def __str__(self) -> str:
         low, high = self.low.min(initial=np.inf), self.high.max(initial=-np.inf)
         by_element = ", by element" * (self.low.size > 1 or self.high.size > 1)
-        return f"{self.dtype} of shape {self.shape}, from {low:.4g} to {high:.4g}{by_element}"
+        return f"{self.dtype} of shape {self.shape}, from {low:.12g} to {high:.12g}{by_element}"
 
 
 class Signature:
@@ -138,11 +144,11 @@ class Signature:
         """The size of the public keys that it asks for."""
         return self._keys.nbytes(self._scheme)
 
-    def _checked(self, values: ArrayLike, place: int) -> Array:
-        if not 0 <= place < (count := len(self._arguments)):
+    def _checked(self, values: ArrayLike, place: int, hint: str = "") -> Array:
+        """`hint` is for a program with several arguments."""
+        if place not in range(count := len(self._arguments)):
             raise ValueError(f"argument={place} must be from 0 to {count - 1}.")
-        cure = "Clip the values, or compile with wider ranges=."
-        cure += " If they are for another argument, pass argument=." * (count > 1)
+        cure = "Clip the values, or compile with wider ranges=." + hint * (count > 1)
         return self._arguments[place].checked(values, f"argument {place}", cure)
 
     def __eq__(self, other: object) -> bool:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import reprlib
 from collections.abc import Iterator, Sequence
-from math import isfinite
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -18,7 +18,9 @@ MOST_DEPTH = 16
 
 def _is_plain(item: object) -> bool:
     return (
-        item is None or type(item) in (str, bool, int) or (type(item) is float and isfinite(item))
+        item is None
+        or type(item) in (str, bool)
+        or (isinstance(item, int | float) and abs(item) < 1e99)
     )
 
 
@@ -33,9 +35,9 @@ def structure_of(item: Any, depth: int = 0) -> Structure:
     if depth < MOST_DEPTH and isinstance(item, dict) and all(map(_is_plain, item)):
         return ["dict", *(x for key in item for x in (key, structure_of(item[key], depth + 1)))]
     raise TypeError(
-        f"The function returns a {type(item).__name__}, which a program cannot. It can return what "
-        f"it computes from its arguments, numbers and strings, in tuples, lists and dicts up to "
-        f"{MOST_DEPTH} deep. Leave the rest out."
+        f"The function returns {reprlib.repr(item)}, which a program cannot. It can return what it "
+        "computes from its arguments, numbers and strings, in tuples, lists and dicts up to "
+        f"{MOST_DEPTH} deep. The keys are numbers or strings. Leave the rest out."
     )
 
 

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Callable, Sequence
+from contextlib import suppress
+from copy import copy
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import PurePath
@@ -15,9 +17,10 @@ from hexlufunc.he._base.types import Array, Shape
 from hexlufunc.he._base.warning import warn_caller
 from hexlufunc.he._compiler.graph import DTYPES, Builder, Graph, Node
 from hexlufunc.he._compiler.passes.margins import Domain
-from hexlufunc.he._compiler.primitives import ARGUMENT, SELECT, Primitive
+from hexlufunc.he._compiler.primitives import ARGUMENT, MULTIPLY_PLAIN, SELECT, Primitive
 from hexlufunc.he._frontends.methods import ArrayMethods
 from hexlufunc.he._frontends.operand import Operand, order_of
+from hexlufunc.he._frontends.signature import as_numbers
 
 
 @lru_cache(maxsize=64)
@@ -150,11 +153,23 @@ class StandIn(ArrayMethods):
         if isinstance(base, StandIn):
             self._memory, self._cells = base._memory, np.ascontiguousarray(base._cells_at(indices))
 
-    def _note_domain(self, low: float, high: float) -> None:
-        self._recorder.domains.append(Domain(self._number, low, high, _users_line()))
+    def _note_domain(self, low: float, high: float, cure: str) -> None:
+        self._recorder.domains.append(Domain(self._number, low, high, _users_line(), cure))
 
     def _note_integer_polynomial(self) -> None:
         self._recorder.has_integer_polynomials = True
+
+    def _as_floats(self) -> Operand:
+        if self._kind != "i":
+            return self
+        self._note_integer_polynomial()
+        return self._apply(MULTIPLY_PLAIN, [self], np.array(1.0))
+
+    def __copy__(self) -> Any:
+        return self.copy("K")
+
+    def __deepcopy__(self, memo: object) -> Any:
+        return self.copy("K")
 
     def _note_variance(self, result: Operand, sums: Operand | None, count: int) -> None:
         if isinstance(result, StandIn):
@@ -175,12 +190,12 @@ def _foreign() -> TypeError:
     )
 
 
-def _returned_arrays(item: object) -> list[StandIn]:
+def _leaves(item: object) -> list[object]:
     """Subclasses count too, such as named tuples: an array that is missed gets no precision."""
     if isinstance(item, list | tuple | dict):
         parts = item.values() if isinstance(item, dict) else item
-        return [x for part in parts for x in _returned_arrays(part)]
-    return [item] if isinstance(item, StandIn) else []
+        return [x for part in parts for x in _leaves(part)]
+    return [item]
 
 
 def trace(
@@ -196,10 +211,44 @@ def trace(
     for argument, example in zip(arguments, examples, strict=True):
         argument._order = order_of(example)
     returned = function(*arguments)
-    if not (outputs := tuple(x._used(recorder) for x in _returned_arrays(returned))):
+    arrays = [x for x in _leaves(returned) if isinstance(x, StandIn)]
+    if not (outputs := tuple(x._used(recorder) for x in arrays)):
         raise TypeError(
             f"The function returned a {type(returned).__name__}. It must return what it computes "
             "from its arguments: an array, or a tuple, list or dict of them."
         )
     notes = recorder.domains, recorder.variances, recorder.has_integer_polynomials
     return Trace(Graph(tuple(recorder.nodes), outputs), returned, *notes)
+
+
+def warn_of_own_rules(function: Callable[..., Any], examples: Sequence[Any], found: Trace) -> None:
+    """A table, or an array of booleans or short integers, may compute unlike a program."""
+
+    def has_own_rules(x: Any) -> bool:
+        dtype = getattr(x, "dtype", None)
+        return hasattr(x, "isna") or (
+            isinstance(dtype, np.dtype) and dtype.kind in "biu" and dtype != np.int64
+        )
+
+    if not any(map(has_own_rules, examples)):
+        return
+    own: list[object] = []
+    with np.errstate(all="ignore"):
+        with suppress(Exception):  # it need not work on a table at all
+            own = _leaves(
+                function(*(copy(x) if has_own_rules(x) else np.array(x) for x in examples))
+            )
+        ours = found.graph.results(found.graph.plain([as_numbers(x)[..., None] for x in examples]))
+    pairs = zip(own, _leaves(found.returned), strict=False)
+    for x, y in zip(
+        (np.asarray(x) for x, y in pairs if isinstance(y, StandIn)), ours, strict=False
+    ):
+        if x.shape != y.shape[:-1] or not np.allclose(
+            x, y[..., 0], 0, 1e-4 * np.abs(y).max(initial=0)
+        ):
+            warn_caller(
+                "On these examples the function gives other results than the program will. That "
+                "takes each argument as a numpy array of 64-bit numbers: True + True is 2, and "
+                "mean() takes all of a table. If that is what you want, pass the examples as such."
+            )
+            return

@@ -122,4 +122,6 @@ def contracted(ev: Evaluator, x: Packed, axis: int, matrix: Matrix) -> Packed:
         for j in range(result.grid[axis])
     ]
     result = result._replace(spilled=layout.spilled and bool({*layout.padded_axes} - {axis}))
-    return Packed(*folded(ev, ev.joined(sums, axis), result, {*old} - {*new}))
+    value, result = folded(ev, parts := ev.joined(sums, axis), result, {*old} - {*new})
+    padding = (count << len(old)) - layout.shape[axis] if layout.spilled else 0
+    return Packed(ev.with_zeros(parts, value, padding), result)

@@ -143,7 +143,7 @@ def build_array(record: Record) -> EncryptedArray:
     state |= {"noise": noise, "power": power, "excess": excess}
     state |= {"places": view and view.places, "counts": view and view.counts}
     state |= _take_notes(record, len((view or layout).shape))
-    if dtype == "int64" and not (scheme.parameters.is_exact or state["limits"]):
+    if dtype == "int64" and not (scheme.parameters.is_exact or state["argument"]):
         raise corrupt("its array has the dtype int64 under CKKS, and is no program's result")
     binding = record.context._binding if isinstance(record.context, Context) else None
     try:

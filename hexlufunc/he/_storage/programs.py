@@ -12,7 +12,7 @@ import numpy as np
 
 from hexlufunc.he._base.types import Array, Shape
 from hexlufunc.he._circuits.ckks import CKKS
-from hexlufunc.he._compiler.graph import DTYPES, Graph, Node, result_kind
+from hexlufunc.he._compiler.graph import DTYPES, MOST_AXES, Graph, Node, result_kind
 from hexlufunc.he._compiler.intervals import Span
 from hexlufunc.he._compiler.plan import KeyLevels
 from hexlufunc.he._compiler.primitives import ARGUMENT, PRIMITIVES, Primitive
@@ -24,7 +24,7 @@ from hexlufunc.he._schemes.scheme import Scheme
 from hexlufunc.he._storage.archive import corrupt
 from hexlufunc.he._storage.records import Record
 
-_MOST_AXES, _MOST_ELEMENTS = 28, 2**48
+_MOST_ELEMENTS = 2**48
 _KINDS = list(DTYPES)
 
 
@@ -41,7 +41,7 @@ def _take_words(record: Record, name: str) -> Array:
 
 def _checked_shape(shape: Sequence[int]) -> Shape:
     if (
-        len(shape) > _MOST_AXES
+        len(shape) > MOST_AXES
         or min(shape, default=0) < 0
         or prod(filter(None, shape)) > _MOST_ELEMENTS
     ):

@@ -86,9 +86,9 @@ class Saver:
         if (kind := kind_of(item, self._kinds)) is None:
             raise TypeError(
                 "This saves a scheme, key, plaintext, ciphertext, Context, EncryptedArray, Program "
-                f"or Signature, or a tuple or dict of them, not {type(item).__name__}. Put the "
-                "items of a list in a dict. Or join them: encrypted arrays with np.stack(), and "
-                "ciphertexts with hx.he.stack()."
+                f"or Signature, or a tuple or dict of them, not {type(item).__name__}. Leave "
+                "out plain values. Put the items of a list in a dict or a tuple. Or join them: "
+                "encrypted arrays with np.stack(), and ciphertexts with hx.he.stack()."
             )
         self.has_secret |= kind.secret
         self._budget.spend(kind.cost(item) if kind.cost else {})

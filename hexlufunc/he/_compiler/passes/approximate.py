@@ -2,24 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import partial
-from math import ceil, inf, isfinite, log2
-from typing import NamedTuple
-
-import numpy as np
+from math import ceil, isfinite, log2
 
 from hexlufunc.he._base.memo import Memo
 from hexlufunc.he._base.types import Array
 from hexlufunc.he._circuits.ckks import CKKS
-from hexlufunc.he._compiler.graph import Graph, Node
-from hexlufunc.he._compiler.intervals import Interval, Span
-from hexlufunc.he._compiler.model import Errors, ModelScheme
-from hexlufunc.he._compiler.passes import errors, levels
-from hexlufunc.he._compiler.passes.ranges import Sample, slot_peaks
-from hexlufunc.he._compiler.plan import Options, Plan
-from hexlufunc.he._compiler.primitives import DESCEND, SERIES
+from hexlufunc.he._compiler.graph import Graph
+from hexlufunc.he._compiler.model import ModelScheme
+from hexlufunc.he._compiler.passes import levels
+from hexlufunc.he._compiler.passes.estimates import Data, Estimator, Task, times
+from hexlufunc.he._compiler.passes.pruning import live_steps
+from hexlufunc.he._compiler.passes.ranges import observed
+from hexlufunc.he._compiler.plan import Plan
 from hexlufunc.he._compiler.rehearsal import Rehearsal, rehearse
 from hexlufunc.he._packing.evaluator import OutOfDepth
 from hexlufunc.he._rlwe.choice import FAST_BITS, TooDeep, least_bits, switching_cost
@@ -27,51 +22,19 @@ from hexlufunc.he._rlwe.parameters import Parameters
 
 _DRAFT_BITS, _LEAST_BITS, _MOST_BITS = 40, 20, 60  # of the scale
 _MOST_LEVELS = 200  # more than any secure ring has
-_DOUBLES = 2**-52  # what encoding and decoding lose, as a share of the largest value
-_ASSURANCE_BITS = (
-    20  # the most of scale that a program pays to hold its tolerance in all its ranges
-)
-_MARGIN_BITS = 4  # of scale otherwise, for other data than the examples
-UNPROVED_ROOM_BITS = (
-    12  # above results whose size was only observed, so that decrypt sees an excess
-)
+# A program pays up to so many bits of scale to hold its tolerance beyond the samples. If that is
+# not enough, it pays only the second number.
+_ASSURANCE_BITS, MARGIN_BITS = 20, 4
+# Above results whose size was only observed, so that decrypt can see an excess.
+UNPROVED_ROOM_BITS = 12
 _FREE = 1.15  # so much more time counts as none
 _MOST_KEY_BYTES = 6e9  # about what bootstrapping takes; deeper schemes need far more
 _BOOTSTRAPPED_DEPTH = 9
 _AFFORDABLE_BOUND = 2**16  # how far a proved bound of a bootstrap may exceed the observed one
 
 
-class Task(NamedTuple):
-    """`graph` has its spans, and `seen` those of the samples. `allowed` is by output.
-
-    A function that will run on eager arrays has no `ranges`, and no step may be added to it.
-    """
-
-    graph: Graph
-    samples: Sequence[Sample]
-    seen: Sequence[Span]
-    allowed: Sequence[float]
-    options: Options
-    ranges: Sequence[Interval] | None = None
-
-    def usual_bits(self) -> float:
-        """Those before the point, of the largest result on the samples."""
-        return log2(max(1, *(self.seen[x].peak for x in self.graph.outputs)))
-
-
-def _watched(graph: Graph) -> list[int]:
-    """The results, and then the operands of polynomials."""
-    return [*graph.outputs, *(x.operands[0] for x in graph.nodes if x.primitive is SERIES)]
-
-
-def _limits(task: Task) -> Array:
-    """The errors that those may have.
-
-    A polynomial of degree d bends within 1 / d**2, and its derivative tells nothing beyond that.
-    """
-    series = [node for node in task.graph.nodes if node.primitive is SERIES]
-    bends = [max(task.seen[x.operands[0]].peak, 1) / len(x.constants[0]) ** 2 / 8 for x in series]
-    return np.array([*task.allowed, *bends])
+class _Unaffordable(Exception):
+    """At any length it takes too large a scale to hold the tolerance for this data."""
 
 
 def _boundless(n: int, depth: int) -> ModelScheme:
@@ -79,135 +42,99 @@ def _boundless(n: int, depth: int) -> ModelScheme:
     return ModelScheme(Parameters("CKKS", n, moduli), 2.0**_DRAFT_BITS)
 
 
-def _times(found: Array, factor: float) -> Array:
-    """The errors of both orders, if those that the steps add were so many times as large."""
-    return np.asarray(found * [[factor], [factor**2]])
+def _lowered(graph: Graph, n: int) -> Rehearsal:
+    """The quickest form. Lowering can change which operand moves, and so the depth."""
+    found = rehearse(graph, _boundless(n, _MOST_LEVELS))
+
+    def finished(form: Graph) -> Rehearsal:
+        form = levels.with_results_at(form, [found.depth] * len(form.outputs))
+        return rehearse(form, _boundless(n, found.depth), form.spans)
+
+    forms, choices = [levels.with_arguments_lowered(found), levels.with_branches_lowered(found)], []
+    for form in {len(x.nodes): x for x in forms}.values():
+        with suppress(OutOfDepth):
+            choices.append(finished(form))
+    return min(choices, key=lambda x: x.model.seconds, default=None) or finished(found.graph)
 
 
-class _Estimator:
-    """The errors of the watched nodes. On large data it scales an earlier answer that is near."""
+class _Study:
+    """A rehearsal for the sizes of each kind of data, and its errors. `worst` is for the ranges."""
 
-    def __init__(self, estimate: Callable[..., Array], data: object) -> None:
-        self._estimate, self._data = estimate, data
-        self._last: tuple[Array, Array] | None = None
+    def __init__(self, worst: Rehearsal, task: Task, estimator: Estimator) -> None:
+        self.worst, self._task = worst, task
+        self.on = Memo[Data, Rehearsal](self._rehearsal)
+        self.errors = Memo[Data, Array](lambda data: estimator(self.on[data], data))
 
-    def __call__(self, graph: Graph, added: Sequence[Errors]) -> Array:
-        sizes = np.array(
-            [y for x, y in zip(graph.nodes, added, strict=True) if x.primitive is not DESCEND]
-        )
-        if self._last is not None and errors.is_costly(graph):
-            old, found = self._last
-            ratios = sizes[old > 0] / old[old > 0]
-            if not sizes[old == 0].any() and ratios.max(initial=0) <= 4.1 * ratios.min(initial=inf):
-                return _times(found, ratios.max(initial=0))
-        self._last = sizes, self._estimate(graph, added, self._data, _watched(graph))
-        return self._last[1]
-
-
-class _Draft(NamedTuple):
-    """A rehearsal at one length, with primes that are all alike. Errors fall as the scale rises."""
-
-    found: Rehearsal
-    peaks: list[float]
-    usual: Array  # the errors on the samples
-    worst: Array  # and in all the ranges
+    def _rehearsal(self, data: Data) -> Rehearsal:
+        graph = self.worst.graph
+        if data is Data.PROBES and (probes := self._task.probes()):
+            return self.worst.with_sizes(observed(graph, probes))
+        return self.worst.with_sizes(graph.seen) if data is Data.SAMPLES else self.worst
 
     def integer_bits(self, bits: int) -> float:
         """What the lowest level must hold. Each one above it holds a prime more."""
-        graph, model, depth = self.found.graph, self.found.model, self.found.depth
+        graph, model = self.worst.graph, self.worst.model
+        depth, peaks = self.worst.depth, self.worst.peaks
         lowest = model.parameters.max_level - depth
-        sizes = [(x, depth - ceil(y.spent)) for x, y in zip(self.peaks, graph.nodes, strict=True)]
-        sizes += [(self.peaks[k], 0) for k in graph.outputs]
+        sizes = [(peaks[k], depth - ceil(graph.nodes[k].spent)) for k in live_steps(graph)]
+        sizes += [(peaks[k], depth - ceil(x.spent)) for k, x in enumerate(graph.arguments)]
+        sizes += [(peaks[k], 0) for k in graph.outputs]
         sizes += [(2 * x, place + 1 - lowest) for place, x in model.largest_plain.items()]
         return max(log2(max(size, 1)) - bits * above for size, above in sizes)
 
 
 class _Search:
     def __init__(self, task: Task) -> None:
-        self._task, self._limits, self._drafts = task, _limits(task), Memo(self._draft)
-        self._is_proved = not any(node.span.is_observed for node in task.graph.nodes)
-        self._on_samples = _Estimator(errors.on_samples, task.samples)
-        self._in_ranges = _Estimator(errors.in_ranges, task.ranges)
-        self._doubles = Memo[bool, Array](self._errors_of_doubles)
+        self._task, self._estimator, self._drafts = task, Estimator(task), Memo(self._draft)
 
-    # ---- Errors ----
+    def _plan(self, scheme: CKKS, found: Rehearsal, study: _Study, may_assure: bool) -> Plan:
+        scale, limits = scheme.scale or 1, self._estimator.limits
 
-    def _worst(self, found: Rehearsal) -> Array:
-        if self._task.ranges is None or not self._is_proved:
-            return np.full((2, len(self._limits)), inf)
-        return self._in_ranges(found.graph, found.errors)
+        def errors(data: Data) -> Array:
+            estimate = times(study.errors[data], (study.worst.model.scale or 1) / scale)
+            return self._estimator.in_all(study.on[data], estimate, scale, data)
 
-    def _errors_of_doubles(self, is_worst: bool) -> Array:
-        graph, data = self._task.graph, self._task.ranges if is_worst else self._task.samples
-        estimate: Callable[..., Array] = errors.in_ranges if is_worst else errors.on_samples
-        return estimate(
-            graph, _with_doubles(graph, [Errors()] * len(graph.nodes)), data, _watched(graph)
+        usual, count = errors(Data.SAMPLES), len(found.graph.outputs)
+        is_assured = may_assure and bool((errors(Data.RANGES) <= limits).all())
+        return Plan(
+            scheme, found, usual[:count].tolist(), bool((usual <= limits).all()), is_assured
         )
-
-    def _in_all(self, found: Array, bits: float, is_worst: bool) -> Array:
-        """With what doubles lose. Beside a rounding at a small scale that is nothing."""
-        graph = self._task.graph
-        ends = [*range(len(graph.arguments)), *graph.outputs]
-        peak = max((graph.nodes[x].span if is_worst else self._task.seen[x]).peak for x in ends)
-        if peak * _DOUBLES * 2**bits >= 16 and np.isfinite(found).all():
-            found = np.hypot(found, self._doubles[is_worst])
-        return np.asarray(found.sum(axis=0))
-
-    def _bits_for(self, found: Array) -> float:
-        """The scale at which the errors of both orders add up to their limits."""
-        first, second = found / self._limits
-        excess = (first / 2 + np.hypot(first / 2, np.sqrt(second))).max()
-        return _DRAFT_BITS + log2(max(float(excess), 2**-_DRAFT_BITS))
-
-    def _plan(self, scheme: CKKS, found: Rehearsal, usual: Array, worst: Array) -> Plan:
-        bits, count = log2(scheme.scale or 1), len(found.graph.outputs)
-        usual = self._in_all(usual, bits, False)
-        is_assured = bool((self._in_all(worst, bits, True) <= self._limits).all())
-        is_precise = bool((usual <= self._limits).all())
-        return Plan(scheme, found, usual[:count].tolist(), is_precise, is_assured)
 
     # ---- Without bootstrapping ----
 
-    def _lowered(self, found: Rehearsal) -> Rehearsal:
-        """The quickest form. Lowering can change which operand moves, and so the depth."""
-        n, depth, ends = found.model.parameters.n, found.depth, [found.depth] * len(found.results)
-        forms = [levels.with_arguments_lowered(found), levels.with_branches_lowered(found)]
-        choices = []
-        for graph in {len(x.nodes): x for x in forms}.values():
-            with suppress(OutOfDepth):
-                choices.append(rehearse(levels.with_results_at(graph, ends), _boundless(n, depth)))
-        return min(choices, key=lambda x: x.model.seconds, default=None) or rehearse(
-            levels.with_results_at(found.graph, ends), _boundless(n, depth)
-        )
+    def _draft(self, n: int) -> _Study:
+        """With primes that are all alike. Its errors fall as the scale rises."""
+        task, graph = self._task, self._task.graph
+        if task.ranges is None:
+            found = rehearse(graph, _boundless(n, _MOST_LEVELS), graph.spans)
+        else:
+            found = _lowered(graph, n)
+        return _Study(found, task, self._estimator)
 
-    def _draft(self, n: int) -> _Draft:
-        found = rehearse(self._task.graph, _boundless(n, _MOST_LEVELS))
-        found = found if self._task.ranges is None else self._lowered(found)
-        peaks = slot_peaks(found.graph, found.graph.spans)
-        return _Draft(found, peaks, self._on_samples(found.graph, found.errors), self._worst(found))
+    def _bits(self, draft: _Study, n: int, data: Data, extra: float = 0) -> int:
+        def needed_for(data: Data) -> float:
+            return (
+                _DRAFT_BITS + log2(max(self._estimator.excess(draft.errors[data]), 2**-60)) + extra
+            )
 
-    def _bits(self, draft: _Draft, n: int, assure: bool, extra: float = 0) -> int:
-        usual, least = (
-            self._bits_for(draft.usual) + extra,
-            least_bits(n) + draft.found.depth.bit_length(),
-        )
-        needed = usual + (_MARGIN_BITS if self._task.ranges else 1)
-        if assure:
-            needed = max(self._bits_for(draft.worst) + extra, usual + 1)
+        usual, least = needed_for(Data.SAMPLES), least_bits(n) + draft.worst.depth.bit_length()
+        needed = usual + (MARGIN_BITS if self._task.ranges and data is not Data.RANGES else 1)
+        if data is not Data.SAMPLES:
+            needed = max(needed, needed_for(data))
             if needed > min(max(usual, least) + _ASSURANCE_BITS, _MOST_BITS):
-                raise TooDeep("It takes too large a scale to hold the tolerance in all the ranges.")
+                raise _Unaffordable
         return max(ceil(min(needed, _MOST_BITS)), least, _LEAST_BITS)
 
-    def _scheme(self, draft: _Draft, n: int, bits: int) -> CKKS:
-        spare = 0.1 if self._is_proved else UNPROVED_ROOM_BITS
+    def _scheme(self, draft: _Study, n: int, bits: int) -> CKKS:
+        spare = 0.1 if self._task.graph.is_proved else UNPROVED_ROOM_BITS
         if not (whole := draft.integer_bits(bits) + spare) <= 500:
             raise ValueError("The function's values may reach 2**500. Scale them down.")
         if self._task.ranges is None:  # eager arrays may run other functions, and other shapes
             whole = max(whole, self._task.usual_bits() + 3)
         options = self._task.options._replace(n=n)._asdict()
-        return CKKS.for_depth(draft.found.depth, bits, ceil(whole), **options)
+        return CKKS.for_depth(draft.worst.depth, bits, ceil(whole), **options)
 
-    def _with_free_bits(self, draft: _Draft, scheme: CKKS, bits: int) -> CKKS:
+    def _with_free_bits(self, draft: _Study, scheme: CKKS, bits: int) -> CKKS:
         """For other data than the examples: a larger scale, if that takes hardly more time."""
 
         def cost(p: Parameters) -> float:
@@ -222,7 +149,7 @@ class _Search:
                     return larger
         return scheme
 
-    def leveled(self, assure: bool) -> Plan:
+    def leveled(self, data: Data) -> Plan:
         """A length is rehearsed only if the last rehearsal leaves it a chance."""
         lengths = self._task.options.lengths()
         known = min(lengths, key=lambda n: abs(n - 8192))
@@ -230,27 +157,25 @@ class _Search:
             try:
                 if n != lengths[-1]:
                     draft, hope = self._drafts[known], min(log2(n / known), 0) - 1
-                    self._scheme(draft, n, self._bits(draft, n, assure, hope))
+                    self._scheme(draft, n, self._bits(draft, n, data, hope))
                 draft = self._drafts[known := n]
-                scheme = self._scheme(draft, n, bits := self._bits(draft, n, assure))
+                scheme = self._scheme(draft, n, bits := self._bits(draft, n, data))
                 break
             except TooDeep as error:
                 if n == lengths[-1]:
                     raise self._task.options.as_given(error) from None
-        scheme = scheme if assure else self._with_free_bits(draft, scheme, bits)
-        graph, shrink = draft.found.graph, 2**_DRAFT_BITS / (scheme.scale or 1)
-        found = rehearse(graph, ModelScheme(scheme.parameters, scheme.scale))
-        return self._plan(scheme, found, _times(draft.usual, shrink), _times(draft.worst, shrink))
+        scheme = scheme if data is Data.RANGES else self._with_free_bits(draft, scheme, bits)
+        found = rehearse(draft.worst.graph, ModelScheme(scheme.parameters, scheme.scale))
+        return self._plan(scheme, found, draft, may_assure=True)
 
     # ---- With it ----
 
     def _integer_bits(self) -> int:
         """One prime holds the scale and the results, so a loose bound gets only 20 bits."""
         graph = self._task.graph
-        spare = 1 if self._is_proved else UNPROVED_ROOM_BITS
+        spare = 1 if graph.is_proved else UNPROVED_ROOM_BITS
         proved = max(log2(max(graph.nodes[x].span.peak, 1)) for x in graph.outputs) + spare
-        usual = self._task.usual_bits() + 3
-        if usual > 30:
+        if (usual := self._task.usual_bits() + 3) > 30:
             raise ValueError(
                 f"With their margin the results have {usual:.0f} bits before the point, and "
                 "bootstrapping allows 30. Scale them down."
@@ -263,39 +188,29 @@ class _Search:
         bits, graph = min(_DRAFT_BITS, _MOST_BITS - whole), task.graph
         if task.ranges is not None:
             graph = levels.with_results_at(graph, [_MOST_LEVELS] * len(graph.outputs))
-        spans, seen = (
-            graph.spans,
-            [*task.seen, *(task.seen[x] for x in task.graph.outputs)],
-        )
         while True:
             scheme = CKKS.for_depth(depth, bits, whole, bootstrap=True, **task.options._asdict())
             try:
-                found = rehearse(graph, ModelScheme(scheme.parameters, scheme.scale, bound))
+                model = ModelScheme(scheme.parameters, scheme.scale, bound)
+                found = rehearse(graph, model, graph.spans)
             except OutOfDepth:  # a polynomial needs more levels at once
                 depth += 1
                 continue
-            refreshed = [x for x in found.model.bootstrapped_nodes if x is not None]
-            proved, usual = (slot_peaks(found.graph, x[: len(spans)]) for x in (spans, seen))
-            most, least = (max((x[k] for k in refreshed), default=0) for x in (proved, usual))
-            is_proved = (
-                trust_proof and self._is_proved and most <= _AFFORDABLE_BOUND * max(least, 1)
+            study = _Study(found, task, self._estimator)
+            refreshed = [x for x in model.bootstrapped_nodes if x is not None]
+            most, least = (
+                max((x.peaks[k] for k in refreshed), default=0)
+                for x in (found, study.on[Data.SAMPLES])
             )
-            is_proved = is_proved and all(proved[x] < 2**whole for x in graph.outputs)
+            is_proved = (
+                trust_proof and graph.is_proved and most <= _AFFORDABLE_BOUND * max(least, 1)
+            )
+            is_proved = is_proved and all(found.peaks[x] < 2**whole for x in graph.outputs)
             if not (isfinite(peak := most if is_proved else least) and peak > bound):
                 break
             bound = 2.0 ** ceil(log2(peak))
-        worst = self._worst(found) if is_proved else np.full((2, len(self._limits)), inf)
-        plan = self._plan(scheme, found, self._on_samples(found.graph, found.errors), worst)
-        return (
-            plan
-            if is_proved
-            else plan.resting_on({k: seen[k] for k in [*refreshed, *graph.outputs]})
-        )
-
-
-def _with_doubles(graph: Graph, added: Sequence[Errors]) -> list[Errors]:
-    ends = {*range(len(graph.arguments)), *graph.outputs}
-    return [x._replace(doubles=_DOUBLES * (number in ends)) for number, x in enumerate(added)]
+        plan = self._plan(scheme, found, study, may_assure=is_proved)
+        return plan if is_proved else plan.resting_on([*refreshed, *graph.outputs])
 
 
 def is_unwieldy(plan: Plan) -> bool:
@@ -307,39 +222,28 @@ def choose(task: Task, bootstrap: bool | None) -> Plan:
 
     It bootstraps if it is told to, or else if no secure scheme is deep enough or light enough.
     """
-    search, plan = _Search(task), None
+    search, plan, fault = _Search(task), None, None
     may_bootstrap = bootstrap is None and task.options.security == 128
-    for assure in [] if bootstrap else [True, False] if task.ranges else [False]:
+    for data in [] if bootstrap else Data if task.ranges else [Data.SAMPLES]:
         try:
-            plan = search.leveled(assure)
-        except (OutOfDepth, TooDeep):
-            if not (assure or may_bootstrap):
-                raise
+            plan = search.leveled(data)
+        except _Unaffordable:
+            continue
+        except (OutOfDepth, TooDeep) as error:
+            fault = error
             continue
         if not (may_bootstrap and is_unwieldy(plan)):
             return plan
+    if fault and not may_bootstrap:
+        raise fault
     try:
         refreshed = search.bootstrapped(trust_proof=True)
         if task.ranges and not refreshed.is_precise:
             refreshed = search.bootstrapped(trust_proof=False)
-    except ValueError:
-        if plan is None:
-            raise
-        return plan
+    except ValueError as error:
+        if plan is not None:
+            return plan
+        raise (
+            fault if isinstance(error, TooDeep) and isinstance(fault, TooDeep) else error
+        ) from None
     return plan if task.ranges and plan is not None and not refreshed.is_precise else refreshed
-
-
-def step_at_fault(task: Task, plan: Plan) -> Node:
-    """The one whose errors weigh the most, found by halving."""
-    graph, limits = plan.found.graph, _limits(task)
-    added, suspects = _with_doubles(graph, plan.found.errors), range(len(graph.nodes))
-    estimate = partial(errors.on_samples, graph, samples=task.samples[:8], watched=_watched(graph))
-
-    def weight(part: range) -> float:
-        own = [x if number in part else Errors() for number, x in enumerate(added)]
-        return float((estimate(own).sum(axis=0) / limits).max())
-
-    while len(suspects) > 1:
-        suspects = max(suspects[: len(suspects) // 2], suspects[len(suspects) // 2 :], key=weight)
-    node = graph.nodes[suspects[0]]
-    return graph.nodes[node.operands[0]] if node.primitive is DESCEND else node

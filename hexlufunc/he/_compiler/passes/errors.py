@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cache, reduce
 from itertools import cycle, islice
-from math import hypot, prod
+from math import prod
 from typing import NamedTuple
 
 import numpy as np
@@ -118,16 +118,18 @@ class _Trials:
         self, number: int, node: Node, xs: list[Interval], values: Interval
     ) -> Iterator[Array]:
         added, first = self._study.added[number], self._study.firsts[number]
-        peak = Span.of(values).peak if added.mask or added.doubles else 0
-        if deviation := hypot(added.noise, added.doubles * peak):
-            yield deviation * self._fresh(node, 0, first)
+        if added.noise:
+            yield added.noise * self._fresh(node, 0, first)
         if added.mask:
-            yield np.copysign(added.mask * peak, values.extreme.real) * self._tiled(node, 1, first)
-        if added.inner or added.plaintext or added.number:
+            yield np.copysign(added.mask * Span.of(values).peak, values.extreme.real) * self._tiled(
+                node, 1, first
+            )
+        if added.inner:
+            gain = node.primitive.inner_gain(xs, *node.constants)
+            yield added.inner * gain * self._fresh(node, 2, first)
+        if added.plaintext or added.number:
             gain = self._values.gain(number, node, xs)
             constant = self._study.constants[id(node.constants[0])]
-            if added.inner:
-                yield added.inner * gain * self._fresh(node, 2, first)
             if added.plaintext:
                 yield added.plaintext * gain * self._tiled(node, 3, constant)
             if added.number:
@@ -157,7 +159,7 @@ class _Trials:
         parts = list(self._own_errors(number, node, xs, values)) if prod(node.shape) else []
         if xs:
             parts.append(node.primitive.tangent(xs, [x.errors for x in states], *node.constants))
-        errors = reduce(np.add, parts) if parts else np.zeros((*node.shape, self._count))
+        errors = np.broadcast_to(reduce(np.add, parts or [np.zeros(1)]), (*node.shape, self._count))
         return _State(values, errors, self._second_order(node, states))
 
 

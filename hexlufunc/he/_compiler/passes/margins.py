@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from math import prod
 from typing import NamedTuple
 
 from hexlufunc.he._compiler.graph import Graph
@@ -11,6 +12,8 @@ from hexlufunc.he._compiler.passes.ranges import Sample, observed
 
 _SLACK = 2**-20  # of a domain's width, for the roundings on the way to it
 _MOST_GROWTH = 2**30  # of any step, from the examples to the stretched ones
+_LEAST_SHARE_BITS = -32.0
+_SEARCH_WORK, _NODE_WORK = 2**27, 2**12  # in elements; a large graph gets a coarser answer
 
 
 class Domain(NamedTuple):
@@ -20,6 +23,7 @@ class Domain(NamedTuple):
     low: float
     high: float
     source: str
+    cure: str
 
     def holds(self, spans: Sequence[Span]) -> bool:
         span, slack = spans[self.node], _SLACK * (self.high - self.low)
@@ -28,9 +32,18 @@ class Domain(NamedTuple):
     def left_by(self, spans: Sequence[Span]) -> str:
         span = spans[self.node]
         return (
-            f"the polynomial at {self.source} values from {span.low:.4g} to {span.high:.4g}, which "
-            f"leave its domain [{self.low:.4g}, {self.high:.4g}]"
+            f"the polynomial at {self.source} values from {span.low:.7g} to {span.high:.7g}, which "
+            f"leave its domain [{self.low:.7g}, {self.high:.7g}]. {self.cure}"
         )
+
+
+def is_tame(
+    spans: Sequence[Span], seen: Sequence[Span], domains: Sequence[Domain], growth: float
+) -> bool:
+    """Whether they stay in the domains that the samples do, and grow at most so many times."""
+    pairs = zip(spans, seen, strict=True)
+    is_bounded = all(x.peak <= growth * max(y.peak, 1) for x, y in pairs)
+    return is_bounded and all(x.holds(spans) or not x.holds(seen) for x in domains)
 
 
 def share_of_margin(
@@ -40,12 +53,17 @@ def share_of_margin(
     stretched: Callable[[float], Sequence[Sample]],
 ) -> float:
     """The largest share at which the stretched examples leave no domain, and do not run away."""
-    kept = [domain for domain in domains if domain.holds(seen)]
-    for share in (1, 1 / 2, 1 / 4, 1 / 8, 1 / 16):
-        spans = observed(graph, stretched(share))
-        is_tame = all(
-            x.peak <= _MOST_GROWTH * max(y.peak, 1) for x, y in zip(spans, seen, strict=True)
-        )
-        if is_tame and all(domain.holds(spans) for domain in kept):
-            return share
-    return 0
+
+    def serves(share: float) -> bool:
+        return is_tame(observed(graph, stretched(share)), seen, domains, _MOST_GROWTH)
+
+    if serves(1):
+        return 1
+    work = len(stretched(0)) * sum(prod(node.shape) + _NODE_WORK for node in graph.nodes)
+    found, low, high = 0.0, _LEAST_SHARE_BITS, 0.0
+    for _ in range(min(max(_SEARCH_WORK // work, 5), 26)):
+        if serves(2 ** (middle := (low + high) / 2)):
+            found, low = 2**middle, middle
+        else:
+            high = middle
+    return found

@@ -2,6 +2,7 @@ py.install_sources(
   '__init__.py',
   'approximate.py',
   'errors.py',
+  'estimates.py',
   'exact.py',
   'folding.py',
   'levels.py',

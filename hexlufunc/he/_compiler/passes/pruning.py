@@ -4,12 +4,17 @@ from hexlufunc.he._compiler.graph import Builder, Graph, Node, rewritten
 from hexlufunc.he._compiler.primitives import ADD, MULTIPLY
 
 
-def without_dead_steps(graph: Graph) -> Graph:
-    """The arguments stay, also those that no result needs."""
+def live_steps(graph: Graph) -> set[int]:
     live = set(graph.outputs)
     for number in reversed(range(len(graph.nodes))):
         if number in live:
             live.update(graph.nodes[number].operands)
+    return live
+
+
+def without_dead_steps(graph: Graph) -> Graph:
+    """The arguments stay, also those that no result needs."""
+    live = live_steps(graph)
     if len(live) == len(graph.nodes):
         return graph
     return rewritten(graph, lambda new, number, node: new.copy(node) if number in live else -1)

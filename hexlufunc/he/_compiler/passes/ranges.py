@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from math import inf, prod
 from typing import TypeAlias
 
 import numpy as np
 
 from hexlufunc.he._base.host import check_memory
-from hexlufunc.he._base.types import Array
+from hexlufunc.he._base.types import Array, Shape
 from hexlufunc.he._compiler.graph import Graph, Node
 from hexlufunc.he._compiler.intervals import Interval, Span
-from hexlufunc.he._compiler.primitives import SELECT, SUM
+from hexlufunc.he._compiler.passes.pruning import live_steps
+from hexlufunc.he._compiler.primitives import MATRIX, RESHAPE, SELECT, SUM
 
 Sample: TypeAlias = Sequence[Array]  # a value for each argument
 
@@ -51,10 +52,14 @@ def observed(graph: Graph, samples: Sequence[Sample]) -> list[Span]:
     return spans
 
 
-def check_finite(graph: Graph, seen: Sequence[Span]) -> None:
-    for node, span in zip(graph.nodes, seen, strict=True):
-        if span.peak == inf:
-            raise ValueError(f"For these examples {node} gives values that are not finite.")
+def finite(graph: Graph, seen: Sequence[Span]) -> list[Span]:
+    """The same spans. Only a step that no result needs may overflow, and it counts for nothing."""
+    for number in sorted(live_steps(graph)):
+        if seen[number].peak == inf:
+            raise ValueError(
+                f"For these examples {graph.nodes[number]} gives values that are not finite."
+            )
+    return [span if span.peak < inf else Span() for span in seen]
 
 
 def interval_of(node: Node, xs: Sequence[Interval]) -> Interval:
@@ -75,10 +80,14 @@ def _intervals(
     graph: Graph, ranges: Sequence[Interval], seen: Sequence[Span], bits: float, longer: float
 ) -> list[Span]:
     spans: list[Span] = []
+    is_longer: list[bool] = []
 
     def step(number: int, node: Node, xs: list[Interval]) -> Interval:
         found = interval_of(node, xs) if xs else argument_interval(node, ranges[number])
-        if node.primitive is SUM and longer > 1:
+        # All the sums on one way from an argument take only so many more terms together.
+        is_longer.append(bool(xs) and all(is_longer[x] for x in node.operands))
+        if node.primitive is SUM and longer > 1 and not is_longer[number]:
+            is_longer[number] = True
             low, high = np.minimum(longer * found.low, 0), np.maximum(longer * found.high, 0)
             found = Interval(low, high, found.is_disc)
         span, usual = Span.of(found), seen[number]
@@ -100,29 +109,43 @@ def _intervals(
 
 
 def with_ranges(
-    graph: Graph, ranges: Sequence[Interval], seen: Sequence[Span], longer: float = 1
+    graph: Graph,
+    ranges: Sequence[Interval],
+    seen: Sequence[Span],
+    longer: float = 1,
+    probes: Callable[[], Sequence[Sample]] = tuple,
 ) -> Graph:
-    """Each node gets its span, for arguments in these ranges. `seen` is from `observed`.
+    """Each node gets its span, for arguments in these ranges, and what was `seen` on the samples.
 
-    Sums may have `longer` times their terms. Integers keep their proof, however wide it is.
+    Sums may have `longer` times their terms. An interval is not too wide if the `probes` come near
+    it. Integers keep their proof, however wide it is.
     """
-    spans = _intervals(graph, ranges, seen, inf if graph.is_exact else _AFFORDABLE_BITS, longer)
+    bits, reached = inf if graph.is_exact else _AFFORDABLE_BITS, seen
+    spans = _intervals(graph, ranges, reached, bits, longer)
+    if any(span.is_observed for span in spans) and probes():
+        reached = list(map(Span.__or__, seen, observed(graph, probes())))
+        spans = _intervals(graph, ranges, reached, bits, longer)
     if any(span.is_observed for span in spans):
-        spans = _intervals(graph, ranges, seen, _NARROW_BITS, longer)
-    return graph.with_spans(spans)
+        spans = _intervals(graph, ranges, reached, _NARROW_BITS, longer)
+    nodes = (
+        node._replace(span=x, seen=y) for node, x, y in zip(graph.nodes, spans, seen, strict=True)
+    )
+    return Graph(tuple(nodes), graph.outputs)
 
 
-def slot_peaks(graph: Graph, spans: Sequence[Span]) -> list[float]:
-    """The largest size in any slot of each node, junk included. The graph has its layouts.
+def junk_peak(node: Node, operands: Sequence[tuple[Shape, float]]) -> float:
+    """How large a node's junk may be: its own rule makes that from any slots of its operands.
 
-    Junk is made by the node's own rule, from any slots of its operands.
+    Each of those comes as its shape, and the largest size in its ciphertexts.
     """
-    peaks: list[float] = []
-    for node, span in zip(graph.nodes, spans, strict=True):
-        junk = max(peaks[x] for x in node.operands) if node.has_junk else 0
-        if node.has_junk and node.primitive is not SELECT:
-            sizes = [np.broadcast_to(peaks[x], (*graph.nodes[x].shape, 1)) for x in node.operands]
-            with np.errstate(all="ignore"):
-                junk = Span.of(interval_of(node, [Interval(-x, x) for x in sizes])).peak
-        peaks.append(max(span.peak, junk))
-    return peaks
+    if node.primitive in (SELECT, RESHAPE):
+        return max(peak for _, peak in operands)
+    # One place stands for all those along an axis that is not summed.
+    place = {SUM.name: 0, MATRIX.name: 1}.get(node.primitive.name)
+    summed = [] if place is None else node.constants[place].ravel().tolist()
+    sizes = []
+    for shape, peak in operands:
+        lengths = [x if k in summed or k - len(shape) in summed else 1 for k, x in enumerate(shape)]
+        sizes.append(np.broadcast_to(peak, (*lengths, 1)))
+    with np.errstate(all="ignore"):
+        return Span.of(interval_of(node, [Interval(-x, x) for x in sizes])).peak

@@ -85,6 +85,7 @@ def power(x: Any, exponent: Any) -> Operand:
             "The exponent must be one plain integer, of 0 or more. For another power or a root, "
             "pass a polynomial that is near it to hx.he.polyval()."
         )
+    x = x._as_floats() if k.dtype.kind == "f" else x
     return _powers(x, [int(k)])[0] if k else apply(primitives.FILL, [x], np.ones((), np.int64))
 
 
@@ -121,14 +122,15 @@ def _has_domain(p: Any) -> bool:
     return isinstance(p, Chebyshev | Legendre) and not all(map(is_whole, p.coef.tolist()))
 
 
-def series_value(p: Any, x: Operand, *, has_domain: bool = True) -> Operand:
+def series_value(p: Any, x: Operand, *, cure: str | None = "Make it for a wider one") -> Operand:
+    """`cure` is for values that leave the domain. With None, that is not checked."""
     if x._kind == "i" and (coefficients := whole_coefficients(p)) is not None:
         x._note_integer_polynomial()
         return _by_powers(coefficients, x)
     x._require_floats(f"This polynomial has coefficients that are not whole, {NEEDS_FLOATS}")
     series = as_series(p)
-    if has_domain and _has_domain(p) and x._kind != "c":
-        x._note_domain(float(min(p.domain)), float(max(p.domain)))
+    if cure and _has_domain(p) and x._kind != "c":
+        x._note_domain(float(min(p.domain)), float(max(p.domain)), cure)
     y = add(multiply(x, series.factor), series.offset) if series.degree else x
     if series.degree <= 1:
         return _by_powers(series.coefficients.tolist(), y)
@@ -144,4 +146,4 @@ def polyval(p: Any, x: Any) -> Operand:
     if x._kind == "i" and is_whole_list:
         x._note_integer_polynomial()
         return _by_powers(coefficients.tolist() or [0], x)
-    return series_value(Polynomial(coefficients if coefficients.size else [0]), x)
+    return series_value(Polynomial(coefficients if coefficients.size else [0]), x._as_floats())

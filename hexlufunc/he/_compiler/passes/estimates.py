@@ -1,0 +1,141 @@
+"""What a graph of floats may err by, and what it does err by in a rehearsal."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from enum import Enum
+from math import inf, log2
+from typing import NamedTuple
+
+import numpy as np
+
+from hexlufunc.he._base.types import Array
+from hexlufunc.he._compiler.graph import Graph, Node
+from hexlufunc.he._compiler.intervals import Interval
+from hexlufunc.he._compiler.model import Errors
+from hexlufunc.he._compiler.passes import errors
+from hexlufunc.he._compiler.passes.ranges import Sample
+from hexlufunc.he._compiler.plan import Options
+from hexlufunc.he._compiler.primitives import DESCEND, RESHAPE, SERIES
+from hexlufunc.he._compiler.rehearsal import Rehearsal
+
+_DOUBLES = 2**-52  # what encoding and decoding lose, as a share of the largest value
+
+
+class Task(NamedTuple):
+    """The nodes of `graph` have their spans. `allowed` has an error for each output.
+
+    `probes` gives inputs from the ranges that are unlike the samples. A function that will run on
+    eager arrays has no `ranges`, and no step may be added to it.
+    """
+
+    graph: Graph
+    samples: Sequence[Sample]
+    allowed: Sequence[float]
+    options: Options
+    ranges: Sequence[Interval] | None = None
+    probes: Callable[[], Sequence[Sample]] = tuple
+
+    def usual_bits(self) -> float:
+        """Those before the point, of the largest result on the samples."""
+        return log2(max(1, *(self.graph.nodes[x].seen.peak for x in self.graph.outputs)))
+
+
+class Data(Enum):
+    """What the errors are estimated for, widest first."""
+
+    RANGES = 0
+    PROBES = 1
+    SAMPLES = 2
+
+
+def _watched(graph: Graph) -> list[int]:
+    """The results, and then the operands of polynomials."""
+    return [*graph.outputs, *(x.operands[0] for x in graph.nodes if x.primitive is SERIES)]
+
+
+def times(found: Array, factor: float) -> Array:
+    """The errors of both orders, if those that the steps add were so many times as large."""
+    return np.asarray(found * [[factor], [factor**2]])
+
+
+def _errors_of_doubles(found: Rehearsal) -> list[Errors]:
+    """Those of the encodings and the decodings. They do not fall as the scale rises."""
+    graph, added = found.graph, []
+    ends = {*range(len(graph.arguments)), *graph.outputs}
+    for number, (node, peak) in enumerate(zip(graph.nodes, found.peaks, strict=True)):
+        pairs = zip(node.constants, node.primitive.constants, strict=True)
+        rows = [np.abs(x).max(initial=0) for x, kind in pairs if kind == "n" and x.ndim]
+        noise = _DOUBLES * peak * (number in ends)
+        added.append(Errors(noise, plaintext=_DOUBLES * float(max(rows, default=0))))
+    return added
+
+
+class Estimator:
+    """Its estimates have a row for each order, and a column for each of `limits`.
+
+    Those are the errors that the results may have, and then the operands of polynomials: one of
+    degree d bends within 1 / d**2, and its derivative tells nothing beyond that.
+    """
+
+    def __init__(self, task: Task) -> None:
+        nodes, self._task = task.graph.nodes, task
+        series = [(nodes[x.operands[0]], x.constants[0]) for x in nodes if x.primitive is SERIES]
+        bends = [max(x.seen.peak, 1) / len(coefficients) ** 2 / 8 for x, coefficients in series]
+        self.limits = np.array([*task.allowed, *bends])
+        self._last: dict[Data, tuple[Array, Array]] = {}
+
+    def _estimate(self, graph: Graph, added: Sequence[Errors], data: Data) -> Array:
+        task, watched = self._task, _watched(graph)
+        if data is Data.SAMPLES:
+            return errors.on_samples(graph, added, task.samples, watched)
+        if data is Data.PROBES and (probes := task.probes()):
+            return errors.on_samples(graph, added, probes, watched)
+        if data is Data.RANGES and task.ranges and graph.is_proved:
+            return errors.in_ranges(graph, added, task.ranges, watched)
+        return np.full((2, len(watched)), inf)
+
+    def __call__(self, found: Rehearsal, data: Data) -> Array:
+        """On large arrays it scales an earlier answer, if that was for errors in like ratios."""
+        pairs = zip(found.graph.nodes, added := found.errors, strict=True)
+        sizes = np.array([own for node, own in pairs if node.primitive is not DESCEND])
+        if data in self._last and errors.is_costly(found.graph):
+            old, estimate = self._last[data]
+            ratios = sizes[old > 0] / old[old > 0]
+            if not sizes[old == 0].any() and ratios.max(initial=0) <= 4.1 * ratios.min(initial=inf):
+                return times(estimate, ratios.max(initial=0))
+        self._last[data] = sizes, self._estimate(found.graph, added, data)
+        return self._last[data][1]
+
+    def in_all(self, found: Rehearsal, estimate: Array, scale: float, data: Data) -> Array:
+        """Both orders together, and with what doubles lose, unless a rounding is far larger."""
+        added, peaks = _errors_of_doubles(found), found.peaks
+        pairs = zip(added, found.graph.nodes, strict=True)
+        most = max(
+            x.noise + x.plaintext * max([1, *(peaks[k] for k in y.operands)]) for x, y in pairs
+        )
+        if most * scale >= 16 and np.isfinite(estimate).all():
+            estimate = np.hypot(estimate, self._estimate(found.graph, added, data))
+        return np.asarray(estimate.sum(axis=0))
+
+    def excess(self, estimate: Array) -> float:
+        """How many times smaller the steps' errors must get, for both orders to fit the limits."""
+        first, second = estimate / self.limits
+        return float((first / 2 + np.hypot(first / 2, np.sqrt(second))).max())
+
+    def step_at_fault(self, found: Rehearsal) -> Node:
+        """The one whose errors weigh the most, found by halving."""
+        graph, samples = found.graph, self._task.samples[:8]
+        added = list(map(Errors.beside, found.errors, _errors_of_doubles(found)))
+
+        def weight(part: range) -> float:
+            own = [x if number in part else Errors() for number, x in enumerate(added)]
+            return self.excess(errors.on_samples(graph, own, samples, _watched(graph)))
+
+        suspects = range(len(graph.nodes))
+        while (half := len(suspects) // 2) > 0:
+            suspects = max(suspects[:half], suspects[half:], key=weight)
+        node = graph.nodes[suspects[0]]
+        while node.primitive in (DESCEND, RESHAPE):  # the user did not write those
+            node = graph.nodes[node.operands[0]]
+        return node

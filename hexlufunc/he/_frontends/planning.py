@@ -1,0 +1,178 @@
+"""From a graph and a tolerance to a plan, and to what each result promises; or to a refusal."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import cache, partial
+from math import ceil, floor, inf, log2, log10
+from typing import NamedTuple
+
+import numpy as np
+
+from hexlufunc.he._compiler.graph import Graph, Node
+from hexlufunc.he._compiler.passes import approximate, exact
+from hexlufunc.he._compiler.passes.approximate import MARGIN_BITS
+from hexlufunc.he._compiler.passes.estimates import Estimator, Task
+from hexlufunc.he._compiler.passes.ranges import Sample, observed, with_ranges
+from hexlufunc.he._compiler.plan import Options, Plan
+from hexlufunc.he._frontends.arguments import (
+    bounds_of,
+    random_input,
+)
+from hexlufunc.he._frontends.array import Limits
+from hexlufunc.he._frontends.program import Output
+from hexlufunc.he._frontends.signature import Argument
+from hexlufunc.he._packing.evaluator import OutOfDepth
+from hexlufunc.he._packing.exact import SAFE
+from hexlufunc.he._rlwe.choice import TooDeep
+
+_INTEGER_ERROR = 1 / 4  # of an integer among floats, so that rounding gives it back
+_NUDGE = 2**-49  # a result that changes much when its inputs change by this share is a rounding
+_WRAP_BITS = 20  # an integer that has wrapped round passes its limit but for a chance of 2**-20
+
+
+class Job(NamedTuple):
+    """`samples` starts with the examples. `probes` gives other inputs from the ranges."""
+
+    samples: Sequence[Sample]
+    arguments: Sequence[Argument]
+    probes: Callable[[], Sequence[Sample]]
+    options: Options
+
+    def with_ranges(self, graph: Graph) -> Graph:
+        seen, bounds = observed(graph, self.samples), list(map(bounds_of, self.arguments))
+        return with_ranges(graph, bounds, seen, probes=self.probes)
+
+
+def _sizes(graph: Graph, job: Job) -> list[float]:
+    """What each result's tolerance is a share of. If the samples give zero, other data tells."""
+    sizes = [graph.nodes[x].seen.peak for x in graph.outputs]
+    if min(sizes) > 2**-30 * max(span.peak for span in graph.seen):
+        return sizes
+
+    def peaks(inputs: Sequence[Sample]) -> list[float]:
+        return [span.peak for span in graph.results(observed(graph, inputs))]
+
+    nudged = [
+        [x + _NUDGE * x * np.cos(np.arange(x.size)).reshape(x.shape) for x in y]
+        for y in job.samples
+    ]
+    drawn = peaks([random_input(job.arguments, seed) for seed in range(4)])
+    return [
+        size
+        if abs(moved - size) < size / 4
+        else other
+        if 2**10 * max(size, moved) < other < inf
+        else 1
+        for size, moved, other in zip(sizes, peaks(nudged), drawn, strict=True)
+    ]
+
+
+def plan_exact(bare: Graph, job: Job) -> tuple[Plan, list[Output]]:
+    """Only the results must fit: a step that wraps round on the way does no harm."""
+    graph = job.with_ranges(bare)
+    exact.check_size(max(graph.nodes[x].seen.peak for x in graph.outputs))
+    largest = max(1, *(graph.nodes[x].span.peak for x in graph.outputs))
+    plan = exact.by_bits(graph, floor(min(log2(largest), exact.MOST_BITS - 1)) + 1, job.options)
+    if not plan.is_precise:
+        raise ValueError(
+            f"No secure scheme assures that this function fails with a chance below 2**{SAFE}. Use "
+            f"fewer products in a row{', or leave out n=' * bool(job.options.n)}."
+        )
+    graph = plan.found.graph
+    wide = [x for x in graph.outputs if graph.nodes[x].span.peak >= 2**exact.MOST_BITS]
+    plan = plan.resting_on(wide) if wide else plan
+    return plan, [_integer_output(plan.found.graph.nodes[x]) for x in graph.outputs]
+
+
+def _unmet(task: Task, plan: Plan, sizes: Sequence[float], has_atol: bool) -> ValueError:
+    ratios = [x / y for x, y in zip(plan.errors, task.allowed, strict=True)]
+    worst, kinds = ratios.index(max(ratios)), [task.graph.nodes[x].kind for x in task.graph.outputs]
+    fault = Estimator(task).step_at_fault(plan.found.with_sizes(plan.found.graph.seen))
+    step = fault if fault.operands else "the encryption of an argument"
+    cause = f"The step at fault is {step}, of shape {fault.shape}."
+    if ratios[worst] <= 1:
+        return ValueError(
+            "No parameters keep the errors small enough for a polynomial to bear. "
+            f"{cause} Use a lower degree, or keep the values before it nearer to 1."
+        )
+    units = [1] * len(sizes) if has_atol else sizes
+    needed = 2 * max(
+        x / y * (kind != "i") for x, y, kind in zip(plan.errors, units, kinds, strict=True)
+    )
+    cure = "Scale the values, so that they are nearer to 1."
+    if kinds[worst] == "i":
+        cure = "Pass the examples as floats, for approximate results."
+    elif needed < (inf if has_atol else 0.1):
+        cure += f" Or pass {'atol' if has_atol else 'tolerance'}={10.0 ** ceil(log10(needed)):g}."
+    return ValueError(
+        f"The tolerance cannot be met: result {worst} may err by {plan.errors[worst]:.2g}, and "
+        f"{task.allowed[worst]:.2g} is allowed. {cause} {cure}"
+    )
+
+
+def _unnoticed(graph: Graph, job: Job, sizes: Sequence[float]) -> list[Sample]:
+    """The probes whose results are so small that `decrypt` would not warn of them."""
+
+    def is_small(probe: Sample) -> bool:
+        pairs = zip(graph.results(observed(graph, [probe])), sizes, strict=True)
+        return all(span.peak <= 2 ** (MARGIN_BITS + 1) * size for span, size in pairs)
+
+    return list(filter(is_small, job.probes()))
+
+
+def plan_approximate(
+    graphs: Sequence[Graph], job: Job, tolerance: float, atol: float | None
+) -> tuple[Plan, list[Output]]:
+    """For the first of the graphs that can meet the tolerance."""
+    for graph in map(job.with_ranges, graphs):
+        sizes, bounds = _sizes(graph, job), list(map(bounds_of, job.arguments))
+        allowed = [
+            _INTEGER_ERROR if graph.nodes[x].kind == "i" else atol or tolerance * size
+            for x, size in zip(graph.outputs, sizes, strict=True)
+        ]
+        task = Task(
+            graph,
+            job.samples,
+            allowed,
+            job.options,
+            bounds,
+            cache(partial(_unnoticed, graph, job, sizes)),
+        )
+        try:
+            plan = approximate.choose(task, None)
+        except (OutOfDepth, TooDeep):
+            cures = ["leave out n="] * bool(job.options.n) + ["pass security=128"] * (
+                job.options.security != 128
+            )
+            raise ValueError(
+                "No secure parameters have room for this function. Allow a larger error, or "
+                f"{', or '.join([*cures, 'use fewer products in a row'])}."
+            ) from None
+        if plan.is_precise:
+            results = [plan.found.graph.nodes[x] for x in plan.found.graph.outputs]
+            return plan, list(
+                map(partial(_float_output, plan.is_assured), results, sizes, allowed, plan.errors)
+            )
+    raise _unmet(task, plan, sizes, atol is not None)
+
+
+def _limits(size: float, error: float) -> Limits:
+    """Powers of two, as the client sees them."""
+    return Limits(*(2.0 ** ceil(log2(x)) if x else 0.0 for x in (size, error)))
+
+
+def _float_output(
+    is_assured: bool, node: Node, size: float, allowed: float, error: float
+) -> Output:
+    limits = _limits(node.span.peak + allowed, allowed)
+    if not is_assured:
+        limits = _limits(
+            min(node.span.peak, 2**MARGIN_BITS * size) + allowed, max(allowed / 4, error)
+        )
+    return Output(allowed, error * (node.kind != "i"), limits)
+
+
+def _integer_output(node: Node) -> Output:
+    least = 2.0 ** (exact.MOST_BITS - _WRAP_BITS) * node.span.is_observed
+    return Output(0.0, 0.0, _limits(max(node.span.peak, least), 0))
