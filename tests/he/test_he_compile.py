@@ -301,6 +301,8 @@ def test_integers_beyond_61_bits():
         run(program, [999])
     with pytest.raises(ValueError, match="90 bits"):
         small(lambda x: x**9, [1000])
+    with pytest.raises(ValueError, match="64 bits"):
+        small(np.negative, np.uint64([2**63, 3]))
 
 
 # ---- Parameters ----

@@ -28,7 +28,7 @@ from hexlufunc.he._schemes.values import Plain
 from hexlufunc.he._schemes.weights import Chains
 
 # Times on one core of a Zen 3, with AVX2. The costs are in transforms of a limb.
-_TRANSFORM_SECONDS = 2.6e-10  # over n log2(n)
+_TRANSFORM_SECONDS = 3.2e-10  # over n log2(n)
 _CALL_SECONDS = 3e-5
 _PASS_COST = 0.3  # a sum or a product of limbs
 _ENCODING_COST = 12  # beyond its transforms

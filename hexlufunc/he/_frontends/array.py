@@ -74,6 +74,16 @@ class Binding:
                 "more and a larger scale."
             )
 
+    def shared_with(self, x: Operand) -> Binding:
+        """Itself, or that of the array if only that has keys."""
+        if not isinstance(x, EncryptedArray):
+            raise TypeError(
+                "An EncryptedArray does not mix with a stand-in. Pass it to the function as an "
+                "argument, and give an example of it."
+            )
+        self.check(x._binding)
+        return x._binding if self.keys.public_key is None else self
+
     def check(self, other: Binding) -> None:
         if other.key_id != self.key_id:
             raise ValueError(
@@ -95,10 +105,9 @@ class EncryptedArray(ArrayMethods):
     """
 
     __module__ = "hexlufunc.he"
-    __slots__ = ("_argument", "_binding", "_dtype", "_limits", "_packed")
+    __slots__ = ("_argument", "_binding", "_limits", "_packed")
     _binding: Binding
     _packed: Packed
-    _dtype: np.dtype[Any]
     # Of a program: the hash of the argument that `encrypt` checked it for, or else `OF_A_PROGRAM`.
     _argument: str | None
     _limits: Limits | None
@@ -109,12 +118,12 @@ class EncryptedArray(ArrayMethods):
     @classmethod
     def _of(cls, binding: Binding, packed: Packed, kind: str) -> EncryptedArray:
         array = object.__new__(cls)
-        array._binding, array._packed, array._dtype = binding, packed, DTYPES[kind]
+        array._binding, array._packed, array._kind = binding, packed, kind
         array._order = array._argument = array._limits = None
         return array
 
     def _bound_to(self, binding: Binding) -> EncryptedArray:
-        array = self._of(binding, self._packed, self._dtype.kind)
+        array = self._of(binding, self._packed, self._kind)
         array._order, array._argument, array._limits = self._order, self._argument, self._limits
         return array
 
@@ -126,7 +135,7 @@ class EncryptedArray(ArrayMethods):
     @property
     def dtype(self) -> np.dtype[Any]:
         """What it decrypts to: `int64`, `float64` or `complex128`."""
-        return self._dtype
+        return DTYPES[self._kind]
 
     @property
     def nbytes(self) -> int:
@@ -137,41 +146,23 @@ class EncryptedArray(ArrayMethods):
         return object.__sizeof__(self) + self.nbytes
 
     @property
-    def _kind(self) -> str:
-        return self._dtype.kind
-
-    @property
     def _centers_variance(self) -> bool:
         return self._binding.in_use().keys.centers_variance
 
-    def _shared_binding(self, operands: Sequence[Operand]) -> tuple[Binding, list[EncryptedArray]]:
-        """One that has keys, if any of them does."""
-        binding, parts = self._binding, []
+    def _apply(self, primitive: Primitive, operands: Any, *constants: Array) -> EncryptedArray:
+        """One loop, as a small step takes only some microseconds."""
+        binding, parts, kind, is_a_programs = self._binding, [], self._kind, False
         for x in operands:
-            if not isinstance(x, EncryptedArray):
-                raise TypeError(
-                    "An EncryptedArray does not mix with a stand-in. Pass it to the function as an "
-                    "argument, and give an example of it."
-                )
-            if x._binding is not binding:
-                binding.check(x._binding)
-                binding = x._binding if binding.keys.public_key is None else binding
-            parts.append(x)
-        return binding, parts
-
-    def _apply(
-        self, primitive: Primitive, operands: Sequence[Operand], *constants: Array
-    ) -> EncryptedArray:
-        binding, arrays = self._shared_binding(operands)
+            if type(x) is not EncryptedArray or x._binding is not binding:
+                binding = binding.shared_with(x)
+            parts.append(x._packed)
+            kind, is_a_programs = "c" if x._kind == "c" else kind, is_a_programs or x._argument
+        if is_a_programs:
+            return self._moved_for_a_program(binding, primitive, operands, constants)
+        for values in constants:
+            kind = "c" if values.dtype.kind == "c" and kind == "f" else kind
         ev = binding.in_use().evaluator
-        if any(x._argument for x in arrays):
-            return self._moved_for_a_program(binding, primitive, arrays, constants)
-        kind = (
-            "i" if ev.is_exact else result_kind(["f", *[x._dtype.kind for x in arrays]], constants)
-        )
-        return self._of(
-            binding, lowered(ev, primitive, [x._packed for x in arrays], constants, kind), kind
-        )
+        return self._of(binding, lowered(ev, primitive, parts, constants, kind), kind)
 
     def _moved_for_a_program(
         self,
@@ -186,7 +177,7 @@ class EncryptedArray(ArrayMethods):
                 "The arguments and the results of a program have no room for other arithmetic. Put "
                 "it in the function that you compile, or do it on the decrypted values."
             )
-        kind = result_kind((x._dtype.kind for x in arrays), ())
+        kind = result_kind((x._kind for x in arrays), ())
         moved = lowered(
             binding.in_use().evaluator, primitive, [x._packed for x in arrays], constants, kind
         )

@@ -11,6 +11,7 @@ from typing import Any, SupportsFloat, SupportsIndex
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hexlufunc.he._base.types import Array
 from hexlufunc.he._compiler.graph import MOST_AXES
 from hexlufunc.he._compiler.passes.folding import with_constants_folded
 from hexlufunc.he._compiler.passes.pruning import without_dead_steps, without_repeated_steps
@@ -25,6 +26,7 @@ from hexlufunc.he._frontends.program import Output, Program, Report
 from hexlufunc.he._frontends.signature import Argument, Signature, as_numbers
 from hexlufunc.he._frontends.structure import structure_of
 from hexlufunc.he._frontends.tracing import Trace, trace, warn_of_own_rules
+from hexlufunc.he._schemes.values import as_array
 
 _MOST_LISTED = 12
 
@@ -33,6 +35,15 @@ def _positive(name: str, value: SupportsFloat) -> float:
     if not (np.ndim(value) == 0 and value is not None and 0 < float(value) < inf):  # type: ignore[arg-type]
         raise ValueError(f"{name}={value} must be one positive and finite number.")
     return float(value)
+
+
+def _example(values: ArrayLike) -> Array:
+    array = as_numbers(given := as_array(values))
+    if given.dtype.kind == "u" and array.dtype.kind == "f":
+        raise ValueError(
+            "An example has an integer of 64 bits. Pass floats, for approximate results."
+        )
+    return array
 
 
 def _listed(numbers: Sequence[int]) -> str:
@@ -109,7 +120,7 @@ def compile(
     most = None if atol is None else _positive("atol", atol)
     share = 0.0 if most else _positive("tolerance", tolerance)
     options = Options.checked(security, n, insecure)
-    inputs = checked_samples([as_numbers(x) for x in examples], samples)
+    inputs = checked_samples(list(map(_example, examples)), samples)
     found = trace(function, inputs[0], is_strict=True)
     structure = structure_of(found.returned)
     if max(len(node.shape) for node in found.graph.nodes) > MOST_AXES:

@@ -58,7 +58,7 @@ def encrypted(binding: Binding, values: Array, level: int, compact: bool) -> Pac
 
 def _beyond(limits: Limits, values: Array, error: float) -> str | None:
     if (size := largest_in(values)) > limits.size:
-        cause = f"A result has the size {size:.4g}, and the program was made for {limits.size:.4g}"
+        cause = f"A result has the size {size:.7g}, and the program is for {limits.size:.7g}"
     elif error > limits.error:
         cause = f"The results have errors of about {error:.2g}, more than the program allows for"
     else:

@@ -24,7 +24,8 @@ class Operand:
     A definition sets it on a new result.
     """
 
-    __slots__ = ("_order",)
+    __slots__ = ("_kind", "_order")
+    _kind: str  # of its dtype: "i", "f" or "c"
     _order: Order
 
     @property
@@ -41,11 +42,6 @@ class Operand:
     def size(self) -> int:
         """As in numpy."""
         return prod(self.shape)
-
-    @property
-    def _kind(self) -> str:
-        """What it computes with: "i", "f" or "c"."""
-        raise NotImplementedError
 
     @property
     def _centers_variance(self) -> bool:
@@ -118,8 +114,8 @@ def as_constant(operand: object) -> Array:
     if kind == "O" and all(hasattr(x, "__index__") for x in values.flat):
         values, kind = np.array(np.frompyfunc(index, 1, 1)(values), object), "i"
     if kind in "bui":
-        fits = values.dtype.itemsize < 8 and values.dtype != object
-        fits = fits or -(2**63) < int(values.min(initial=0)) <= int(values.max(initial=0)) < 2**63
+        fits = values.dtype not in (np.uint64, object)
+        fits = fits or -(2**63) <= int(values.min(initial=0)) <= int(values.max(initial=0)) < 2**63
         return values.astype(np.int64 if fits else object, copy=False)
     is_complex = kind == "c" or (kind == "O" and np.iscomplexobj(values.tolist()))
     values = values.astype(np.complex128 if is_complex else np.float64, copy=False)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from numpy.typing import ArrayLike
 from hexlufunc.he._base.host import check_memory, with_progress
 from hexlufunc.he._compiler.graph import DTYPES, Graph, Node
 from hexlufunc.he._frontends import display
-from hexlufunc.he._frontends.array import OF_A_PROGRAM, EncryptedArray, Limits
+from hexlufunc.he._frontends.array import OF_A_PROGRAM, Binding, EncryptedArray, Limits
 from hexlufunc.he._frontends.signature import Signature, in_units
 from hexlufunc.he._frontends.structure import Structure, filled
 from hexlufunc.he._packing.packed import Packed
@@ -139,7 +140,7 @@ class Program:
         """What the function returns, with an `EncryptedArray` for each result."""
         self._check_count(arrays)
         inputs = [self._input(x, place) for place, x in enumerate(arrays)]
-        binding, _ = arrays[0]._shared_binding(arrays)
+        binding = reduce(Binding.shared_with, arrays, arrays[0]._binding)
         graph, report, ev = self._graph, self._report, binding.in_use().evaluator
         held = report.key_bytes + report.input_bytes + ev.kept_bytes()
         cure = "Compile it for fewer rows, and run it on each part."

@@ -55,14 +55,12 @@ def _in_miniature(x: Any) -> Any:
 
 def _keep_order(function: Any, args: Any, kwargs: Any, result: Operand) -> None:
     """As numpy does, for an element-wise function or a sum."""
-    arrays = [x for x in args if isinstance(x, Operand | np.ndarray) and x.ndim > 1]
-    if any(x._order if isinstance(x, Operand) else not x.flags.c_contiguous for x in arrays):
-        small = list(map(_in_miniature, arrays))
-        if function in _ELEMENTWISE:
-            result._order = order_of(small[0] + small[-1])
-        elif function in _REDUCTIONS:
-            options = {name: value for name, value in kwargs.items() if name != "ddof"}
-            result._order = order_of(np.sum(small[0], *args[1:], **options))
+    small = [_in_miniature(x) for x in args if isinstance(x, (Operand, np.ndarray)) and x.ndim > 1]
+    if function in _ELEMENTWISE:
+        result._order = order_of(small[0] + small[-1])
+    elif function in _REDUCTIONS:
+        options = {name: value for name, value in kwargs.items() if name != "ddof"}
+        result._order = order_of(np.asarray(np.sum(small[0], *args[1:], **options)))
 
 
 def call(function: Any, args: Any, kwargs: Any) -> Any:
@@ -78,6 +76,8 @@ def call(function: Any, args: Any, kwargs: Any) -> Any:
                 "name."
             ) from None
         raise
-    if len(result.shape) > 1:
-        _keep_order(function, args, kwargs, result)
+    for x in args:
+        if x._order if isinstance(x, Operand) else type(x) is np.ndarray and order_of(x):
+            _keep_order(function, args, kwargs, result)
+            break
     return result

@@ -88,6 +88,7 @@ class StandIn(ArrayMethods):
 
     def __init__(self, recorder: _Recorder, number: int) -> None:
         self._recorder, self._number, self._order = recorder, number, None
+        self._kind = recorder.nodes[number].kind
         self._memory, self._read_at = _Memory(self.size), number
         self._cells: Array | None = None  # None for all, in turn
         self._known_indices: Array | None = None
@@ -99,10 +100,6 @@ class StandIn(ArrayMethods):
     @property
     def dtype(self) -> np.dtype[Any]:
         return DTYPES[self._kind]
-
-    @property
-    def _kind(self) -> str:
-        return self._recorder.nodes[self._number].kind
 
     @property
     def _centers_variance(self) -> bool:

@@ -35,7 +35,8 @@ def subtract(a: Any, b: Any) -> Operand:
         return add(negative(b), a)
     if isinstance(b, Operand):
         return apply(primitives.SUBTRACT, [a, b])
-    values = as_constant(b)
+    if (values := as_constant(b)).dtype.kind == "i" and values.min(initial=0) == -(2**63):
+        values = values.astype(object)  # its negative does not fit
     return apply(primitives.ADD_PLAIN, [a], np.asarray(-values, values.dtype))
 
 
