@@ -9,9 +9,9 @@ print the figures of docs/programs.md.
 import sys
 import tracemalloc
 import warnings
-from collections import Counter
+from collections import Counter, defaultdict
 from contextlib import contextmanager
-from math import ceil, log2, prod
+from math import ceil, prod
 from unittest import mock
 
 import numpy as np
@@ -146,9 +146,20 @@ def counting(scheme):
         yield counts
 
 
-def measured(program, function, inputs, keys=4, runs=4):
+def largest_error(program, function, inputs, public, keys=4, runs=4):
+    errors = []
+    for seed in range(keys):
+        ctx = hx.he.Context.for_program(program, seed=seed)
+        sender = ctx.public() if public else ctx
+        for _ in range(runs):
+            found = program(*(sender.encrypt(x, argument=k) for k, x in enumerate(inputs)))
+            errors.append(np.abs(ctx.decrypt(found) - function(*inputs)).max(initial=0))
+    return max(errors)
+
+
+def measured(program, function, inputs, **counts_of_runs):
     """A report's fields as they come out. The error is the largest, under the public key."""
-    ctx, error = hx.he.Context.for_program(program, seed=0), 0
+    ctx = hx.he.Context.for_program(program, seed=0)
     arrays = [ctx.encrypt(x, argument=k) for k, x in enumerate(inputs)]
     with counting(ctx.scheme) as counts:
         tracemalloc.start()
@@ -157,33 +168,26 @@ def measured(program, function, inputs, keys=4, runs=4):
         tracemalloc.stop()
     sizes = {"key_bytes": ctx.nbytes, "input_bytes": sum(x.nbytes for x in arrays)}
     sizes |= {"peak_bytes": sum(sizes.values()) + working, "output_bytes": result.nbytes}
-    for seed in range(keys):
-        public = (ctx := hx.he.Context.for_program(program, seed=seed)).public()
-        for _ in range(runs):
-            found = program(*(public.encrypt(x, argument=k) for k, x in enumerate(inputs)))
-            error = max(error, np.abs(ctx.decrypt(found) - function(*inputs)).max(initial=0))
+    error = largest_error(program, function, inputs, True, **counts_of_runs)
     return {**counts, **sizes, "error": error}
 
 
 def print_reports(count):
-    ratios, seed = {}, 1000
-    while len(ratios.get("error", ())) < count:
+    ratios, seed = defaultdict(list), 1000
+    while len(ratios["error"]) < count:
         function = Function(seed := seed + 1, False, steps=2 + seed % 5, longest=24)
-        program = hx.he.compile(function, *function.inputs, tolerance=10.0 ** -(2 + seed % 5))
-        if not np.array_equal(
-            function(*function.inputs), function(*(x / 2 for x in function.inputs))
-        ):
-            found = measured(program, function, function.inputs)  # it is not a constant
-            for name, value in found.items():
-                wanted = getattr(program.report, name)
-                ratios.setdefault(name, []).append(1 if wanted == value else wanted / value)
-            print(
-                seed,
-                f"n = 2^{log2(program.report.n):.0f}",
-                *(f"{x[-1]:.2f}" for x in ratios.values()),
-            )
+        inputs = function.inputs
+        if np.array_equal(function(*inputs), function(*(x / 2 for x in inputs))):
+            continue  # it is a constant
+        program = hx.he.compile(function, *inputs, tolerance=10.0 ** -(2 + seed % 5))
+        for name, value in measured(program, function, inputs).items():
+            wanted = getattr(program.report, name)
+            ratios[name].append(1 if wanted == value else wanted / value)
+        error = largest_error(program, function, inputs, public=False)
+        ratios["error, under the secret key"].append(program.report.error / error)
     for name, found in ratios.items():
-        print(f"{name}: reported over measured {min(found):.2f} to {max(found):.2f}")
+        ends, near = f"{min(found):.2f} to {max(found):.2f}", sum(abs(x - 1) <= 0.05 for x in found)
+        print(f"{name}: {ends}, median {np.median(found):.2f}; {near} within 5%")
 
 
 if __name__ == "__main__":

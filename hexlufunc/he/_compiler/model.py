@@ -211,7 +211,7 @@ class ModelScheme:
         self._spend(_ENCODING_COST + limbs, count := prod(rows.shape[:-1]))
         memory = _Memory(self.meter, 8 * self.parameters.n * limbs * count)
         self._make_room(float(np.abs(rows).max(initial=0)), limbs - 1, scale or 1)
-        self._use_briefly(4 + count)  # the rows, and one Fourier transform
+        self._use_briefly(4 + count // 2)  # the rows, and one Fourier transform
         blank = np.empty((*rows.shape[:-1], limbs, 0))
         return _Encoding(blank, self.parameters, scale or self.scale or 1, memory)
 
@@ -283,6 +283,7 @@ class ModelScheme:
     def rescale(self, ct: Ciphertext) -> Sketch:
         scale = ct.scale / self.parameters.moduli[ct.level]
         divided = self.new(ct, (*ct.shape, ct.size, ct.level), 2 * (ct.level + 1), scale=scale)
+        self._use_briefly(2)
         return self._noisier(divided, self.rounding / scale)
 
     def _switched(self, ct: Ciphertext, rescale: bool) -> Sketch:
@@ -306,7 +307,8 @@ class ModelScheme:
         babies = tuple({g for _, terms in links for g in terms})
         count, limbs = sum(len(terms) for _, terms in links), level + 1 + p.special
         self._spend(_ENCODING_COST + limbs, count * keep)
-        memory = _Memory(self.meter, size := 8 * p.n * limbs * count * keep)
+        size = 8 * p.n * limbs * count * keep
+        memory = _Memory(self.meter, size + 16 * p.n)  # with the tables that make the diagonals
         giants = sum(giant != 1 for giant, _ in links)
         return _Diagonals(
             p, level, scale, size, babies, (), count, giants, memory if keep else None
