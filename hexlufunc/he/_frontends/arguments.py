@@ -12,6 +12,7 @@ from numpy.random import default_rng  # now, as a lazy import could hang a forke
 
 from hexlufunc.he._base.types import Array
 from hexlufunc.he._base.warning import warn_caller
+from hexlufunc.he._compiler.graph import Graph
 from hexlufunc.he._compiler.intervals import Interval, Span
 from hexlufunc.he._compiler.passes.margins import is_tame, share_of_margin
 from hexlufunc.he._compiler.passes.ranges import Sample, finite, observed
@@ -121,6 +122,18 @@ def probes(found: Trace, samples: Sequence[Sample], arguments: Sequence[Argument
     corner = [np.where(2 * x > ends.low + ends.high, ends.high, ends.low) for x, ends in pairs]
     serves = partial(is_tame, seen=seen, domains=found.domains, growth=_MOST_PROBE_GROWTH)
     return [x for x in (*_corners(arguments), corner, inside) if serves(observed(found.graph, [x]))]
+
+
+def with_small_results(
+    graph: Graph, inputs: Sequence[Sample], sizes: Sequence[float]
+) -> list[Sample]:
+    """Those of the inputs for which no result is above its size."""
+
+    def is_small(sample: Sample) -> bool:
+        pairs = zip(graph.results(observed(graph, [sample])), sizes, strict=True)
+        return all(span.peak <= size for span, size in pairs)
+
+    return list(filter(is_small, inputs))
 
 
 def _with_margins(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import partial
+from functools import cache, partial
 from math import ceil, log2
 from typing import Any, NamedTuple
 
@@ -17,9 +17,11 @@ from hexlufunc.he._compiler.intervals import Interval, Span
 from hexlufunc.he._compiler.passes import approximate, exact
 from hexlufunc.he._compiler.passes.estimates import Task
 from hexlufunc.he._compiler.passes.margins import share_of_margin
-from hexlufunc.he._compiler.passes.ranges import finite, observed, with_ranges
+from hexlufunc.he._compiler.passes.ranges import Sample, finite, observed, with_ranges
 from hexlufunc.he._compiler.plan import Options, Plan
+from hexlufunc.he._frontends.arguments import probes, with_small_results
 from hexlufunc.he._frontends.examples import Range, largest_in, limit, ranges_of
+from hexlufunc.he._frontends.signature import Argument
 from hexlufunc.he._frontends.tracing import Trace, trace
 from hexlufunc.he._packing.evaluator import OutOfDepth
 from hexlufunc.he._packing.exact import SAFE
@@ -101,7 +103,18 @@ def _fit_approximate(
 ) -> Fit:
     graph, ranges = _studied(found, examples)
     allowed = [2.0**-precision_bits] * len(graph.outputs)
-    plan = approximate.choose(Task(graph, [examples], allowed, options), bootstrap)
+
+    @cache
+    def small_probes() -> list[Sample]:
+        """Data in range whose results are no larger than the examples', so that no error may be."""
+        pairs = zip(examples, (np.array(x.largest) for x in ranges), strict=True)
+        arguments = [Argument(x.shape, x.dtype, -end, end) for x, end in pairs]
+        sizes = [max(graph.nodes[x].seen.peak, 1) for x in graph.outputs]
+        return with_small_results(graph, probes(found, [examples], arguments), sizes)
+
+    plan = approximate.choose(
+        Task(graph, [examples], allowed, options, None, small_probes), bootstrap
+    )
     _warn_of_losses(found, plan, graph.seen, precision_bits)
     nodes, largest = plan.found.graph.nodes, None
     if not plan.found.graph.is_proved:

@@ -18,6 +18,7 @@ from hexlufunc.he._compiler.plan import Options, Plan
 from hexlufunc.he._frontends.arguments import (
     bounds_of,
     random_input,
+    with_small_results,
 )
 from hexlufunc.he._frontends.array import Limits
 from hexlufunc.he._frontends.program import Output
@@ -113,12 +114,7 @@ def _unmet(task: Task, plan: Plan, sizes: Sequence[float], has_atol: bool) -> Va
 
 def _unnoticed(graph: Graph, job: Job, sizes: Sequence[float]) -> list[Sample]:
     """The probes whose results are so small that `decrypt` would not warn of them."""
-
-    def is_small(probe: Sample) -> bool:
-        pairs = zip(graph.results(observed(graph, [probe])), sizes, strict=True)
-        return all(span.peak <= 2 ** (MARGIN_BITS + 1) * size for span, size in pairs)
-
-    return list(filter(is_small, job.probes()))
+    return with_small_results(graph, job.probes(), [2 ** (MARGIN_BITS + 1) * x for x in sizes])
 
 
 def plan_approximate(

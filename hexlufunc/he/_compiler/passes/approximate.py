@@ -224,7 +224,7 @@ def choose(task: Task, bootstrap: bool | None) -> Plan:
     """
     search, plan, fault = _Search(task), None, None
     may_bootstrap = bootstrap is None and task.options.security == 128
-    for data in [] if bootstrap else Data if task.ranges else [Data.SAMPLES]:
+    for data in [] if bootstrap else Data:
         try:
             plan = search.leveled(data)
         except _Unaffordable:
