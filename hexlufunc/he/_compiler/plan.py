@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from operator import index
-from typing import NamedTuple, SupportsIndex
+from typing import Any, NamedTuple, SupportsIndex
 
 from hexlufunc.he._circuits.bootstrap_keys import keys_bytes
 from hexlufunc.he._circuits.ckks import CKKS
@@ -25,6 +25,10 @@ class Options(NamedTuple):
         options = cls(index(security), None if n is None else index(n), bool(insecure))
         options.lengths()
         return options
+
+    def keywords(self, n: int | None = None) -> dict[str, Any]:
+        """For `for_depth`, with this length if one is given."""
+        return self._asdict() | {"n": n or self.n}
 
     def lengths(self) -> list[int]:
         return [n for n, _ in lengths_to_try(self.security, None, 1, self.n, self.insecure)]

@@ -74,10 +74,8 @@ class _Approximate(_Modelled, ApproximateEvaluator):
         result = super().polyval(series, value)
         ct, rounding = sketch(result.ct), self.scheme.rounding / result.ct.scale
         at_zero = abs(series.as_numpy().deriv()(0)) * sketch(value.latest.ct).spare
-        ct.errors, ct.spare = (
-            Errors(inner=rounding, number=0.5 / ct.scale),
-            hypot(at_zero, rounding),
-        )
+        ct.errors = Errors(inner=rounding, number=0.5 / ct.scale)
+        ct.spare = hypot(at_zero, rounding)
         return result
 
 

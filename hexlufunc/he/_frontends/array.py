@@ -223,10 +223,8 @@ class EncryptedArray(ArrayMethods):
     @classmethod
     def _from_state(cls, state: dict[str, Any], binding: Binding | None = None) -> EncryptedArray:
         """Pickles name this method. A field that is added needs a default."""
-        binding, ct = (
-            binding or Binding(Keyring(state["scheme"]), state["key_id"]),
-            state["ciphertexts"],
-        )
+        binding = binding or Binding(Keyring(state["scheme"]), state["key_id"])
+        ct = state["ciphertexts"]
         value = binding.evaluator.checked(
             Value(ct, False, state["noise"], state["power"], state["excess"])
         )

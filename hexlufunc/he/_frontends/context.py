@@ -87,11 +87,9 @@ class Context:
         signature: Signature | None = None,
     ) -> Context:
         context = object.__new__(cls)
-        context._binding, context._ranges, context._signature = (
-            Binding(keys, key_id),
-            ranges,
-            signature,
-        )
+        context._binding = Binding(keys, key_id)
+        context._ranges = ranges
+        context._signature = signature
         context._binding.largest_input = max((x.largest for x in ranges), default=0)
         return context
 

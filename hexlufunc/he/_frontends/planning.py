@@ -15,11 +15,7 @@ from hexlufunc.he._compiler.passes.approximate import MARGIN_BITS
 from hexlufunc.he._compiler.passes.estimates import Estimator, Task
 from hexlufunc.he._compiler.passes.ranges import Sample, observed, with_ranges
 from hexlufunc.he._compiler.plan import Options, Plan
-from hexlufunc.he._frontends.arguments import (
-    bounds_of,
-    random_input,
-    with_small_results,
-)
+from hexlufunc.he._frontends.arguments import bounds_of, random_input, with_small_results
 from hexlufunc.he._frontends.array import Limits
 from hexlufunc.he._frontends.program import Output
 from hexlufunc.he._frontends.signature import Argument
@@ -59,14 +55,11 @@ def _sizes(graph: Graph, job: Job) -> list[float]:
         for y in job.samples
     ]
     drawn = peaks([random_input(job.arguments, seed) for seed in range(4)])
-    return [
-        size
-        if abs(moved - size) < size / 4
-        else other
-        if 2**10 * max(size, moved) < other < inf
-        else 1
-        for size, moved, other in zip(sizes, peaks(nudged), drawn, strict=True)
-    ]
+    for place, (size, moved) in enumerate(zip(sizes, peaks(nudged), strict=True)):
+        if abs(moved - size) >= size / 4:
+            is_always_zero = drawn[place] <= 2**10 * max(size, moved)
+            sizes[place] = 1 if is_always_zero or drawn[place] == inf else drawn[place]
+    return sizes
 
 
 def plan_exact(bare: Graph, job: Job) -> tuple[Plan, list[Output]]:
@@ -112,6 +105,15 @@ def _unmet(task: Task, plan: Plan, sizes: Sequence[float], has_atol: bool) -> Va
     )
 
 
+def _too_deep(options: Options) -> ValueError:
+    cures = ["leave out n="] if options.n else []
+    cures += ["pass security=128"] if options.security != 128 else []
+    return ValueError(
+        "No secure parameters have room for this function. Allow a larger error, or "
+        f"{', or '.join([*cures, 'use fewer products in a row'])}."
+    )
+
+
 def _unnoticed(graph: Graph, job: Job, sizes: Sequence[float]) -> list[Sample]:
     """The probes whose results are so small that `decrypt` would not warn of them."""
     return with_small_results(graph, job.probes(), [2 ** (MARGIN_BITS + 1) * x for x in sizes])
@@ -127,29 +129,16 @@ def plan_approximate(
             _INTEGER_ERROR if graph.nodes[x].kind == "i" else atol or tolerance * size
             for x, size in zip(graph.outputs, sizes, strict=True)
         ]
-        task = Task(
-            graph,
-            job.samples,
-            allowed,
-            job.options,
-            bounds,
-            cache(partial(_unnoticed, graph, job, sizes)),
-        )
+        probes = cache(partial(_unnoticed, graph, job, sizes))
+        task = Task(graph, job.samples, allowed, job.options, bounds, probes)
         try:
             plan = approximate.choose(task, None)
         except (OutOfDepth, TooDeep):
-            cures = ["leave out n="] * bool(job.options.n) + ["pass security=128"] * (
-                job.options.security != 128
-            )
-            raise ValueError(
-                "No secure parameters have room for this function. Allow a larger error, or "
-                f"{', or '.join([*cures, 'use fewer products in a row'])}."
-            ) from None
+            raise _too_deep(job.options) from None
         if plan.is_precise:
             results = [plan.found.graph.nodes[x] for x in plan.found.graph.outputs]
-            return plan, list(
-                map(partial(_float_output, plan.is_assured), results, sizes, allowed, plan.errors)
-            )
+            output = partial(_float_output, plan.is_assured)
+            return plan, list(map(output, results, sizes, allowed, plan.errors))
     raise _unmet(task, plan, sizes, atol is not None)
 
 

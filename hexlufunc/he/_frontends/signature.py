@@ -110,10 +110,8 @@ class Signature:
     @classmethod
     def _of(cls, scheme: Scheme, arguments: Sequence[Argument], keys: KeyLevels) -> Signature:
         self, slots = object.__new__(cls), scheme.n // 2
-        self._scheme, self._keys = (
-            scheme,
-            keys._replace(rotations=dict(sorted(keys.rotations.items()))),
-        )
+        self._scheme = scheme
+        self._keys = keys._replace(rotations=dict(sorted(keys.rotations.items())))
         self._arguments = tuple(
             x._replace(layout=fresh_layout(x.shape, slots).bits) for x in arguments
         )

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass
 from functools import lru_cache
+from inspect import currentframe
 from pathlib import PurePath
 from typing import Any, NamedTuple
 
@@ -22,6 +22,8 @@ from hexlufunc.he._frontends.methods import ArrayMethods
 from hexlufunc.he._frontends.operand import Operand, order_of
 from hexlufunc.he._frontends.signature import as_numbers
 
+_LIBRARIES = ("hexlufunc.he.", "numpy.")
+
 
 @lru_cache(maxsize=64)
 def _file_name(path: str) -> str:
@@ -29,10 +31,8 @@ def _file_name(path: str) -> str:
 
 
 def _users_line() -> str:
-    frame: Any = sys._getframe(1)
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith(
-        ("hexlufunc.he.", "numpy.")
-    ):
+    frame: Any = currentframe()
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(_LIBRARIES):
         frame = frame.f_back
     return f"{_file_name(frame.f_code.co_filename)}:{frame.f_lineno}"
 
@@ -128,10 +128,8 @@ class StandIn(ArrayMethods):
     def _apply(
         self, primitive: Primitive, operands: Sequence[Operand], *constants: Array
     ) -> StandIn:
-        recorder, part = (
-            self._recorder,
-            constants[0] if primitive is SELECT and len(operands) == 1 else None,
-        )
+        recorder = self._recorder
+        part = constants[0] if primitive is SELECT and len(operands) == 1 else None
         numbers = []
         for x in operands:
             if not isinstance(x, StandIn):
@@ -218,31 +216,25 @@ def trace(
     return Trace(Graph(tuple(recorder.nodes), outputs), returned, *notes)
 
 
+def _has_own_rules(example: Any) -> bool:
+    dtype = getattr(example, "dtype", None)
+    is_short = isinstance(dtype, np.dtype) and dtype.kind in "biu" and dtype != np.int64
+    return is_short or hasattr(example, "isna")
+
+
 def warn_of_own_rules(function: Callable[..., Any], examples: Sequence[Any], found: Trace) -> None:
     """A table, or an array of booleans or short integers, may compute unlike a program."""
-
-    def has_own_rules(x: Any) -> bool:
-        dtype = getattr(x, "dtype", None)
-        return hasattr(x, "isna") or (
-            isinstance(dtype, np.dtype) and dtype.kind in "biu" and dtype != np.int64
-        )
-
-    if not any(map(has_own_rules, examples)):
+    if not any(map(_has_own_rules, examples)):
         return
-    own: list[object] = []
+    copies, theirs = [copy(x) if _has_own_rules(x) else np.array(x) for x in examples], []
     with np.errstate(all="ignore"):
         with suppress(Exception):  # it need not work on a table at all
-            own = _leaves(
-                function(*(copy(x) if has_own_rules(x) else np.array(x) for x in examples))
-            )
+            pairs = zip(_leaves(function(*copies)), _leaves(found.returned), strict=True)
+            theirs = [np.asarray(x, complex) for x, y in pairs if isinstance(y, StandIn)]
         ours = found.graph.results(found.graph.plain([as_numbers(x)[..., None] for x in examples]))
-    pairs = zip(own, _leaves(found.returned), strict=False)
-    for x, y in zip(
-        (np.asarray(x) for x, y in pairs if isinstance(y, StandIn)), ours, strict=False
-    ):
-        if x.shape != y.shape[:-1] or not np.allclose(
-            x, y[..., 0], 0, 1e-4 * np.abs(y).max(initial=0)
-        ):
+    for x, y in zip(theirs, ours, strict=False):
+        allowed = 1e-4 * np.abs(y).max(initial=0)
+        if x.shape != y.shape[:-1] or not np.allclose(x, y[..., 0], 0, allowed):
             warn_caller(
                 "On these examples the function gives other results than the program will. That "
                 "takes each argument as a numpy array of 64-bit numbers: True + True is 2, and "

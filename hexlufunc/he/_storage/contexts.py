@@ -114,10 +114,8 @@ def _take_view(record: Record, source: Layout, ct: Ciphertext) -> View | None:
 
 
 def _take_notes(record: Record, ndim: int) -> dict[str, Any]:
-    order, limits = (
-        record.added("order", int, record.entries),
-        record.added("limits", float, record.entries),
-    )
+    order = record.added("order", int, record.entries)
+    limits = record.added("limits", float, record.entries)
     if order is not None and sorted(order) != list(range(ndim)):
         raise corrupt("the order of its array's axes is not valid")
     if limits is not None and (len(limits) != 2 or not all(0 <= x < inf for x in limits)):

@@ -177,10 +177,8 @@ def _at(items: Sequence[Any], places: Sequence[int]) -> list[Any]:
 
 
 def _take_constants(record: Record) -> list[Array]:
-    forms, words = (
-        iter(_take_words(record, "constant_forms").tolist()),
-        _take_words(record, "constants"),
-    )
+    forms = iter(_take_words(record, "constant_forms").tolist())
+    words = _take_words(record, "constants")
     constants, start = [], 0
     for code in forms:
         dtype, shape = DTYPES[_at(_KINDS, [code])[0]], _checked_shape(_take(forms))
@@ -223,10 +221,8 @@ def _take_nodes(record: Record, arguments: Sequence[Argument]) -> tuple[Node, ..
     if not all(map(str.isprintable, sources)):
         raise corrupt("the source of a step is not printable")
     constants, checker = _take_constants(record), _Checker(record)
-    steps, facts = (
-        iter(_take_words(record, "steps").tolist()),
-        iter(_take_words(record, "facts").view("<f8").tolist()),
-    )
+    steps = iter(_take_words(record, "steps").tolist())
+    facts = iter(_take_words(record, "facts").view("<f8").tolist())
     nodes: list[Node] = []
     for code in steps:
         primitive, (source,) = PRIMITIVES[_at(names, [code])[0]], _at(sources, _take(steps, 1))
@@ -287,10 +283,8 @@ def build_program(record: Record) -> Program:
         raise corrupt(str(error)) from None
     if signature.scheme.parameters.is_exact and not graph.is_exact:
         raise corrupt("its program has floats under a scheme of integers")
-    costs, caveats = (
-        Record(record.field("report", dict), record.loader, None),
-        record.entries("caveats", str),
-    )
+    costs = Record(record.field("report", dict), record.loader, None)
+    caveats = record.entries("caveats", str)
     report = Report._make(
         costs.field(x, float if x in ("seconds", "error") else int) for x in Report._fields
     )

@@ -131,7 +131,7 @@ class _Search:
             raise ValueError("The function's values may reach 2**500. Scale them down.")
         if self._task.ranges is None:  # eager arrays may run other functions, and other shapes
             whole = max(whole, self._task.usual_bits() + 3)
-        options = self._task.options._replace(n=n)._asdict()
+        options = self._task.options.keywords(n)
         return CKKS.for_depth(draft.worst.depth, bits, ceil(whole), **options)
 
     def _with_free_bits(self, draft: _Study, scheme: CKKS, bits: int) -> CKKS:
@@ -189,7 +189,7 @@ class _Search:
         if task.ranges is not None:
             graph = levels.with_results_at(graph, [_MOST_LEVELS] * len(graph.outputs))
         while True:
-            scheme = CKKS.for_depth(depth, bits, whole, bootstrap=True, **task.options._asdict())
+            scheme = CKKS.for_depth(depth, bits, whole, bootstrap=True, **task.options.keywords())
             try:
                 model = ModelScheme(scheme.parameters, scheme.scale, bound)
                 found = rehearse(graph, model, graph.spans)

@@ -65,9 +65,11 @@ def by_depth(graph: Graph, bits: int, options: Options) -> Plan:
 
     def schemes(n: int) -> Iterator[BFV]:
         for depth in count():
-            scheme = BFV.for_depth(depth, _plain_modulus(bits, n), **options._asdict())
+            scheme = BFV.for_depth(depth, _plain_modulus(bits, n), **options.keywords())
             if scheme.n > n:
-                scheme = BFV.for_depth(depth, _plain_modulus(bits, n := 2**17), **options._asdict())
+                scheme = BFV.for_depth(
+                    depth, _plain_modulus(bits, n := 2**17), **options.keywords()
+                )
             yield scheme
 
     return _first_assured(graph, schemes(options.n or 32768))
@@ -79,7 +81,7 @@ def _chain(n: int, largest: int, *, size: float, t: int) -> Parameters:
 
 def _tight_schemes(graph: Graph, bits: int, options: Options) -> Iterator[BFV]:
     """BFV's noise does not depend on its modulus. So a rehearsal with a vast one tells the need."""
-    needed, fault = 0.0, TooDeep("No secure parameters have room for so many products in a row.")
+    needed = 0.0
     for n, limit in lengths_to_try(options.security, None, 1, options.n, options.insecure):
         if limit < max(0.7 * needed, 2 * bits + 30) and not options.n:
             continue  # it is not worth a rehearsal
@@ -95,7 +97,8 @@ def _tight_schemes(graph: Graph, bits: int, options: Options) -> Iterator[BFV]:
                 p = shortest_secure(chain, iter([(n, limit)]), 0, "")
                 yield BFV(n, None, t, moduli=p.moduli, insecure=options.insecure, **p.options())
     raise TooDeep(
-        f"{fault} Use fewer, or narrower ranges, or floats{', or leave out n=' * bool(options.n)}."
+        "No secure parameters have room for so many products in a row. Use fewer, or narrower "
+        f"ranges, or floats{', or leave out n=' * bool(options.n)}."
     )
 
 
@@ -113,9 +116,8 @@ def _most_levels_down(found: Rehearsal, value: Value) -> int:
 
 def by_bits(graph: Graph, bits: int, options: Options) -> Plan:
     """For a program: the fewest bits, and each result at the lowest level that holds it."""
-    plan = _first_assured(
-        top := with_results_at(graph, [0] * len(graph.outputs)), _tight_schemes(top, bits, options)
-    )
+    top = with_results_at(graph, [0] * len(graph.outputs))
+    plan = _first_assured(top, _tight_schemes(top, bits, options))
     spent = [_most_levels_down(plan.found, x.value) for x in plan.found.results]
     return plan._replace(
         found=rehearse(with_results_at(graph, spent), ModelScheme(plan.scheme.parameters))
