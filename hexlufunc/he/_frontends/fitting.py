@@ -24,7 +24,6 @@ from hexlufunc.he._frontends.examples import Range, largest_in, limit, ranges_of
 from hexlufunc.he._frontends.signature import Argument
 from hexlufunc.he._frontends.tracing import Trace, trace
 from hexlufunc.he._packing.evaluator import OutOfDepth
-from hexlufunc.he._packing.exact import SAFE
 from hexlufunc.he._rlwe.choice import TooDeep
 
 
@@ -64,10 +63,7 @@ def _fit_exact(found: Trace, examples: Sequence[Array], options: Options) -> Fit
     # Whole bits, as the modulus is public, and should not tell the size of the examples.
     plan = exact.by_depth(graph, ceil(min(bits, exact.MOST_BITS)), options)
     if not plan.is_precise:
-        warn_caller(
-            f"No secure scheme assures that this function fails with a chance below 2**{SAFE}. Use "
-            f"fewer products in a row{', or leave out n=' * bool(options.n)}."
-        )
+        warn_caller(exact.why_unassured(options))
     return Fit(plan, ranges)
 
 

@@ -20,7 +20,6 @@ from hexlufunc.he._frontends.array import Limits
 from hexlufunc.he._frontends.program import Output
 from hexlufunc.he._frontends.signature import Argument
 from hexlufunc.he._packing.evaluator import OutOfDepth
-from hexlufunc.he._packing.exact import SAFE
 from hexlufunc.he._rlwe.choice import TooDeep
 
 _INTEGER_ERROR = 1 / 4  # of an integer among floats, so that rounding gives it back
@@ -69,10 +68,7 @@ def plan_exact(bare: Graph, job: Job) -> tuple[Plan, list[Output]]:
     largest = max(1, *(graph.nodes[x].span.peak for x in graph.outputs))
     plan = exact.by_bits(graph, floor(min(log2(largest), exact.MOST_BITS - 1)) + 1, job.options)
     if not plan.is_precise:
-        raise ValueError(
-            f"No secure scheme assures that this function fails with a chance below 2**{SAFE}. Use "
-            f"fewer products in a row{', or leave out n=' * bool(job.options.n)}."
-        )
+        raise ValueError(exact.why_unassured(job.options))
     graph = plan.found.graph
     wide = [x for x in graph.outputs if graph.nodes[x].span.peak >= 2**exact.MOST_BITS]
     plan = plan.resting_on(wide) if wide else plan

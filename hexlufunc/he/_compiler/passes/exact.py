@@ -15,7 +15,7 @@ from hexlufunc.he._compiler.passes.levels import with_results_at
 from hexlufunc.he._compiler.plan import Options, Plan
 from hexlufunc.he._compiler.rehearsal import Rehearsal, rehearse
 from hexlufunc.he._packing.evaluator import OutOfDepth, Value
-from hexlufunc.he._packing.exact import BoundingEvaluator
+from hexlufunc.he._packing.exact import SAFE, BoundingEvaluator
 from hexlufunc.he._rlwe.choice import (
     TooDeep,
     lengths_to_try,
@@ -121,4 +121,12 @@ def by_bits(graph: Graph, bits: int, options: Options) -> Plan:
     spent = [_most_levels_down(plan.found, x.value) for x in plan.found.results]
     return plan._replace(
         found=rehearse(with_results_at(graph, spent), ModelScheme(plan.scheme.parameters))
+    )
+
+
+def why_unassured(options: Options) -> str:
+    """What to tell the user of a plan that is not precise."""
+    return (
+        f"No secure scheme assures that this function fails with a chance below 2**{SAFE}. Use "
+        f"fewer products in a row{', or leave out n=' * bool(options.n)}."
     )
