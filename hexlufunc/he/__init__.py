@@ -21,6 +21,7 @@ from hexlufunc.he._frontends.functions import polyval, refresh, sign
 from hexlufunc.he._frontends.program import Program, Report
 from hexlufunc.he._frontends.signature import Signature
 from hexlufunc.he._rlwe.double_hoisting import Weights
+from hexlufunc.he._rlwe.matrices import EncodedMatrix
 from hexlufunc.he._rlwe.objects import (
     Ciphertext,
     Plaintext,
@@ -49,6 +50,7 @@ __all__ = [
     "Bootstrapper",
     "Ciphertext",
     "Context",
+    "EncodedMatrix",
     "EncryptedArray",
     "LinearMap",
     "Parameters",

@@ -1,5 +1,6 @@
 py.install_sources(
   '__init__.py',
+  'contents.py',
   'files.py',
   'host.py',
   'memo.py',

@@ -218,7 +218,7 @@ class LinearMap:
         self._encoded = kept = None  # it may be large
         if self._elements:
             rows = (x for chain in self._chains() for _, terms in chain for x in terms.values())
-            length = p.n if self._is_exact else 2 * len(next(rows))
+            length = min(2 * len(next(rows)), p.n)
             keep = 8 * self.diagonals * (level + 1 + p.special) * length <= KEPT_BYTES
             kept = scheme.encode_weights(self._chains(), level, scale, keep=keep)
         else:

@@ -8,11 +8,13 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from hexlufunc.he._base.contents import contents_of, frozen
 from hexlufunc.he._base.types import Array, Shape
 from hexlufunc.he._compiler.intervals import Span
 from hexlufunc.he._compiler.primitives import ARGUMENT, Primitive
 from hexlufunc.he._packing.evaluator import Evaluator
-from hexlufunc.he._packing.packed import Contents, Packed
+from hexlufunc.he._packing.layout import Choice, Layout, fresh_layout, with_copies
+from hexlufunc.he._packing.packed import Packed
 
 T = TypeVar("T")
 
@@ -21,16 +23,18 @@ MOST_AXES = 28  # of a program; numpy broadcasts 32, and a ciphertext takes thre
 DTYPES = {"i": np.dtype(np.int64), "f": np.dtype(np.float64), "c": np.dtype(np.complex128)}
 
 
-def result_kind(kinds: Iterable[str], constants: Iterable[Array]) -> str:
+def result_kind(primitive: Primitive, kinds: Iterable[str], constants: Iterable[Array]) -> str:
+    if primitive.kind:
+        return primitive.kind
     present = "".join(kinds) + "".join([x.dtype.kind for x in constants])
     return "c" if "c" in present else "f" if "f" in present else "i"
 
 
 def lowered(
-    ev: Evaluator, primitive: Primitive, xs: Sequence[Packed], constants: Sequence[Array], kind: str
+    ev: Evaluator, primitive: Primitive, xs: Sequence[Packed], given: Sequence[object], kind: str
 ) -> Packed:
     """One step on ciphertexts: of an eager array, of a program, or of a rehearsal."""
-    return primitive.lower(ev.for_complex() if kind == "c" else ev, xs, *constants)
+    return primitive.lower(ev.for_complex() if kind == "c" else ev, xs, *given)
 
 
 class Node(NamedTuple):
@@ -48,13 +52,21 @@ class Node(NamedTuple):
     spent: float = 0  # levels below the top; a product that awaits its rescale has spent a half
     seconds: float = 0
     seen: Span = Span()  # on the samples
+    choice: Choice | None = None  # None for what an eager array does
 
     def run(self, ev: Evaluator, xs: Sequence[Packed]) -> Packed:
-        return lowered(ev, self.primitive, xs, self.constants, self.kind)
+        given = self.constants if self.choice is None else (*self.constants, self.choice)
+        return lowered(ev, self.primitive, xs, given, self.kind)
 
     def __str__(self) -> str:
         is_step = self.primitive is not ARGUMENT
         return f"the {self.primitive.name} at {self.source}" if is_step else "an argument"
+
+
+def argument_layout(node: Node, slots: int) -> Layout:
+    if node.choice is None:
+        return fresh_layout(node.shape, slots)
+    return with_copies(node.shape, node.choice.after, slots)
 
 
 class Graph(NamedTuple):
@@ -125,18 +137,10 @@ class Builder:
     def __init__(self, arguments: Iterable[Node]) -> None:
         self.nodes = list(arguments)
         self._by_contents: dict[object, Array] = {}
-        self._by_id: dict[int, tuple[Array, Array]] = {}
 
     def constant(self, values: Array) -> Array:
-        if id(values) in self._by_id:
-            return self._by_id[id(values)][1]
-        key = values.dtype, values.shape, (contents := Contents(values.tobytes()))
-        own = np.frombuffer(contents, values.dtype).reshape(values.shape)
-        own = self._by_contents.setdefault(key, own)
-        self._by_id[id(own)] = own, own
-        if isinstance(getattr(values.base, "base", None), Contents):  # it cannot change either
-            self._by_id[id(values)] = values, own
-        return own
+        own = frozen(values)
+        return self._by_contents.setdefault((own.dtype, own.shape, contents_of(own)), own)
 
     def add(
         self, primitive: Primitive, operands: Sequence[int], *constants: Array, source: str = ""
@@ -144,7 +148,9 @@ class Builder:
         """The new node's number."""
         xs, own = [self.nodes[x] for x in operands], tuple(map(self.constant, constants))
         shape, kind = primitive.shape([x.shape for x in xs], *own), (x.kind for x in xs)
-        node = Node(primitive, tuple(operands), own, shape, result_kind(kind, own), source)
+        node = Node(
+            primitive, tuple(operands), own, shape, result_kind(primitive, kind, own), source
+        )
         self.nodes.append(node)
         return len(self.nodes) - 1
 

@@ -4,8 +4,8 @@ py.install_sources(
   'intervals.py',
   'model.py',
   'plan.py',
-  'primitives.py',
   'rehearsal.py',
   subdir: 'hexlufunc/he/_compiler',
 )
+subdir('primitives')
 subdir('passes')

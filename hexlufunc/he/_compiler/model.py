@@ -21,6 +21,7 @@ from hexlufunc.he._rlwe import noise
 from hexlufunc.he._rlwe.blocks import batch_shape
 from hexlufunc.he._rlwe.choice import switching_cost
 from hexlufunc.he._rlwe.double_hoisting import Weights
+from hexlufunc.he._rlwe.matrices import EncodedMatrix, count_of_runs
 from hexlufunc.he._rlwe.noise_model import NoiseModel
 from hexlufunc.he._rlwe.objects import Ciphertext, Plaintext, RelinKey, RotationKeys
 from hexlufunc.he._rlwe.parameters import Parameters
@@ -35,6 +36,10 @@ _ENCODING_COST = 12  # beyond its transforms
 _EXACT_PRODUCT_COST = 25  # for each limb
 _SWITCH_FACTOR = 1.4  # on `switching_cost`, which leaves out the lesser steps
 _BOOTSTRAP_COST = 25000
+_MATRIX_COST = 0.045  # for each product of a limb and a number, in a matrix product
+_INNER_COST = 0.16  # for each product of two limbs, in an inner product
+_NUMBER_SECONDS = 1e-8  # to encode a number of a matrix, for each limb
+_ENTRY_SECONDS = 4e-8  # to find a value of a diagonal
 
 
 class Errors(NamedTuple):
@@ -44,6 +49,7 @@ class Errors(NamedTuple):
     inner: float = 0  # the primitive's inner gain
     plaintext: float = 0  # its gain; and each ciphertext of a batch gets the same errors
     number: float = 0  # its gain; and all slots get the same error
+    weight: float = 0  # its gain; and all lines get the same errors
     mask: float = 0  # the largest value; and each ciphertext gets the same errors
 
     def beside(self, other: Errors) -> Errors:
@@ -115,13 +121,27 @@ class _Diagonals(Weights):
     memory: _Memory | None
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class _Matrix(EncodedMatrix):
+    """`_runs` has its shape, and nothing else."""
+
+    period: int
+    largest: float
+    memory: _Memory
+
+    @property
+    def nbytes(self) -> int:
+        return self.memory.size
+
+
 def sketch(ct: Ciphertext) -> Sketch:
     return cast("Sketch", ct)
 
 
 class ModelScheme:
-    """It stands for the scheme and for its keys. `meter` has the counts, and the seconds.
+    """It stands for the scheme and for its keys. `meter` has the counts.
 
+    Of its `seconds`, only a first run takes the `encoding_seconds`.
     `ledger` has for each node the errors of the worst form in which it is used.
     """
 
@@ -129,7 +149,7 @@ class ModelScheme:
         self, parameters: Parameters, scale: float | None = None, bound: float | None = None
     ) -> None:
         self.parameters, self.scale, self.bootstrap_bound = parameters, scale, bound
-        self.meter, self.seconds = Counter[str](), 0.0
+        self.meter, self.seconds, self.encoding_seconds = Counter[str](), 0.0, 0.0
         self.ledger: dict[int, Errors] = {}
         self.relin_level, self.rotation_levels = -1, dict[int, int]()
         self.has_leaks = False  # whether a sum has taken in unused slots
@@ -259,6 +279,39 @@ class ModelScheme:
         spare = hypot(x.spare * y.peak, y.spare * x.peak)
         return self._computed([a, b], (*batch, 3, limbs), cost=cost, spare=spare, scale=scale)
 
+    def dot(self, a: Ciphertext, b: Ciphertext, axis: int) -> Sketch:
+        batch, limbs = batch_shape(a.shape, b.shape), a.level + 1
+        self.meter["products"] += prod(batch)
+        each = 4 * _INNER_COST if self.parameters.is_transformed else _EXACT_PRODUCT_COST
+        x, y, shape = sketch(a), sketch(b), (*batch[:axis], *batch[axis + 1 :], 3, limbs)
+        spare = hypot(x.spare * y.peak, y.spare * x.peak) * sqrt(batch[axis])
+        cost = each * limbs * batch[axis]
+        return self._computed([a, b], shape, cost=cost, spare=spare, scale=a.scale * b.scale)
+
+    def encode_matrix(self, matrix: ArrayLike, level: int, scale: float) -> EncodedMatrix:
+        """All its entries are taken to be as large as the first."""
+        (rows, columns, period), p = np.shape(matrix), self.parameters
+        runs, largest = count_of_runs(p.n, period), float(np.asarray(matrix)[0, 0, 0])
+        self._make_room(largest, level, scale)
+        self.seconds += rows * columns * (_ENTRY_SECONDS * period + _NUMBER_SECONDS * (level + 1))
+        self._spend((_ENCODING_COST + level + 1) * (runs > 1) * runs / p.n, rows * columns)
+        memory = _Memory(self.meter, 8 * (level + 1) * runs * rows * columns)
+        _Memory(self.meter, 40 * period * rows * columns)  # the entries, and their indices
+        return _Matrix(p, level, scale, np.empty((0, runs, rows, columns)), period, largest, memory)
+
+    def matmul_plain(self, matrix: EncodedMatrix, ct: Ciphertext) -> Sketch:
+        found, p, x = cast("_Matrix", matrix), self.parameters, sketch(ct)
+        (runs, rows, columns), limbs = found._runs.shape[1:], ct.size * (ct.level + 1)
+        # A matrix product first prepares its operands, and short runs take longer.
+        each = _MATRIX_COST * (1 + 8 / rows + 32 * runs / p.n) if runs < p.n else _INNER_COST
+        cost = limbs * (each * columns + (runs > 1 and not p.is_transformed) * (1 + columns / rows))
+        rounding = sqrt(min(2 * found.period, p.n) * columns / 12) / found.scale
+        spare = hypot(rounding * x.peak, x.spare * found.largest * sqrt(columns))
+        changes = {"scale": ct.scale * found.scale, "spare": spare, "junk": 0, "cost": cost}
+        product = self._computed([ct], (rows, *ct.data.shape[1:-1]), **changes)
+        kind = "plaintext" if 2 * found.period == p.n else "weight"
+        return self.charged(product, Errors(rounding * x.junk, **{kind: rounding}))
+
     def weighted_sum(
         self,
         cts: Sequence[Ciphertext],
@@ -298,15 +351,30 @@ class ModelScheme:
     def relinearize(self, ct: Ciphertext, relin_key: RelinKey, *, rescale: bool = False) -> Sketch:
         return self.rescale(ct) if rescale and ct.size == 2 else self._switched(ct, rescale)
 
-    def rotate(self, ct: Ciphertext, step: int, keys: RotationKeys) -> Sketch:
-        self.meter["rotations"] += prod(ct.shape)
-        return self._switched(ct, False)
+    def rotate(self, ct: Ciphertext, step: int | list[int], keys: RotationKeys) -> Sketch:
+        if not isinstance(step, list):
+            self.meter["rotations"] += prod(ct.shape)
+            return self._switched(ct, False)
+        p, count = self.parameters, np.count_nonzero(step)
+        self.meter["rotations"] += int(count) * prod(ct.shape)
+        limbs, whole = ct.level + 1 + p.special, switching_cost(p, ct.level)
+        shared = len(p.digit_sizes(ct.level)) * limbs  # the transforms of the digits
+        cost = _SWITCH_FACTOR * (shared + count * (whole - shared)) / len(step)
+        rotated = self.new(ct, (len(step), *ct.data.shape[:-1]), cost)
+        self._use_briefly(2 * limbs * int(count) + ct.level + 2)
+        return self._noisier(rotated, self.rounding / ct.scale * sqrt(2))
+
+    def conjugate(self, ct: Ciphertext, keys: RotationKeys) -> Sketch:
+        return self.rotate(ct, 1, keys)
 
     def encode_weights(self, chains: Chains, level: int, scale: float, *, keep: bool) -> Weights:
         links, p = [link for chain in chains for link in chain], self.parameters
         babies = tuple({g for _, terms in links for g in terms})
         count, limbs = sum(len(terms) for _, terms in links), level + 1 + p.special
+        start = self.seconds
         self._spend(_ENCODING_COST + limbs, count * keep)
+        self.seconds += count * keep * _ENTRY_SECONDS * p.n / 2
+        self.encoding_seconds += self.seconds - start
         size = 8 * p.n * limbs * count * keep
         memory = _Memory(self.meter, size + 16 * p.n)  # with the tables that make the diagonals
         giants = sum(giant != 1 for giant, _ in links)

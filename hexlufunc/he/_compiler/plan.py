@@ -33,6 +33,10 @@ class Options(NamedTuple):
     def lengths(self) -> list[int]:
         return [n for n, _ in lengths_to_try(self.security, None, 1, self.n, self.insecure)]
 
+    def usual_length(self) -> int:
+        """The one to start a search from."""
+        return min(self.lengths(), key=lambda n: abs(n - 8192))
+
     def as_given(self, error: TooDeep) -> TooDeep:
         """The error of a search that fixed `n` itself."""
         return error if self.n else TooDeep(str(error).replace(", or leave out n=", ""))

@@ -2,22 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from math import ceil, hypot, inf, sqrt
 from typing import NamedTuple
 
-from hexlufunc.he._base.types import Shape
+import numpy as np
+
+from hexlufunc.he._base.types import Array, Shape
 from hexlufunc.he._circuits.polynomials import Series
-from hexlufunc.he._compiler.graph import Graph, Node
+from hexlufunc.he._compiler.graph import Graph, Node, argument_layout
 from hexlufunc.he._compiler.intervals import Span
 from hexlufunc.he._compiler.model import Errors, ModelScheme, sketch
 from hexlufunc.he._compiler.passes.ranges import junk_peak
 from hexlufunc.he._packing.approximate import ApproximateEvaluator
-from hexlufunc.he._packing.evaluator import Evaluator, Value
+from hexlufunc.he._packing.evaluator import Block, Evaluator, Kept, Value
 from hexlufunc.he._packing.exact import BoundingEvaluator
-from hexlufunc.he._packing.layout import View, fresh_layout
+from hexlufunc.he._packing.layout import View
 from hexlufunc.he._packing.packed import Packed
+from hexlufunc.he._rlwe.matrices import EncodedMatrix
+from hexlufunc.he._rlwe.objects import Ciphertext
 
 
 class _Modelled(Evaluator):
@@ -31,7 +35,23 @@ class _Modelled(Evaluator):
         ct = self.scheme.new(whole.ct)
         if len({sketch(x.ct).origin for x in values}) > 1:
             ct.origin, ct.errors = None, Errors()
+        elif ct.origin is None:
+            ct.errors = Errors(*map(max, *(sketch(x.ct).errors for x in values)))
         return whole.with_ct(ct)
+
+    def taken(self, value: Value, places: Array) -> Value:
+        part = super().taken(value, places)
+        is_run = places[-1] - places[0] == len(places) - 1
+        return part if is_run else part.with_ct(self.scheme.new(part.ct))
+
+    def encoded(self, block: Block, ct: Ciphertext) -> EncodedMatrix:
+        entries = np.broadcast_to(block.largest, block.shape)
+        return self.scheme.encode_matrix(entries, ct.level, ct.scale)
+
+    def kept(self, key: Hashable, make: Callable[[], Kept]) -> Kept:
+        start, found = self.scheme.seconds, super().kept(key, make)
+        self.scheme.encoding_seconds += self.scheme.seconds - start
+        return found
 
     def zeros(self, like: Value, grid: Shape) -> Value:
         zeros = super().zeros(like, grid)
@@ -54,9 +74,10 @@ class _Approximate(_Modelled, ApproximateEvaluator):
     def rearranged(self, old: Value, new: Value) -> Value:
         before, added = sketch(old.latest.ct), sketch(new.ct).errors
         ct = replace(sketch(new.ct), origin=before.origin, errors=before.errors)
-        return new.with_ct(self.scheme.charged(ct, Errors(added.noise, mask=added.plaintext)))
+        errors = Errors(added.noise, mask=hypot(added.plaintext, added.weight))
+        return new.with_ct(self.scheme.charged(ct, errors))
 
-    def with_zeros(self, old: Value, new: Value, count: int) -> Value:
+    def with_zeros(self, old: Value, new: Value, count: float) -> Value:
         if count <= 0 or sketch(new.ct).origin is not None:
             return new
         self.scheme.has_leaks = True
@@ -114,8 +135,12 @@ def _junk(graph: Graph, node: Node, peaks: Sequence[float]) -> float:
     return junk_peak(node, operands) if node.has_junk else 0
 
 
-def _argument(ev: Evaluator, model: ModelScheme, node: Node) -> Packed:
-    layout, level = fresh_layout(node.shape, ev.slots), ev.parameters.max_level - int(node.spent)
+def evaluator_of(model: ModelScheme) -> Evaluator:
+    return _Exact(model, model) if model.parameters.is_exact else _Approximate(model)
+
+
+def encrypted(ev: Evaluator, model: ModelScheme, node: Node) -> Packed:
+    layout, level = argument_layout(node, ev.slots), ev.parameters.max_level - int(node.spent)
     scale = ev.scales[level] if isinstance(ev, ApproximateEvaluator) else 1
     ct, model.seconds = model.encrypted(layout.grid, level, scale), 0  # the client's work
     return Packed(ev.fresh(ct), layout)
@@ -126,9 +151,9 @@ def rehearse(graph: Graph, model: ModelScheme, spans: Sequence[Span] | None = No
 
     The peaks and the errors need `spans`, which tell how large each node's values are.
     """
-    ev = _Exact(model, model) if model.parameters.is_exact else _Approximate(model)
+    ev = evaluator_of(model)
     drops = ev.drops if isinstance(ev, _Approximate) else {}
-    inputs = [_argument(ev, model, node) for node in graph.arguments]
+    inputs = [encrypted(ev, model, node) for node in graph.arguments]
     nodes: list[Node] = []
     slack: list[tuple[float, ...]] = []
     peaks: list[float] = []

@@ -13,7 +13,7 @@ from hexlufunc.he._base.types import Array, Shape
 from hexlufunc.he._base.warning import warn_caller
 from hexlufunc.he._circuits.ckks import CKKS
 from hexlufunc.he._compiler.graph import DTYPES, lowered, result_kind
-from hexlufunc.he._compiler.primitives import RESHAPE, SELECT, Primitive
+from hexlufunc.he._compiler.primitives import RESHAPE, SELECT, TRANSPOSE, Primitive
 from hexlufunc.he._frontends.methods import ArrayMethods
 from hexlufunc.he._frontends.operand import Operand
 from hexlufunc.he._packing.approximate import ApproximateEvaluator
@@ -162,7 +162,8 @@ class EncryptedArray(ArrayMethods):
         for values in constants:
             kind = "c" if values.dtype.kind == "c" and kind == "f" else kind
         ev = binding.in_use().evaluator
-        return self._of(binding, lowered(ev, primitive, parts, constants, kind), kind)
+        packed = lowered(ev, primitive, parts, constants, kind)
+        return self._of(binding, packed, primitive.kind or kind)
 
     def _moved_for_a_program(
         self,
@@ -172,12 +173,12 @@ class EncryptedArray(ArrayMethods):
         constants: Sequence[Array],
     ) -> EncryptedArray:
         """A program's scheme is cut to its own steps, and has no room for any others."""
-        if primitive not in (SELECT, RESHAPE):
+        if primitive not in (SELECT, RESHAPE, TRANSPOSE):
             raise ValueError(
                 "The arguments and the results of a program have no room for other arithmetic. Put "
                 "it in the function that you compile, or do it on the decrypted values."
             )
-        kind = result_kind((x._kind for x in arrays), ())
+        kind = result_kind(primitive, (x._kind for x in arrays), ())
         moved = lowered(
             binding.in_use().evaluator, primitive, [x._packed for x in arrays], constants, kind
         )

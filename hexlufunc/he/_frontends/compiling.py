@@ -12,8 +12,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hexlufunc.he._base.types import Array
-from hexlufunc.he._compiler.graph import MOST_AXES
+from hexlufunc.he._compiler.graph import MOST_AXES, argument_layout
 from hexlufunc.he._compiler.passes.folding import with_constants_folded
+from hexlufunc.he._compiler.passes.fusion import with_linear_steps_fused
+from hexlufunc.he._compiler.passes.patterns import with_patterns_replaced
 from hexlufunc.he._compiler.passes.pruning import without_dead_steps, without_repeated_steps
 from hexlufunc.he._compiler.plan import Options, Plan
 from hexlufunc.he._frontends.arguments import (
@@ -84,8 +86,22 @@ def _report(plan: Plan, outputs: Sequence[Output]) -> Report:
 
 def _signature(plan: Plan, arguments: Sequence[Argument]) -> Signature:
     pairs = zip(arguments, plan.found.graph.arguments, strict=True)
-    placed = [x._replace(level=plan.scheme.max_level - int(node.spent)) for x, node in pairs]
+    top, slots = plan.scheme.max_level, plan.scheme.n // 2
+    placed = [
+        x._replace(level=top - int(node.spent), layout=argument_layout(node, slots).bits)
+        for x, node in pairs
+    ]
     return Signature._of(plan.scheme, placed, plan.keys)
+
+
+def _with_patterns(found: Trace) -> Trace:
+    """At once, as the products that a sum takes in may be too many to study."""
+    count, watched = len(found.graph.outputs), (x.node for x in found.domains)
+    graph = with_patterns_replaced(found.graph._replace(outputs=(*found.graph.outputs, *watched)))
+    domains = [
+        x._replace(node=k) for x, k in zip(found.domains, graph.outputs[count:], strict=True)
+    ]
+    return found._replace(graph=graph._replace(outputs=graph.outputs[:count]), domains=domains)
 
 
 def compile(
@@ -121,7 +137,7 @@ def compile(
     share = 0.0 if most else _positive("tolerance", tolerance)
     options = Options.checked(security, n, insecure)
     inputs = checked_samples(list(map(_example, examples)), samples)
-    found = trace(function, inputs[0], is_strict=True)
+    found = _with_patterns(trace(function, inputs[0], is_strict=True))
     structure = structure_of(found.returned)
     if max(len(node.shape) for node in found.graph.nodes) > MOST_AXES:
         raise ValueError(f"The arrays of a program have at most {MOST_AXES} axes.")
@@ -130,11 +146,13 @@ def compile(
     job = Job(inputs, arguments, cache(partial(probes, found, inputs, arguments)), options)
     pruned = without_repeated_steps(without_dead_steps(found.graph))
     folded = without_repeated_steps(with_constants_folded(pruned))
-    if folded.is_exact:
-        plan, outputs = plan_exact(folded, job)
+    fused = with_linear_steps_fused(folded, options.usual_length())
+    if fused.is_exact:
+        plan, outputs = plan_exact(fused, job)
     else:
         # A small factor costs precision to the weights that it joins, so it may have to stay apart.
-        graphs = [folded, pruned] if len(folded.nodes) < len(pruned.nodes) else [folded]
+        graphs = [fused] * (fused is not folded) + [folded]
+        graphs += [pruned] * (len(folded.nodes) < len(pruned.nodes))
         plan, outputs = plan_approximate(graphs, job, share, most)
     outputs = outputs if check else [x._replace(limits=None) for x in outputs]
     signature, report = _signature(plan, arguments), _report(plan, outputs)

@@ -25,6 +25,7 @@ from hexlufunc.he._frontends.program import Program
 from hexlufunc.he._frontends.signature import Signature, as_numbers, in_units
 from hexlufunc.he._packing.approximate import ApproximateEvaluator
 from hexlufunc.he._packing.keyring import Keyring
+from hexlufunc.he._packing.layout import fresh_layout, with_copies
 from hexlufunc.he._rlwe.objects import SecretKey
 from hexlufunc.he._rlwe.seeds import Seed
 from hexlufunc.he._schemes.scheme import Scheme
@@ -280,20 +281,22 @@ class Context:
         """
         if isinstance(values, EncryptedArray):
             raise TypeError("This array is encrypted already.")
-        binding, signature = self._binding, self._signature
+        binding, signature, slots = self._binding, self._signature, self.scheme.n // 2
         place = None if argument is None else index(argument)
         if compact and self.is_public:
             raise ValueError("compact=True needs the secret key, and this context is public.")
         if signature is not None:
             hint = " If they are for another argument, pass argument=."
             array = signature._checked(values, place := place or 0, hint)
-            packed = encrypted(binding, array, signature.arguments[place].level, compact)
+            wanted = signature.arguments[place]
+            layout, level = with_copies(array.shape, wanted.layout, slots), wanted.level
         else:
             self._check_examples(array := as_numbers(values), place)
             check_integers(binding, array)
             binding.largest_input = max(binding.largest_input, size := largest_in(array))
             binding.check_cancellation(size)  # a server that computes on it cannot know its size
-            packed = encrypted(binding, array, self.scheme.max_level, compact)
+            layout, level = fresh_layout(array.shape, slots), self.scheme.max_level
+        packed = encrypted(binding, array, layout, level, compact)
         kind = "i" if binding.evaluator.is_exact else "c" if array.dtype.kind == "c" else "f"
         x = EncryptedArray._of(binding, packed, kind)
         x._order, x._argument = order_of(array), signature._marks[place or 0] if signature else None

@@ -14,9 +14,8 @@ from hexlufunc.he._frontends.array import Binding, EncryptedArray, Limits
 from hexlufunc.he._frontends.examples import largest_in
 from hexlufunc.he._packing.approximate import ApproximateEvaluator
 from hexlufunc.he._packing.arithmetic import NEEDS_FLOATS
-from hexlufunc.he._packing.layout import fresh_layout
+from hexlufunc.he._packing.layout import Layout
 from hexlufunc.he._packing.packed import Packed
-from hexlufunc.he._rlwe.objects import Ciphertext, Plaintext
 
 
 def check_integers(binding: Binding, values: Array) -> None:
@@ -32,19 +31,9 @@ def check_integers(binding: Binding, values: Array) -> None:
         )
 
 
-def _compact(scheme: Any, plaintext: Plaintext, key: object) -> Ciphertext:
-    """The batch has the seeds of all its ciphertexts, in a row."""
-    data, seeds = np.empty((*plaintext.shape, 2, plaintext.level + 1, scheme.n), np.uint64), []
-    for place in np.ndindex(plaintext.shape):
-        data[place] = (ct := scheme.encrypt(plaintext[place], key, compact=True)).data
-        seeds.append(ct.seed)
-    return Ciphertext(data, scheme.parameters, plaintext.scale, 1, b"".join(seeds))
-
-
-def encrypted(binding: Binding, values: Array, level: int, compact: bool) -> Packed:
+def encrypted(binding: Binding, values: Array, layout: Layout, level: int, compact: bool) -> Packed:
     ev, key = binding.evaluator, binding.keys.secret_key or binding.keys.public_key
     scheme: Any = binding.keys.scheme
-    layout = fresh_layout(values.shape, ev.slots)
     size = 24 * scheme.n * (level + 1) * prod(layout.grid)  # with the plaintexts
     check_memory(size, "This array", "Encrypt it in parts.")
     if isinstance(ev, ApproximateEvaluator):
@@ -52,7 +41,7 @@ def encrypted(binding: Binding, values: Array, level: int, compact: bool) -> Pac
         plaintext = scheme.encode(rows, ev.scales[level], level)
     else:
         plaintext = scheme.encode(layout.pack(values.astype(np.int64, copy=False)))
-    ct = _compact(scheme, plaintext, key) if compact else scheme.encrypt(plaintext, key)
+    ct = scheme.encrypt(plaintext, key, compact=compact)
     return Packed(ev.fresh(ct._under(None)), layout)  # its binding checks the key, in less time
 
 

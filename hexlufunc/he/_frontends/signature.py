@@ -109,18 +109,17 @@ class Signature:
 
     @classmethod
     def _of(cls, scheme: Scheme, arguments: Sequence[Argument], keys: KeyLevels) -> Signature:
-        self, slots = object.__new__(cls), scheme.n // 2
-        self._scheme = scheme
+        self = object.__new__(cls)
+        self._scheme, self._arguments = scheme, tuple(arguments)
         self._keys = keys._replace(rotations=dict(sorted(keys.rotations.items())))
-        self._arguments = tuple(
-            x._replace(layout=fresh_layout(x.shape, slots).bits) for x in arguments
-        )
         options = {name: x for name, x in scheme._arguments().items() if name != "insecure"}
         shared = sha256(f"{type(scheme).__name__} {options} {tuple(self._keys)}".encode()).digest()
 
         def mark(x: Argument) -> str:
             x.low.flags.writeable = x.high.flags.writeable = False
             text = f"{x.shape} {x.dtype.name} {x.level} {x.low.shape} {x.high.shape}".encode()
+            if x.layout != fresh_layout(x.shape, scheme.n // 2).bits:  # format 3 had no other
+                text += repr(x.layout).encode()
             ends = b"".join(end.astype("<f8").tobytes() for end in (x.low, x.high))
             return sha256(shared + text + ends).hexdigest()[:32]
 

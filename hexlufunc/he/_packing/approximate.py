@@ -20,8 +20,10 @@ from hexlufunc.he._circuits.bootstrap_parameters import scrambling_factor
 from hexlufunc.he._circuits.linear import LinearMap
 from hexlufunc.he._circuits.polynomials import Series, evaluate, is_whole
 from hexlufunc.he._circuits.protocols import ScaledScheme
-from hexlufunc.he._packing.evaluator import Evaluator, Keys, OutOfDepth, Rows, Value
+from hexlufunc.he._packing.evaluator import Block, Evaluator, Keys, OutOfDepth, Rows, Value
+from hexlufunc.he._rlwe.matrices import EncodedMatrix
 from hexlufunc.he._rlwe.objects import Ciphertext, Plaintext, same_scale
+from hexlufunc.he._rlwe.rotations import conjugation_element
 
 
 class ApproximateEvaluator(Evaluator):
@@ -78,7 +80,7 @@ class ApproximateEvaluator(Evaluator):
             ct = self.scheme.rescale(ct)
         return value if ct is value.ct else value.followed_by(Value(ct))
 
-    def _ready(self, value: Value, levels: int = 1) -> Value:
+    def ready(self, value: Value, levels: int = 1) -> Value:
         """Settled, and with so many levels to spend."""
         if (left := int(self.height(value)) - self.lowest) >= levels:
             return self.settled(value)
@@ -100,7 +102,7 @@ class ApproximateEvaluator(Evaluator):
     def refresh(self, value: Value, levels: int) -> None:
         left = int(self.height(value)) - self.lowest
         if self.keys.bootstrap_bound is not None and left < min(levels, self.depth):
-            self._ready(value, self.depth)
+            self.ready(value, self.depth)
 
     def lowered(self, value: Value, height: float) -> Value:
         """At this height, if that is not above its own."""
@@ -131,11 +133,19 @@ class ApproximateEvaluator(Evaluator):
             a, b = self.alike([a, b])
         return a.with_ct(self.scheme.sub(a.ct, b.ct) if subtract else self.scheme.add(a.ct, b.ct))
 
-    def multiply(self, a: Value, b: Value) -> Value:
-        a, b = self._ready(a), self._ready(b)
+    def multiply(self, a: Value, b: Value, axis: int | None = None) -> Value:
+        a, b = self.ready(a), self.ready(b)
         if a.ct.level != b.ct.level:
             a, b = self.alike([a, b])
-        return Value(self.scheme.multiply(a.ct, b.ct), True)
+        return Value(self._product(a.ct, b.ct, axis), True)
+
+    def matmul(self, block: Block, encoded: EncodedMatrix, value: Value) -> Value:
+        return Value(self.scheme.matmul_plain(encoded, value.ct), True)
+
+    def conjugate(self, value: Value) -> Value:
+        ct = (value := self.relinearized(value)).ct
+        keys = self.keys.rotations([conjugation_element(self.parameters.n)], ct.level)
+        return value.with_ct(self.scheme.conjugate(ct, keys))
 
     def _encoded(self, plain: complex | Rows, ct: Ciphertext) -> complex | Plaintext:
         if not isinstance(plain, tuple):
@@ -151,16 +161,16 @@ class ApproximateEvaluator(Evaluator):
         if not isinstance(plain, tuple) and is_whole(plain):
             ct = (value := value.latest).ct
             return value.with_ct(self.scheme.multiply_plain(ct, plain.real, scale=1))
-        ct = self._ready(value).ct
+        ct = self.ready(value).ct
         scale = None if isinstance(plain, tuple) else ct.scale
         return Value(self.scheme.multiply_plain(ct, self._encoded(plain, ct), scale=scale), True)
 
     def apply(self, linear: LinearMap, value: Value) -> Value:
-        ct = self._ready(value).ct
+        ct = self.ready(value).ct
         keys = self.keys.rotations(linear.elements, ct.level)
         return Value(linear(ct, keys, rescale=False), True)
 
     def polyval(self, series: Series, value: Value) -> Value:
-        ct = self._ready(value, series.depth).ct
+        ct = self.ready(value, series.depth).ct
         key, scale = self.keys.relin(ct.level), self.scales[ct.level - series.depth]
         return Value(evaluate(self.scheme, series, ct, key, scale))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import lru_cache
 from math import prod
 
@@ -12,7 +13,7 @@ from hexlufunc.he._base.types import Array, Shape
 from hexlufunc.he._circuits.polynomials import Series, is_whole
 from hexlufunc.he._packing.approximate import ApproximateEvaluator
 from hexlufunc.he._packing.evaluator import Evaluator
-from hexlufunc.he._packing.layout import Layout, View, natural_layout, shared_bits
+from hexlufunc.he._packing.layout import Bits, Layout, View, natural_layout, shared_bits
 from hexlufunc.he._packing.packed import Packed, cleaned, resolved, rows_of, spread
 
 NEEDS_FLOATS = (
@@ -48,21 +49,24 @@ def layout_within(x: Packed, shape: Shape) -> Layout:
     return layout.with_ones((1,) * (len(shape) - x.ndim) + x.shape)
 
 
-def _aligned(ev: Evaluator, a: Packed, b: Packed) -> tuple[Packed, Packed]:
-    """Both in layouts that agree. The one that moves is the smaller, a view, or the higher."""
+def aligned_bits(ev: Evaluator, a: Packed, b: Packed) -> Sequence[Bits]:
+    """Those of a layout for both. The one that must move is the smaller, a view, or the higher."""
     shape = np.broadcast_shapes(a.shape, b.shape)
 
     def rank(x: Packed) -> tuple[int, bool, float]:
         return prod(x.shape), isinstance(x.layout, Layout), -ev.height(x.value)
 
     leader, other = (a, b) if rank(a) >= rank(b) else (b, a)
-    bits = shared_bits(shape, layout_within(leader, shape), layout_within(other, shape))
-    first = spread(ev, a, bits)
+    return shared_bits(shape, layout_within(leader, shape), layout_within(other, shape))
+
+
+def _aligned(ev: Evaluator, a: Packed, b: Packed) -> tuple[Packed, Packed]:
+    first = spread(ev, a, bits := aligned_bits(ev, a, b))
     return first, first if a is b else spread(ev, b, bits)
 
 
 @lru_cache(maxsize=1024)
-def _combined(a: Layout, b: Layout, is_product: bool) -> Layout:
+def combined(a: Layout, b: Layout, is_product: bool) -> Layout:
     """The layout of a sum or a product. A slot of zeros stays one in a product with anything."""
     shape = np.broadcast_shapes(a.shape, b.shape)
     bits = tuple(x or y for x, y in zip(a.bits, b.bits, strict=True))
@@ -94,7 +98,7 @@ def add(ev: Evaluator, a: Packed, b: Packed, subtract: bool = False) -> Packed:
     layout = a.layout
     if type(layout) is not Layout or type(b.layout) is not Layout or layout != b.layout:
         a, b = _aligned(ev, a, b)
-        layout = _combined(a.layout, b.layout, False)
+        layout = combined(a.layout, b.layout, False)
     return Packed(ev.add(a.value, b.value, subtract), layout)
 
 
@@ -124,18 +128,26 @@ def multiply_plain(ev: Evaluator, x: Packed, values: Array) -> Packed:
     return Packed(value, x.layout.cleaned())
 
 
+def without_mutual_junk(ev: Evaluator, a: Packed, b: Packed) -> tuple[Packed, Packed]:
+    """Junk times junk could grow until it overflows, and that would spoil every slot."""
+    if ev.is_exact or not (a.layout.has_junk and b.layout.has_junk):
+        return a, b
+    if a is b:
+        return (a := cleaned(ev, a)), a
+    return (cleaned(ev, a), b) if ev.height(a.value) >= ev.height(b.value) else (a, cleaned(ev, b))
+
+
 def multiply(ev: Evaluator, a: Packed, b: Packed) -> Packed:
     if type(a.layout) is not Layout or type(b.layout) is not Layout or a.layout != b.layout:
         a, b = _aligned(ev, a, b)
-    # Junk times junk could grow until it overflows, and that would spoil every slot.
-    if a.layout.has_junk and b.layout.has_junk and not ev.is_exact:
-        if a is b:
-            a = b = cleaned(ev, a)
-        elif ev.height(a.value) >= ev.height(b.value):
-            a = cleaned(ev, a)
-        else:
-            b = cleaned(ev, b)
-    return Packed(ev.multiply(a.value, b.value), _combined(a.layout, b.layout, True))
+    a, b = without_mutual_junk(ev, a, b)
+    return Packed(ev.multiply(a.value, b.value), combined(a.layout, b.layout, True))
+
+
+def conjugate(ev: Evaluator, x: Packed) -> Packed:
+    if not isinstance(ev, ApproximateEvaluator):
+        raise TypeError(f"A value is complex, {NEEDS_FLOATS}")
+    return Packed(ev.conjugate(x.value), x.layout)
 
 
 def polynomial(ev: Evaluator, x: Packed, series: Series) -> Packed:

@@ -6,10 +6,10 @@ It knows nothing of arrays. `approximate.py` and `exact.py` complete it for the 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from math import log2
-from typing import Any, Protocol, TypeAlias, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -17,10 +17,17 @@ from hexlufunc.he._base.types import Array, Shape
 from hexlufunc.he._circuits.linear import KEPT_BYTES, LinearMap
 from hexlufunc.he._circuits.protocols import SlotScheme
 from hexlufunc.he._packing.layout import bits_of
-from hexlufunc.he._rlwe.objects import Ciphertext, Plaintext, RelinKey, RotationKeys
+from hexlufunc.he._rlwe.matrices import EncodedMatrix
+from hexlufunc.he._rlwe.objects import Ciphertext, RelinKey, RotationKeys
 from hexlufunc.he._rlwe.rotations import rotation_element
 
-Kept = TypeVar("Kept", Plaintext, LinearMap, dict[tuple[int, int], LinearMap])
+
+class Sized(Protocol):
+    @property
+    def nbytes(self) -> int: ...
+
+
+Kept = TypeVar("Kept", bound=Sized | Mapping[Any, Sized])
 # Rows of slots that are made only if their encoding is not at hand, and what tells them apart.
 Rows: TypeAlias = tuple[Hashable, Callable[[], Array]]
 
@@ -83,8 +90,16 @@ class Value:
         return self.with_data(lambda data: data[key])
 
 
-def _bytes_of(item: Kept) -> int:
-    return sum(x.nbytes for x in item.values()) if isinstance(item, dict) else item.nbytes
+class Block(NamedTuple):
+    """A matrix for `encode_matrix`, with three axes. Its `entries` are made only when needed."""
+
+    shape: Shape
+    largest: float
+    entries: Callable[[], Array]
+
+
+def _bytes_of(item: Sized | Mapping[Any, Sized]) -> int:
+    return sum(x.nbytes for x in item.values()) if isinstance(item, Mapping) else item.nbytes
 
 
 class Evaluator(ABC):
@@ -126,7 +141,7 @@ class Evaluator(ABC):
         """Give `new`, which holds the values of `old`, though maybe in other slots."""
         return new
 
-    def with_zeros(self, old: Value, new: Value, count: int) -> Value:
+    def with_zeros(self, old: Value, new: Value, count: float) -> Value:
         """Give `new`, each of whose slots has summed so many unused slots of `old`."""
         return new
 
@@ -153,9 +168,19 @@ class Evaluator(ABC):
         """The same values at one level, scale and correction factor."""
 
     @abstractmethod
+    def ready(self, value: Value) -> Value:
+        """The same values, as a product takes them."""
+
+    @abstractmethod
     def add(self, a: Value, b: Value, subtract: bool = False) -> Value: ...
     @abstractmethod
-    def multiply(self, a: Value, b: Value) -> Value: ...
+    def multiply(self, a: Value, b: Value, axis: int | None = None) -> Value:
+        """With an axis of the batch it sums the products along that, which keeps the length 1."""
+
+    @abstractmethod
+    def matmul(self, block: Block, encoded: EncodedMatrix, value: Value) -> Value:
+        """Along the first axis of a batch that is `ready`."""
+
     @abstractmethod
     def add_plain(self, value: Value, plain: complex | Rows) -> Value: ...
     @abstractmethod
@@ -168,6 +193,15 @@ class Evaluator(ABC):
         return value.with_ct(ct)
 
     # ---- The same in both ----
+
+    def _product(self, a: Ciphertext, b: Ciphertext, axis: int | None) -> Ciphertext:
+        if axis is None:
+            return self.scheme.multiply(a, b)
+        total = self.scheme.dot(a, b, axis)
+        return replace(total, data=np.expand_dims(total.data, axis))
+
+    def encoded(self, block: Block, ct: Ciphertext) -> EncodedMatrix:
+        return self.scheme.encode_matrix(block.entries(), ct.level, ct.scale)
 
     def negate(self, value: Value) -> Value:
         return (value := value.latest).with_ct(self.scheme.negate(value.ct))
@@ -185,15 +219,19 @@ class Evaluator(ABC):
         total = self._grown(value, self.scheme.sum(value.ct, axis), log2(shape[axis] or 1))
         return total.reshaped((*shape[:axis], 1, *shape[axis + 1 :]))
 
-    def _rotation(self, ct: Ciphertext, step: int) -> Ciphertext:
-        keys = self.keys.rotations([rotation_element(self.parameters.n, step)], ct.level)
-        return self.scheme.rotate(ct, step, keys)
+    def _rotation(self, ct: Ciphertext, step: int | list[int]) -> Ciphertext:
+        elements = {rotation_element(self.parameters.n, x) for x in np.atleast_1d(step)}
+        return self.scheme.rotate(ct, step, self.keys.rotations(elements - {1}, ct.level))
+
+    def rotation(self, value: Value, step: int | list[int]) -> Value:
+        """With a key for just this step. A list of steps gives the batch a new first axis."""
+        value = self.relinearized(value)
+        return self._grown(value, self._rotation(value.ct, step), 0, True)
 
     def rotated(self, value: Value, step: int) -> Value:
         """By powers of two, so that few keys serve every step."""
         for bit in bits_of(abs(step)):
-            value, part = self.relinearized(value), (1 if step > 0 else -1) << bit
-            value = self._grown(value, self._rotation(value.ct, part), 0, True)
+            value = self.rotation(value, (1 if step > 0 else -1) << bit)
         return value
 
     def add_rotation(self, value: Value, step: int) -> Value:
@@ -212,6 +250,11 @@ class Evaluator(ABC):
         noise, power = max(x.noise for x in values), max(x.power for x in values)
         excess = max(x.noise + x.excess for x in values) - noise
         return Value(ct, values[0].is_product, noise, power, excess)
+
+    def taken(self, value: Value, places: Array) -> Value:
+        """These rising places of the batch's first axis. It copies them unless they are a run."""
+        is_run = places[-1] - places[0] == len(places) - 1
+        return value[places[0] : places[-1] + 1] if is_run else value[places]
 
     def zeros(self, like: Value, grid: Shape) -> Value:
         """Ciphertexts of zeros, which hide nothing, at the level of another."""

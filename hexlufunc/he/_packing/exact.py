@@ -17,9 +17,10 @@ from hexlufunc.he._base.memo import Memo
 from hexlufunc.he._base.warning import warn_caller
 from hexlufunc.he._circuits.linear import LinearMap
 from hexlufunc.he._circuits.protocols import SlotScheme
-from hexlufunc.he._packing.evaluator import Evaluator, Keys, OutOfDepth, Rows, Value
+from hexlufunc.he._packing.evaluator import Block, Evaluator, Keys, OutOfDepth, Rows, Value
 from hexlufunc.he._rlwe import noise
 from hexlufunc.he._rlwe.chains import SPARE_BITS
+from hexlufunc.he._rlwe.matrices import EncodedMatrix
 from hexlufunc.he._rlwe.noise_model import NoiseModel
 from hexlufunc.he._rlwe.objects import Ciphertext, Plaintext
 from hexlufunc.he._rlwe.parameters import LOST
@@ -112,7 +113,7 @@ class ExactEvaluator(Evaluator):
         level = max(self.parameters.max_level - int(levels), 0)
         return self._lowered(value := self.relinearized(value), min(level, value.ct.level))
 
-    def _ready(self, value: Value) -> Value:
+    def ready(self, value: Value) -> Value:
         """Two polynomials. BGV squares the noise, so it drops a prime for half its bits of that."""
         ready = self.relinearized(value := value.latest)
         while self._is_bgv and (level := ready.ct.level):
@@ -154,18 +155,19 @@ class ExactEvaluator(Evaluator):
 
         return self._checked(ct, step, [a, b], max(a.power, b.power))
 
-    def multiply(self, a: Value, b: Value) -> Value:
-        a, b = self._ready(a), self._ready(b)
+    def multiply(self, a: Value, b: Value, axis: int | None = None) -> Value:
+        a, b = self.ready(a), self.ready(b)
         level, power = min(a.ct.level, b.ct.level), max(a.power, b.power)
         a, b = self._lowered(a, level), self._lowered(b, level)
+        terms = 1 if axis is None else max(a.ct.shape[axis], b.ct.shape[axis])
 
         def step(x: float, y: float) -> float:
             x, y = (x, y) if self._is_bgv else (max(x, y),) * 2
-            return self._model.product(x, y, power) + SPARE_BITS
+            return self._model.product(x, y, power) + SPARE_BITS + log2(terms)
 
         following = 2 * power if self._is_bgv else power + 1
         product = self._checked(a.ct, step, [a, b], following, self._product_excess(power))
-        return product.with_ct(self.scheme.multiply(a.ct, b.ct))
+        return product.with_ct(self._product(a.ct, b.ct, axis))
 
     def _encoded(self, plain: complex | Rows) -> complex | Plaintext:
         if not isinstance(plain, tuple):
@@ -190,11 +192,19 @@ class ExactEvaluator(Evaluator):
         if not isinstance(plain, tuple):
             ct = self.scheme.multiply_plain((value := value.latest).ct, plain)
             return self._grown(value, ct, self._bits_of(int(plain.real)))
-        product = self._times_plaintexts(value := self._ready(value))
+        product = self._times_plaintexts(value := self.ready(value))
         return product.with_ct(self.scheme.multiply_plain(value.ct, self._encoded(plain)))
 
+    def matmul(self, block: Block, encoded: EncodedMatrix, value: Value) -> Value:
+        _, terms, period = block.shape
+        if period > 1:  # the terms may share their noise and their weights, so they add up
+            product = self._times_plaintexts(self._grown(value, value.ct, log2(terms)))
+        else:
+            product = self._grown(value, value.ct, log2(max(terms * block.largest, 1)))
+        return product.with_ct(self.scheme.matmul_plain(encoded, value.ct))
+
     def apply(self, linear: LinearMap, value: Value) -> Value:
-        ct = (value := self._ready(value)).ct
+        ct = (value := self.ready(value)).ct
         keys = self.keys.rotations(linear.elements, ct.level)
         product = self._times_plaintexts(value, linear.diagonals, bool(linear.elements))
         return product.with_ct(linear(ct, keys))

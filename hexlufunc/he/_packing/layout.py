@@ -92,15 +92,28 @@ class Layout(NamedTuple):
     def padded_axes(self) -> list[int]:
         return [axis for axis in range(len(self.shape)) if self.is_padded(axis)]
 
+    @property
+    def tiles(self) -> int:
+        """How many ciphertexts it takes."""
+        return prod(self.grid)
+
     def cleaned(self) -> Layout:
         return self._replace(dirty=False, spilled=False)
 
     def with_axis(self, axis: int, length: int, bits: Bits) -> Layout:
-        """One axis replaced. Bits that it gives up become idle."""
+        return self.with_axes(range(axis, axis + 1), (length,), [bits])
+
+    def of_axes(self, axes: range) -> Layout:
+        """Of these axes alone. The bits of the others become idle."""
+        part = slice(axes.start, axes.stop)
+        return Layout(self.shape[part], self.bits[part], self.slots)
+
+    def with_axes(self, axes: range, lengths: Shape, bits: Sequence[Bits]) -> Layout:
+        """These axes replaced by others. Bits that they give up become idle."""
         changed = self._replace(
-            shape=(*self.shape[:axis], length, *self.shape[axis + 1 :]),
-            bits=(*self.bits[:axis], bits, *self.bits[axis + 1 :]),
-            copies=self.copies & ~mask_of(bits),
+            shape=(*self.shape[: axes.start], *lengths, *self.shape[axes.stop :]),
+            bits=(*self.bits[: axes.start], *bits, *self.bits[axes.stop :]),
+            copies=self.copies & ~sum(map(mask_of, bits)),
         )
         return changed._replace(spilled=self.spilled and bool(changed.padded_axes))
 
@@ -155,6 +168,28 @@ class Layout(NamedTuple):
         return np.where(used, values[tuple(indices)], np.zeros((), values.dtype))
 
 
+class Choice(NamedTuple):
+    """How a program takes a step: by which method, from which bits, and to which."""
+
+    method: str
+    before: tuple[Bits, ...]
+    after: tuple[Bits, ...]
+
+
+def are_bits_for(shape: Shape, bits: Sequence[Bits], slots: int) -> bool:
+    every = [bit for own in bits for bit in own]
+    return (
+        len(bits) == len(shape)
+        and all(len(own) <= bits_for(length) for own, length in zip(bits, shape, strict=True))
+        and len(every) == len({bit for bit in every if 0 <= bit < bits_for(slots)})
+    )
+
+
+def with_copies(shape: Shape, bits: Sequence[Bits], slots: int) -> Layout:
+    """The layout of an encryption, which repeats the values along all the free bits."""
+    return Layout(shape, tuple(bits), slots, slots - 1 - sum(map(mask_of, bits)))
+
+
 def take_bits(free: int, count: int, from_top: bool) -> Bits:
     """At most `count` of the bits of a mask, in rising order."""
     bits = bits_of(free)
@@ -172,7 +207,7 @@ def fresh_layout(shape: Shape, slots: int) -> Layout:
     for axis in reversed(range(len(shape))):
         bits.append(take_bits(free, bits_for(shape[axis]), axis > 0 or len(shape) == 1))
         free -= mask_of(bits[-1])
-    return Layout(shape, tuple(bits[::-1]), slots, free)
+    return with_copies(shape, bits[::-1], slots)
 
 
 class View(NamedTuple):
@@ -198,7 +233,7 @@ def _usual_distance(line: Array, step: int) -> int:
     return int(distances[counts.argmax()])
 
 
-def _natural_bits(line: Array, free: int, slots: int) -> tuple[list[int], bool]:
+def natural_bits(line: Array, free: int, slots: int) -> tuple[list[int], bool]:
     """The bits that the places along one axis follow, and whether it could use more."""
     bits: list[int] = []
     while len(bits) < bits_for(len(line)):
@@ -222,7 +257,7 @@ def natural_layout(view: View) -> Layout:
     free, found = slots - 1, {}
     for axis in reversed(range(len(shape))):
         line = view.places[(0,) * axis + (slice(None),) + (0,) * (len(shape) - axis - 1)]
-        found[axis] = _natural_bits(line, free, slots)
+        found[axis] = natural_bits(line, free, slots)
         free -= mask_of(found[axis][0])
     for axis, (bits, wants_more) in found.items():
         if wants_more:

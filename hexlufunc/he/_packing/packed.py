@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from hexlufunc.he._base.contents import contents_of
 from hexlufunc.he._base.types import Array, Shape
 from hexlufunc.he._circuits.linear import Computed, LinearMap, sparse_diagonals
 from hexlufunc.he._packing.evaluator import Evaluator, Rows, Value
@@ -62,15 +63,8 @@ class Packed:
         return np.asarray(rows.reshape(-1)[places])
 
 
-class Contents(bytes):
-    """An array's bytes as a key. Hashing them all would take far longer than comparing them."""
-
-    def __hash__(self) -> int:
-        return hash(self[:: len(self) // 128 | 1] + self[:64])
-
-
 def rows_of(layout: Layout, values: Array, masked: bool = True) -> Rows:
-    key = layout[:-2], values.dtype.char, values.shape, Contents(values.tobytes()), masked
+    key = layout[:-2], values.dtype.char, values.shape, contents_of(values), masked
     return key, partial(layout.pack, values, masked)
 
 
@@ -237,6 +231,15 @@ def resolved(ev: Evaluator, x: Packed) -> Packed:
         x.forms["moved"] = gathered(ev, x, natural_layout(x.layout).bits)
     moved: Packed = x.forms["moved"]
     return moved
+
+
+def transposed(x: Packed, axes: Sequence[int]) -> Packed:
+    """Each axis keeps its bits, so no value moves."""
+    if isinstance(layout := x.layout, View):
+        return Packed(x.value, layout._replace(places=layout.places.transpose(axes).copy()))
+    shape, bits = (tuple(part[axis] for axis in axes) for part in (layout.shape, layout.bits))
+    value = x.value.with_data(lambda data: data.transpose(*axes, -3, -2, -1))
+    return Packed(value, layout._replace(shape=shape, bits=bits))
 
 
 def spread(ev: Evaluator, x: Packed, bits: Sequence[Bits]) -> Packed:

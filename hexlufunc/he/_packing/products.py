@@ -1,46 +1,47 @@
-"""Products with a plain matrix.
+"""Products with a plain matrix: the layouts that their results can take, and two ways to get there.
 
-It multiplies by its diagonals, within the bits of one axis. If it shortens the axis, it has only as
-many diagonals as the result has places, and rotations sum the rest. See Juvekar, Vaikuntanathan and
-Chandrakasan, "GAZELLE: A Low Latency Framework for Secure Neural Network Inference", 2018.
+| method | how |
+|---|---|
+| "pairs" | a `LinearMap` for each pair of tiles, whose baby steps cost least |
+| "bands" | see `bands.py` |
+
+With "folded" before its name, bits that the lines give up are summed by rotations. That takes fewer
+diagonals, and may leave junk.
 """
 
 from __future__ import annotations
 
-from functools import partial, reduce
-from typing import NamedTuple
+from functools import partial
+from math import prod
 
 import numpy as np
 
-from hexlufunc.he._base.types import Array, Shape
+from hexlufunc.he._base.contents import frozen
+from hexlufunc.he._base.types import Array
 from hexlufunc.he._circuits.linear import Computed, LinearMap
 from hexlufunc.he._packing.arithmetic import plain
-from hexlufunc.he._packing.evaluator import Evaluator
-from hexlufunc.he._packing.layout import Bits, Layout, bits_for, bits_of, index_in, mask_of, slot_of
-from hexlufunc.he._packing.packed import Contents, Packed, folded, resolved
+from hexlufunc.he._packing.bands import Bands
+from hexlufunc.he._packing.diagonals import Diagonals, Matrix
+from hexlufunc.he._packing.evaluator import Evaluator, Value
+from hexlufunc.he._packing.layout import (
+    Bits,
+    Choice,
+    Layout,
+    bits_for,
+    bits_of,
+    mask_of,
+    natural_bits,
+    take_bits,
+)
+from hexlufunc.he._packing.packed import Packed, folded, resolved, spread
+
+MATRIX_METHODS = ("pairs", "bands", "folded pairs", "folded bands")
+_MOST_PAIRS = 16  # beyond so many, sharing the rotations always pays
+
+# ---- Layouts ----
 
 
-class Matrix(NamedTuple):
-    """A dense one has all its `entries`. A sparse one has those at the rising flat `places`."""
-
-    shape: Shape
-    entries: Array
-    places: Array | None = None
-
-    def nonzero(self) -> tuple[Array, Array]:
-        """The row and the column of each entry that is not zero."""
-        found = np.flatnonzero(self.entries)
-        return np.divmod(found if self.places is None else self.places[found], self.shape[1])
-
-    def at(self, rows: Array, columns: Array) -> Array:
-        wanted = rows * self.shape[1] + columns
-        if self.places is None:
-            return np.asarray(self.entries.take(wanted))
-        found = np.searchsorted(self.places, wanted).clip(max=len(self.places) - 1)
-        return np.where(self.places[found] == wanted, self.entries[found], 0)
-
-
-def _result_bits(layout: Layout, axis: int, length: int) -> Bits:
+def _nearest_bits(layout: Layout, axis: int, length: int) -> Bits:
     """Neighbouring bits give the fewest diagonals. A longer axis also takes bits of copies."""
     own, wanted = sorted(layout.bits[axis]), bits_for(length)
     if wanted > len(own):
@@ -51,77 +52,133 @@ def _result_bits(layout: Layout, axis: int, length: int) -> Bits:
     return tuple(next((x for x in runs if not x or x[-1] - x[0] < wanted), runs[-1]))
 
 
-class _Diagonals:
-    """Those of the matrices that take an index in the bits `old` to one in the bits `new`."""
-
-    def __init__(self, layout: Layout, old: Bits, new: Bits, matrix: Matrix) -> None:
-        self._old, self._new, self._matrix, self._slots = old, new, matrix, np.arange(layout.slots)
-        self._rows, self._columns = index_in(self._slots, old), index_in(self._slots, new)
-        self._is_used = self._slots & layout.idle == 0
-        self._shared = mask_of(old) & mask_of(new)
-        self._period = 1 << self._shared.bit_length()
-        # A carry into the higher bits does no harm if those are copies, or are summed afterwards.
-        higher = layout.slots - self._period
-        self._wraps = (layout.copies | mask_of(old)) & higher == higher
-        self._fixed = (self._period if self._wraps else layout.slots) - 1 - self._shared
-
-    def offsets(self) -> dict[tuple[int, int], list[int]]:
-        """For each tile of the matrix that has entries, the diagonals that do."""
-        (rows, columns), (height, width) = self._matrix.nonzero(), self._matrix.shape
-        read = (slot_of(np.arange(height), self._old) & self._shared)[rows]
-        offsets = read - (slot_of(np.arange(width), self._new) & self._shared)[columns]
-        offsets = offsets % self._period if self._wraps else offsets
-        sizes = (height >> len(self._old)) + 1, (width >> len(self._new)) + 1, 2 * self._period
-        places = rows >> len(self._old), columns >> len(self._new), offsets + self._period
-        distinct = np.unravel_index(np.unique(np.ravel_multi_index(places, sizes)), sizes)
-        found: dict[tuple[int, int], list[int]] = {}
-        for i, j, shifted in np.transpose(distinct).tolist():
-            found.setdefault((i, j), []).append(shifted - self._period)
-        return found
-
-    def of(self, tile: tuple[int, int], offset: int) -> Array:
-        read, (height, width) = (self._slots + offset) % len(self._slots), self._matrix.shape
-        rows = self._rows[read] + (tile[0] << len(self._old))
-        columns = self._columns + (tile[1] << len(self._new))
-        is_entry = self._is_used & ((read ^ self._slots) & self._fixed == 0)
-        is_entry &= (rows < height) & (columns < width)
-        diagonal = np.zeros(len(read), self._matrix.entries.dtype)
-        diagonal[is_entry] = self._matrix.at(rows[is_entry], columns[is_entry])
-        return diagonal
+def _last_rows(matrix: Matrix) -> Array:
+    """For each element of the result, the last that it depends on."""
+    rows, columns = matrix.nonzero()
+    found = np.zeros(matrix.width, np.int64)
+    np.maximum.at(found, columns, rows)
+    return found.reshape(matrix.lengths)
 
 
-def _maps(
-    ev: Evaluator, layout: Layout, old: Bits, new: Bits, matrix: Matrix
-) -> dict[tuple[int, int], LinearMap]:
-    """One for each tile of the matrix that has entries, and at least one for each of the result."""
-    diagonals = _Diagonals(layout, old, new, matrix._replace(entries=matrix.entries.copy()))
-    offsets = diagonals.offsets()
-    empty = {*range(-(-matrix.shape[1] >> len(new)))} - {j for _, j in offsets}
-    offsets.update({(0, j): [] for j in empty})
+def _following_bits(layout: Layout, matrix: Matrix, pools: tuple[int, ...]) -> list[Bits]:
+    """Each element stays near those that it depends on, as in a strided convolution.
+
+    Axes that this does not place take their bits from the pools in turn.
+    """
+    if not prod(layout.shape) * matrix.width:
+        return [()] * len(matrix.lengths)
+    old = layout.of_axes(matrix.axes)
+    places = old.places().take(matrix.derived("last rows", partial(_last_rows, matrix)))
+    free, found = old.owned, {}
+    for axis in reversed(range(places.ndim)):
+        middle = tuple(
+            slice(None) if k == axis else (x - 1) // 2 for k, x in enumerate(places.shape)
+        )
+        found[axis] = natural_bits(places[middle], free, layout.slots)[0]
+        free -= mask_of(found[axis])
+    free = layout.slots - 1 - (old.owned - free)
+    for axis, bits in found.items():
+        for pool in pools:
+            bits += take_bits(free & pool, bits_for(places.shape[axis]) - len(bits), False)
+            free &= ~mask_of(bits)
+    return [tuple(found[axis]) for axis in range(places.ndim)]
+
+
+def _choice(method: str, layout: Layout, matrix: Matrix, bits: list[Bits]) -> Choice:
+    return Choice(method, layout.bits, layout.with_axes(matrix.axes, matrix.lengths, bits).bits)
+
+
+def _by_rule(layout: Layout, matrix: Matrix) -> Choice:
+    """For eager arrays. Stored public contexts have just the keys that this leads to."""
+    if len(matrix.axes) == len(matrix.lengths) == 1:
+        bits = [_nearest_bits(layout, matrix.axes.start, matrix.width)]
+        return _choice("folded pairs", layout, matrix, bits)
+    bits = _following_bits(layout, matrix, (layout.of_axes(matrix.axes).owned, layout.copies))
+    return _choice("folded bands" if matrix.places is None else "bands", layout, matrix, bits)
+
+
+def matrix_choices(ev: Evaluator, x: Packed, matrix: Matrix) -> list[Choice]:
+    layout = resolved(ev, x).layout
+    if not prod(x.shape) * matrix.width:
+        return []
+    old, copies = layout.of_axes(matrix.axes), layout.copies
+    pools = [(), (old.owned,), (old.owned, copies), (copies, old.owned)]
+    pools += [(old.owned, copies, layout.idle)]
+    forms = [_following_bits(layout, matrix, pool) for pool in pools]
+    if len(matrix.axes) == len(matrix.lengths) == 1:
+        forms.insert(0, [_nearest_bits(layout, matrix.axes.start, matrix.width)])
+    choices = []
+    for bits in forms:
+        new = Layout(matrix.lengths, tuple(bits), ev.slots)
+        choices += [
+            _choice(method, layout, matrix, bits)
+            for method in MATRIX_METHODS
+            if ("pairs" not in method or old.tiles * new.tiles <= _MOST_PAIRS)
+            and ("folded" not in method or old.owned & ~new.owned)
+        ]
+    return list(dict.fromkeys(choices))
+
+
+# ---- The product ----
+
+
+def _maps(ev: Evaluator, diagonals: Diagonals) -> dict[tuple[int, int], LinearMap]:
+    """By target and source."""
+    offsets: dict[tuple[int, int], list[int]] = {}
+    present = diagonals.matrix.derived(("present", diagonals.key), diagonals.present)
+    for target, source, offset in np.transpose(present).tolist():
+        offsets.setdefault((target, source), []).append(offset)
+    whole = partial(diagonals.of, slots=np.arange(ev.slots))
     return {
-        tile: LinearMap(ev.scheme, Computed(found, partial(diagonals.of, tile)))
-        for tile, found in offsets.items()
+        pair: LinearMap(ev.scheme, Computed(found, partial(whole, *pair)))
+        for pair, found in offsets.items()
     }
 
 
-def contracted(ev: Evaluator, x: Packed, axis: int, matrix: Matrix) -> Packed:
-    """Each line of `x` along the axis, times a plain matrix on its right."""
-    x, matrix = resolved(ev, x), matrix._replace(entries=plain(ev, matrix.entries))
-    layout, length = x.layout, matrix.shape[1]
-    old, new = layout.bits[axis], _result_bits(layout, axis, length)
-    result = layout.with_axis(axis, length, new)._replace(dirty=False)
-    if 0 in matrix.shape:
+def _by_pairs(ev: Evaluator, diagonals: Diagonals, value: Value) -> Value:
+    maps = ev.kept(("pairs", diagonals.matrix.key(), diagonals.key), partial(_maps, ev, diagonals))
+    sources, sums = [value[k : k + 1] for k in range(value.ct.shape[0])], dict[int, Value]()
+    for (target, source), linear in maps.items():
+        part = ev.apply(linear, sources[source])
+        sums[target] = ev.add(sums[target], part) if target in sums else part
+    return ev.joined(list(sums.values()))
+
+
+def _by_bands(ev: Evaluator, diagonals: Diagonals, value: Value) -> Value:
+    make = partial(diagonals.matrix.derived, ("bands", diagonals.key), partial(Bands, diagonals))
+    bands = ev.kept(("bands", diagonals.matrix.key(), diagonals.key), make)
+    count, *lines = value.ct.shape
+    targets = bands(ev, diagonals, value.reshaped((count, prod(lines))))
+    return targets.reshaped((diagonals.new.tiles, *lines))
+
+
+def _frozen(ev: Evaluator, matrix: Matrix) -> Matrix:
+    """Its diagonals may be made later, when the user's array has changed."""
+    is_fit = not ev.is_exact and matrix.entries.dtype != object
+    entries = frozen(matrix.entries if is_fit else plain(ev, matrix.entries))
+    places = None if matrix.places is None else frozen(matrix.places)
+    return matrix._replace(entries=entries, places=places)
+
+
+def contracted(ev: Evaluator, x: Packed, matrix: Matrix, choice: Choice | None = None) -> Packed:
+    """Each line of `x` along the matrix's axes, times the matrix on its right."""
+    matrix, axes = _frozen(ev, matrix), matrix.axes
+    x = resolved(ev, x) if choice is None else spread(ev, x, choice.before)
+    layout: Layout = x.layout
+    method, _, after = choice or _by_rule(layout, matrix)
+    bits = [after[axis] for axis in matrix.result_axes]
+    result = layout.with_axes(axes, matrix.lengths, bits)._replace(dirty=False)
+    if not prod(x.shape) * matrix.width:
         return Packed(ev.zeros(x.value, result.grid), result)
-    contents = [Contents(part.tobytes()) for part in matrix[1:] if isinstance(part, np.ndarray)]
-    key = old, layout.copies, layout.idle, matrix.entries.dtype.char, matrix.shape, *contents
-    maps = ev.kept(key, partial(_maps, ev, layout, old, new, matrix))
-    count, before = layout.grid[axis], (slice(None),) * axis
-    tiles = [x.value[(*before, slice(i, i + 1))] for i in range(count)] if count > 1 else [x.value]
-    sums = [
-        reduce(ev.add, (ev.apply(maps[i, j], tiles[i]) for i in range(count) if (i, j) in maps))
-        for j in range(result.grid[axis])
-    ]
-    result = result._replace(spilled=layout.spilled and bool({*layout.padded_axes} - {axis}))
-    value, result = folded(ev, parts := ev.joined(sums, axis), result, {*old} - {*new})
-    padding = (count << len(old)) - layout.shape[axis] if layout.spilled else 0
-    return Packed(ev.with_zeros(parts, value, padding), result)
+    result = result._replace(spilled=layout.spilled and bool({*layout.padded_axes} - {*axes}))
+    summed = layout.owned & ~result.owned if "folded" in method else 0
+    diagonals, by_pairs = Diagonals(matrix, layout, result, summed), "pairs" in method
+    lines = prod(layout.grid[: axes.start]), diagonals.old.tiles, prod(layout.grid[axes.stop :])
+    # Later steps start from a value that was made ready, and stored keys serve only their levels.
+    value = x.value if by_pairs and diagonals.old.tiles > 1 else ev.ready(x.value)
+    value = value.reshaped(lines).with_data(lambda data: data.swapaxes(0, 1))
+    value = (_by_pairs if by_pairs else _by_bands)(ev, diagonals, value)
+    parts = value.with_data(lambda data: data.swapaxes(0, 1)).reshaped(result.grid)
+    value, result = folded(ev, parts, result, bits_of(summed))
+    padding = diagonals.old.tiles * prod(diagonals.old.tile) - prod(diagonals.old.shape)
+    return Packed(ev.with_zeros(parts, value, padding * layout.spilled), result)

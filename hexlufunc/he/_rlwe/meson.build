@@ -9,6 +9,7 @@ py.install_sources(
   'key_switching.py',
   'keys.py',
   'losses.py',
+  'matrices.py',
   'noise.py',
   'noise_model.py',
   'objects.py',

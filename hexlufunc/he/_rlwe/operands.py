@@ -4,6 +4,7 @@ from dataclasses import fields
 from operator import index
 from typing import SupportsIndex
 
+from hexlufunc.he._base.types import Shape
 from hexlufunc.he._rlwe.objects import Batch, Ciphertext, Plaintext, Stored, same_scale
 from hexlufunc.he._rlwe.parameters import Parameters
 
@@ -79,3 +80,12 @@ def target_level(item: Batch, level: SupportsIndex | None) -> int:
             f"{target}: {advice}."
         )
     return target
+
+
+def batch_axis(shape: Shape, axis: SupportsIndex) -> int:
+    if not -len(shape) <= index(axis) < len(shape):
+        raise ValueError(
+            f"A batch of shape {shape} has no axis {axis}. stack() makes a batch, and "
+            "sum_slots() adds the slots of a ciphertext."
+        )
+    return index(axis) % len(shape)

@@ -72,6 +72,10 @@ class SchemeBase(ABC):
         """Rows that repeat to fill the slots, as the weights of a `Link` over this ring."""
 
     @abstractmethod
+    def _encode_numbers(self, ring: hx.Ring, scale: float, matrix: Array) -> Array:
+        """What to multiply by, for each number of a matrix in every slot: (L, rows, columns)."""
+
+    @abstractmethod
     def _number_to_add(self, ct: Ciphertext, number: Any) -> Array:
         """What `_message` would give for this number in every slot, as `apply_to_runs` takes it."""
 
@@ -260,14 +264,14 @@ class SchemeBase(ABC):
         seed: Seed = None,
         compact: bool = False,
     ) -> Ciphertext:
-        """Encrypt under either key. `compact=True` takes a secret key and a single plaintext.
+        """Encrypt under either key. `compact=True` takes the secret key, and halves the file.
 
         A `seed` is for tests: whoever knows it and the key can confirm a guess of the plaintext.
         """
         self._operands.accept(plaintext, Plaintext)
         self._operands.accept(key, PublicKey, SecretKey)
-        if compact and (isinstance(key, PublicKey) or plaintext.shape):
-            raise ValueError("compact=True takes the secret key, and one plaintext at a time.")
+        if compact and isinstance(key, PublicKey):
+            raise ValueError("compact=True takes the secret key.")
         rlwe, ring = self._rlwe, self._ring_of(plaintext)
         kind = Step.PUBLIC_ENCRYPTION if isinstance(key, PublicKey) else Step.SECRET_ENCRYPTION
         self._losses.check(kind, plaintext.level, plaintext.scale)
@@ -292,7 +296,7 @@ class SchemeBase(ABC):
         # depend on the thread count, so it always takes the blocks of one thread.
         threads = None if seed is None else 1
         data = in_blocks(step, (2, *ring.shape), plain, threads=threads)
-        ct = Ciphertext(data, self._parameters, plaintext.scale, 1, *public_seeds)
+        ct = Ciphertext(data, self._parameters, plaintext.scale, 1, b"".join(public_seeds) or None)
         return ct._under(key.key_id)
 
     def decrypt(self, ciphertext: Ciphertext, secret_key: SecretKey) -> Plaintext:

@@ -24,6 +24,7 @@ from hexlufunc.he._base.warning import warn_caller
 from hexlufunc.he._rlwe import noise
 from hexlufunc.he._rlwe.blocks import in_blocks
 from hexlufunc.he._rlwe.losses import Step, advised_scale, least_scale
+from hexlufunc.he._rlwe.matrices import EncodedMatrix
 from hexlufunc.he._rlwe.objects import Batch, Ciphertext, Plaintext, RotationKeys, same_scale
 from hexlufunc.he._rlwe.operands import target_level
 from hexlufunc.he._rlwe.parameters import Integers, Parameters, choose_moduli, with_options
@@ -197,8 +198,48 @@ class LeveledCKKS(Scheme):
             if scale is not None:
                 raise TypeError("A plaintext has its own scale. Pass scale= to encode().")
             return self._plain_product(ct, pt, pt.scale)
+        return self._plain_product(ct, pt, self._scale_of_factor(ct, scale))
+
+    def _scale_of_factor(self, ct: Ciphertext, scale: SupportsFloat | None) -> float:
         usual = self._parameters.moduli[ct.level] if self._scales.awaits_rescale(ct) else ct.scale
-        return self._plain_product(ct, pt, _checked_scale(usual if scale is None else scale))
+        return _checked_scale(usual if scale is None else scale)
+
+    def encode_matrix(
+        self, matrix: ArrayLike, level: SupportsIndex, scale: SupportsFloat | None = None
+    ) -> EncodedMatrix:
+        """Prepare a matrix for `matmul_plain` at one level, at `scale` or else at the scheme's.
+
+        With a third axis, each entry is a row of values that is repeated to fill the slots. A short
+        row takes less memory and less time.
+        """
+        if scale is None and (scale := self._scale) is None:
+            raise ValueError("This scheme has no scale. Pass scale= to encode_matrix().")
+        return super().encode_matrix(matrix, level, _checked_scale(scale))
+
+    def matmul_plain(
+        self,
+        matrix: ArrayLike | EncodedMatrix,
+        ct: Ciphertext,
+        axis: SupportsIndex = 0,
+        *,
+        scale: SupportsFloat | None = None,
+    ) -> Ciphertext:
+        """Return `matrix @ ct` along an axis of the batch. It needs no rotation, and no key.
+
+        Ciphertext i of the result is the sum of `matrix[i, j]` times ciphertext j. `scale` is as in
+        `multiply_plain`, and the result is not rescaled.
+
+        >>> ckks = hx.he.CKKS.for_depth(1)
+        >>> sk = ckks.secret_key()
+        >>> batch = ckks.encrypt(ckks.encode([[1, 2], [10, 20]]), sk)
+        >>> product = ckks.rescale(ckks.matmul_plain([[0.5, 1]], batch))
+        >>> ckks.decode(ckks.decrypt(product, sk))[:, :2].real.round(3).tolist()
+        [[10.5, 21.0]]
+        """
+        self._operands.accept(ct, Ciphertext)
+        if isinstance(matrix, EncodedMatrix) and scale is not None:
+            raise TypeError("An encoded matrix has its own scale. Pass scale= to encode_matrix().")
+        return self._matrix_product(matrix, ct, axis, self._scale_of_factor(ct, scale))
 
     def _encode_for(self, ct: Ciphertext, values: Any, scale: float) -> Plaintext:
         return self.encode(values, scale, ct.level)
@@ -213,6 +254,21 @@ class LeveledCKKS(Scheme):
         if not 2 * largest < ring.modulus:
             raise _unfit_value(rows, scale, ring)
         return transform_in_power(ring, _split_floats(ring, whole, largest))
+
+    def _encode_numbers(self, ring: hx.Ring, scale: float, matrix: Array) -> Array:
+        if matrix.dtype.kind not in "buifO":
+            raise TypeError(f"CKKS encodes real or complex numbers, not {matrix.dtype}.")
+        with np.errstate(all="ignore"):  # reported below
+            whole = np.rint((numbers := matrix.astype(float)) * _checked_scale(scale))
+            largest = float(np.abs(whole).max(initial=0))
+        if not 2 * largest < ring.modulus:
+            raise _unfit_value(numbers, scale, ring)
+        if scale < self._least_encoding_scale:
+            loss = float(np.abs(whole / scale - numbers).max(initial=0))
+            if 8 * loss > np.abs(numbers).max(initial=0):
+                self._warn_of_rounding(scale, loss)
+        limbs = _split_floats(ring, whole, largest).swapaxes(0, 1)
+        return np.asarray(hx.reducemod(limbs, ring.moduli[:, None, None]))
 
     def _number_to_add(self, ct: Ciphertext, number: Any) -> Array:
         return self._number_to_multiply(ct, number, ct.scale)

@@ -29,7 +29,7 @@ from hexlufunc.he._rlwe.parameters import (
     with_options,
 )
 from hexlufunc.he._schemes.scheme import Scheme
-from hexlufunc.he._schemes.slots import IntegerSlots, as_rows
+from hexlufunc.he._schemes.slots import IntegerSlots, as_rows, transform_in_power
 from hexlufunc.he._schemes.values import as_integers, not_integers
 
 ExactT = TypeVar("ExactT", bound="ExactScheme")
@@ -187,7 +187,18 @@ class ExactScheme(Scheme):
         return self.encode(values)
 
     def _encode_weights(self, ring: hx.Ring, scale: float, rows: Array) -> Array:
-        return self._factor(ring, self.encode(np.tile(rows, self.n // rows.shape[-1])).data)
+        """Slots that repeat are those of a shorter polynomial, in a power of X."""
+        length = min(2 * rows.shape[-1], self.n)
+        slots = self._slots if length == self.n else IntegerSlots(self._parameters, length)
+        values = np.empty((*rows.shape[:-1], length), np.uint64)
+        self._residues(np.tile(as_integers(rows, self._NAME), length // rows.shape[-1]), values)
+        slots.to_coefficients(values, values)
+        return transform_in_power(ring, hx.centermod(values, self._t)[..., None, :])
+
+    def _encode_numbers(self, ring: hx.Ring, scale: float, matrix: Array) -> Array:
+        residues = np.empty(matrix.shape, np.uint64)
+        self._residues(as_integers(matrix, self._NAME), residues)
+        return np.asarray(hx.reducemod(hx.centermod(residues, self._t), ring.moduli[:, None, None]))
 
     def _residue(self, number: Any) -> Array:
         """A polynomial of one coefficient, which is the number in every slot."""

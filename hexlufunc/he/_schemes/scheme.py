@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
-from functools import partial
+from functools import partial, reduce
 from operator import index
-from typing import Any, SupportsIndex
+from typing import Any, SupportsFloat, SupportsIndex
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 import hexlufunc as hx
 from hexlufunc.he._base.types import Array
 from hexlufunc.he._rlwe.blocks import batch_shape, in_blocks, with_plaintext
 from hexlufunc.he._rlwe.double_hoisting import Weights, sum_automorphisms
+from hexlufunc.he._rlwe.matrices import EncodedMatrix, count_of_runs, multiply_matrix, sum_tensors
 from hexlufunc.he._rlwe.objects import (
     Ciphertext,
     Plaintext,
@@ -20,11 +22,11 @@ from hexlufunc.he._rlwe.objects import (
     RelinKey,
     RotationKeys,
 )
-from hexlufunc.he._rlwe.operands import target_level
+from hexlufunc.he._rlwe.operands import batch_axis, target_level
 from hexlufunc.he._rlwe.rotations import as_list, checked_element, rotation_path
 from hexlufunc.he._rlwe.tensor import apply_to_runs, weighted_sum
 from hexlufunc.he._schemes.base import SchemeBase
-from hexlufunc.he._schemes.values import Plain, is_number
+from hexlufunc.he._schemes.values import Plain, as_array, is_number
 from hexlufunc.he._schemes.weights import Chains, encode_weights
 
 
@@ -58,13 +60,8 @@ class Scheme(SchemeBase):
     def sum(self, ct: Ciphertext, axis: SupportsIndex = 0) -> Ciphertext:
         """Add up a batch along one of its axes. `sum_slots` adds within a ciphertext."""
         self._operands.accept(ct, Ciphertext)
-        axes, q = len(ct.shape), self._ring_of(ct).moduli[:, None]
-        if not -axes <= index(axis) < axes:
-            raise ValueError(
-                f"A batch of shape {ct.shape} has no axis {axis}. stack() makes a batch, and "
-                "sum_slots() adds the slots of a ciphertext."
-            )
-        return self._like(ct, hx.summod(ct.data, q, axis=index(axis) % axes))
+        q = self._ring_of(ct).moduli[:, None]
+        return self._like(ct, hx.summod(ct.data, q, axis=batch_axis(ct.shape, axis)))
 
     def negate(self, ct: Ciphertext) -> Ciphertext:
         """Return `-ct`."""
@@ -134,6 +131,91 @@ class Scheme(SchemeBase):
         else:
             data = in_blocks(partial(self._tensor, ring), core, (a.data, 3), (b.data, 3))
         return self._result(data, factors, a, b)
+
+    # ---- Sums of products, along an axis of the batch ----
+
+    def dot(self, a: Ciphertext, b: Ciphertext, axis: SupportsIndex = 0) -> Ciphertext:
+        """Return `sum(multiply(a, b), axis)`, without holding all the products at once."""
+        self._operands.accept_pair(a, b, adding=False)
+        batch = batch_shape(a.shape, b.shape)
+        place, factors = batch_axis(batch, axis), self._product_factors(a, b)
+        x, y = (
+            np.moveaxis(np.broadcast_to(ct.data, batch + ct.data.shape[-3:]), place, -4)
+            for ct in (a, b)
+        )
+        if not batch[place]:
+            return self.sum(self.multiply(a, b), place)
+        if not self._rlwe.ntt or a.size + b.size > 4:
+            terms = ((x[..., k, :, :, :], y[..., k, :, :, :]) for k in range(batch[place]))
+            products = (self.multiply(self._like(a, u), self._like(b, v)) for u, v in terms)
+            return reduce(self.add, products)
+        data = np.empty((*x.shape[:-4], 3, *x.shape[-2:]), np.uint64)
+        sum_tensors(self._ring_of(a), x, y, data)
+        return self._result(data, factors, a, b)
+
+    def encode_matrix(
+        self, matrix: ArrayLike, level: SupportsIndex, scale: SupportsFloat = 1.0
+    ) -> EncodedMatrix:
+        """Prepare a matrix for `matmul_plain` at one level. Only CKKS uses `scale`.
+
+        With a third axis, each entry is a row of values that is repeated to fill the slots.
+        """
+        if not 0 <= (top := index(level)) <= self.max_level:
+            raise ValueError(f"level={top} must be from 0 to {self.max_level}.")
+        given, p, ring = as_array(matrix), self._parameters, self._rlwe.rings[top]
+        rows = given[..., None] if given.ndim == 2 else given
+        if rows.ndim != 3 or not rows.shape[2] or self.slots % rows.shape[2]:
+            raise ValueError(
+                f"The matrix has shape {given.shape}. It needs two axes, or a third one whose "
+                f"length divides {self.slots}. For a vector v, pass v[None]."
+            )
+        factor = 1.0 if p.is_exact else float(scale)
+        count = count_of_runs(p.n, max(rows.shape[2], 1 + np.iscomplexobj(rows)))
+        if count == 1:
+            runs = self._encode_numbers(ring, factor, rows[..., 0])[:, None]
+        else:
+
+            def step(block: Array, out: Array) -> None:
+                repeats = max(count // 2 // block.shape[-1], 1)
+                out[...] = self._encode_weights(ring, factor, np.tile(block, repeats))
+
+            runs = in_blocks(step, (len(ring), count), (rows, 1)).transpose(2, 3, 0, 1)
+        return EncodedMatrix(p, top, factor, runs if count == p.n else runs.copy())
+
+    def matmul_plain(
+        self, matrix: ArrayLike | EncodedMatrix, ct: Ciphertext, axis: SupportsIndex = 0
+    ) -> Ciphertext:
+        """Return `matrix @ ct` along an axis of the batch. It needs no rotation, and no key.
+
+        Ciphertext i of the result is the sum of `matrix[i, j]` times ciphertext j.
+        """
+        return self._matrix_product(matrix, ct, axis, 1.0)
+
+    def _matrix_product(
+        self, matrix: ArrayLike | EncodedMatrix, ct: Ciphertext, axis: SupportsIndex, scale: float
+    ) -> Ciphertext:
+        """An array is encoded at `scale`."""
+        self._operands.accept(ct, Ciphertext)
+        place, ring = batch_axis(ct.shape, axis), self._ring_of(ct)
+        if not isinstance(matrix, EncodedMatrix):
+            matrix = self.encode_matrix(matrix, ct.level, scale)
+        if (matrix.parameters, matrix.level) != (self._parameters, ct.level):
+            raise ValueError(
+                "The matrix was encoded for another scheme or level. Use this scheme's "
+                f"encode_matrix(matrix, level={ct.level})."
+            )
+        if matrix.shape[1] != ct.shape[place]:
+            raise ValueError(
+                f"The matrix has {matrix.shape[1]} columns, and axis {place} of the batch has "
+                f"{ct.shape[place]} ciphertexts. They must be as many."
+            )
+        factors = self._product_factors(ct, Plaintext(ct.data, self._parameters, matrix.scale))
+        shape = *ct.shape[:place], matrix.shape[0], *ct.data.shape[place + 1 :]
+        data, transforms = np.empty(shape, np.uint64), matrix._runs.shape[1] > 1
+        transforms = transforms and not self._rlwe.ntt
+        terms = ring.ntt_forward(ct.data) if transforms else ct.data
+        multiply_matrix(ring, matrix._runs, *(np.moveaxis(x, place, 0) for x in (terms, data)))
+        return self._result(ring.ntt_inverse(data, out=data) if transforms else data, factors, ct)
 
     # ---- Key switching ----
 

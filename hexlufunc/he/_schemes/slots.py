@@ -98,10 +98,11 @@ class ComplexSlots:
 class IntegerSlots:
     """Two rows of values modulo a transform prime t: the polynomial's transform, reordered.
 
-    See Smart and Vercauteren, "Fully Homomorphic SIMD Operations", 2014.
+    See Smart and Vercauteren, "Fully Homomorphic SIMD Operations", 2014. With a shorter `length`
+    the polynomial is one in a power of X, whose slots repeat.
     """
 
-    def __init__(self, parameters: Parameters) -> None:
+    def __init__(self, parameters: Parameters, length: int | None = None) -> None:
         n, t = parameters.n, parameters.plain_modulus
         if not hx.is_prime(t) or t % (2 * n) != 1:
             raise ValueError(
@@ -109,14 +110,15 @@ class IntegerSlots:
                 f"such as {advised_plain_modulus(parameters)}. plaintext() takes coefficients "
                 "under any."
             )
-        exponents = slot_exponents(n)
         self._t = np.uint64(t)
+        self._root = np.uint64(pow(int(hx.root_of_unity(2 * n, t)), n // (length or n), t))
+        exponents = slot_exponents(n := length or n)
         # The transform puts the value at z**e in the place whose bits are those of e // 2 reversed.
         self._places = hx.bit_reverse(np.arange(n))[np.append(exponents, 2 * n - exponents) // 2]
         self._slots = np.argsort(self._places)
 
     def to_coefficients(self, values: Array, out: Array) -> None:
-        hx.ntt_inverse(values.take(self._slots, axis=-1), self._t, out=out)
+        hx.ntt_inverse_with_root(values.take(self._slots, axis=-1), self._t, self._root, out=out)
 
     def from_coefficients(self, coefficients: Array) -> Array:
         values: Array = hx.ntt_forward(coefficients, self._t).take(self._places, axis=-1)

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from hexlufunc.he._base.contents import frozen
 from hexlufunc.he._base.types import Array, Shape
 from hexlufunc.he._circuits.ckks import CKKS
 from hexlufunc.he._compiler.graph import DTYPES, MOST_AXES, Graph, Node, result_kind
@@ -20,6 +21,7 @@ from hexlufunc.he._frontends.array import Limits
 from hexlufunc.he._frontends.program import Output, Program, Report
 from hexlufunc.he._frontends.signature import Argument, Signature
 from hexlufunc.he._frontends.structure import filled
+from hexlufunc.he._packing.layout import Bits, Choice, are_bits_for, fresh_layout
 from hexlufunc.he._schemes.scheme import Scheme
 from hexlufunc.he._storage.archive import corrupt
 from hexlufunc.he._storage.records import Record
@@ -49,6 +51,28 @@ def _checked_shape(shape: Sequence[int]) -> Shape:
     return tuple(shape)
 
 
+def _counted(numbers: Sequence[int]) -> list[int]:
+    return [len(numbers), *numbers]
+
+
+def _take(numbers: Iterator[int], count: int | None = None) -> list[int]:
+    """So many, or as many as the next one says."""
+    count = next(numbers, -1) if count is None else count
+    if count < 0 or len(taken := list(islice(numbers, count))) != count:
+        raise corrupt("a table of its program ends too soon")
+    return taken
+
+
+def _listed(bits: Sequence[Bits]) -> list[int]:
+    return [x for own in bits for x in _counted(own)]
+
+
+def _take_bits(numbers: Iterator[int], shape: Shape, slots: int) -> tuple[Bits, ...]:
+    if not are_bits_for(shape, bits := tuple(tuple(_take(numbers)) for _ in shape), slots):
+        raise corrupt("a layout of its program is not valid")
+    return bits
+
+
 # ---- Signatures ----
 
 
@@ -65,6 +89,7 @@ def describe_signature(signature: Signature) -> dict[str, Any]:
                 "shape": x.shape,
                 "dtype": x.dtype.name,
                 "level": x.level,
+                "layout": _listed(x.layout),
                 "low_shape": x.low.shape,
                 "low": _as_words(x.low),
                 "high_shape": x.high.shape,
@@ -89,13 +114,19 @@ def _take_argument(record: Record, scheme: Scheme) -> Argument:
     shape, name = _checked_shape(record.entries("shape", int)), record.field("dtype", str)
     low, high = (_take_end(record, end, shape) for end in ("low", "high"))
     level, dtypes = record.field("level", int), {x.name: x for x in DTYPES.values()}
+    listed, slots = record.added("layout", int, record.entries), scheme.n // 2
+    bits = (
+        fresh_layout(shape, slots).bits
+        if listed is None
+        else _take_bits(iter(listed), shape, slots)
+    )
     record.finish()
     if (
         name not in (["int64"] if scheme.parameters.is_exact else dtypes)
         or not 0 <= level <= scheme.max_level
     ):
         raise corrupt("the dtype or the level of an argument is not valid")
-    return Argument(shape, dtypes[name], low, high, level)
+    return Argument(shape, dtypes[name], low, high, level, bits)
 
 
 def build_signature(record: Record) -> Signature:
@@ -123,10 +154,6 @@ def build_signature(record: Record) -> Signature:
 # ---- Programs ----
 
 
-def _counted(numbers: Sequence[int]) -> list[int]:
-    return [len(numbers), *numbers]
-
-
 def describe_program(program: Program) -> dict[str, Any]:
     nodes = program._graph.nodes
     constants = {id(x): x for node in nodes for x in node.constants}
@@ -141,6 +168,11 @@ def describe_program(program: Program) -> dict[str, Any]:
         steps += [name_places[node.primitive.name], source_places[node.source]]
         steps += _counted(node.operands) + _counted([places[id(x)] for x in node.constants])
         steps += [-1] if node.tile is None else _counted(node.tile)
+    choices: list[int] = []
+    for number, node in enumerate(nodes):
+        if node.choice and node.operands:  # those of the arguments are in the signature
+            method, before, after = node.choice
+            choices += [number, node.primitive.methods.index(method), *_listed(before + after)]
     forms = [
         y for x in constants.values() for y in (_KINDS.index(x.dtype.kind), *_counted(x.shape))
     ]
@@ -149,6 +181,7 @@ def describe_program(program: Program) -> dict[str, Any]:
         "operations": list(names),
         "sources": list(sources),
         "steps": np.array(steps, np.int64),
+        "choices": np.array(choices, np.int64),
         "facts": _as_words(np.array([(*x.span, x.spent, x.seconds) for x in nodes], float)),
         "constant_forms": np.array(forms, np.int64),
         "constants": np.concatenate([np.zeros(0, "<i8"), *map(_as_words, constants.values())]),
@@ -160,14 +193,6 @@ def describe_program(program: Program) -> dict[str, Any]:
         "report": program.report._asdict(),
         "caveats": program._caveats,
     }
-
-
-def _take(numbers: Iterator[int], count: int | None = None) -> list[int]:
-    """So many, or as many as the next one says."""
-    count = next(numbers, -1) if count is None else count
-    if count < 0 or len(taken := list(islice(numbers, count))) != count:
-        raise corrupt("a table of its program ends too soon")
-    return taken
 
 
 def _at(items: Sequence[Any], places: Sequence[int]) -> list[Any]:
@@ -187,7 +212,7 @@ def _take_constants(record: Record) -> list[Array]:
         values, start = words[start:end].view(dtype.newbyteorder("<")).reshape(shape), end
         if dtype.kind != "i" and not np.isfinite(values).all():
             raise corrupt("a constant of its program is not finite")
-        constants.append(values)
+        constants.append(frozen(values))
     return constants
 
 
@@ -211,7 +236,7 @@ class _Checker:
         return self._known[key]
 
 
-def _take_nodes(record: Record, arguments: Sequence[Argument]) -> tuple[Node, ...]:
+def _take_nodes(record: Record, arguments: Sequence[Argument]) -> list[Node]:
     names, sources = record.entries("operations", str), record.entries("sources", str)
     if unknown := [name for name in names if name not in PRIMITIVES]:
         raise ValueError(
@@ -230,7 +255,7 @@ def _take_nodes(record: Record, arguments: Sequence[Argument]) -> tuple[Node, ..
         tile = None if (count := next(steps, -2)) == -1 else tuple(_take(steps, count))
         if len(nodes) >= len(arguments):
             shape = checker.shape(primitive, [x.shape for x in xs], own)
-            kind = result_kind((x.kind for x in xs), own)
+            kind = result_kind(primitive, (x.kind for x in xs), own)
         elif primitive is ARGUMENT and not own and not xs:
             shape, kind = arguments[len(nodes)].shape, arguments[len(nodes)].dtype.kind
         else:
@@ -256,6 +281,20 @@ def _take_nodes(record: Record, arguments: Sequence[Argument]) -> tuple[Node, ..
         )
     if len(nodes) < len(arguments) or next(facts, None) is not None:
         raise corrupt("its program has too few steps")
+    return nodes
+
+
+def _with_choices(record: Record, nodes: list[Node], signature: Signature) -> tuple[Node, ...]:
+    slots = signature.scheme.n // 2
+    for number, argument in enumerate(signature.arguments):
+        nodes[number] = nodes[number]._replace(choice=Choice("", (), argument.layout))
+    table = iter(_take_words(record, "choices").tolist() if record.has("choices") else ())
+    for number in table:
+        (node,) = _at(nodes, [number])
+        (method,) = _at(node.primitive.methods, _take(table, 1))
+        shape = np.broadcast_shapes(*(nodes[x].shape for x in node.operands))
+        before, after = (_take_bits(table, x, slots) for x in (shape, node.shape))
+        nodes[number] = node._replace(choice=Choice(method, before, after))
     return tuple(nodes)
 
 
@@ -274,7 +313,8 @@ def _take_outputs(record: Record, count: int) -> tuple[Output, ...]:
 
 def build_program(record: Record) -> Program:
     signature = record.item("signature", Signature)
-    graph = Graph(_take_nodes(record, signature.arguments), record.entries("outputs", int))
+    nodes = _with_choices(record, _take_nodes(record, signature.arguments), signature)
+    graph = Graph(nodes, record.entries("outputs", int))
     structure, outputs = record.field("structure", list), _take_outputs(record, len(graph.outputs))
     places = _at(graph.nodes, graph.outputs)
     try:

@@ -12,6 +12,7 @@ from hexlufunc.he._compiler.graph import Graph
 from hexlufunc.he._compiler.model import ModelScheme
 from hexlufunc.he._compiler.passes import levels
 from hexlufunc.he._compiler.passes.estimates import Data, Estimator, Task, times
+from hexlufunc.he._compiler.passes.layouts import with_layouts
 from hexlufunc.he._compiler.passes.pruning import live_steps
 from hexlufunc.he._compiler.passes.ranges import observed
 from hexlufunc.he._compiler.plan import Plan
@@ -43,7 +44,7 @@ def _boundless(n: int, depth: int) -> ModelScheme:
 
 
 def _lowered(graph: Graph, n: int) -> Rehearsal:
-    """The quickest form. Lowering can change which operand moves, and so the depth."""
+    """Its quickest levels. Lowering can change which operand moves, and so the depth."""
     found = rehearse(graph, _boundless(n, _MOST_LEVELS))
 
     def finished(form: Graph) -> Rehearsal:
@@ -86,6 +87,13 @@ class _Study:
 class _Search:
     def __init__(self, task: Task) -> None:
         self._task, self._estimator, self._drafts = task, Estimator(task), Memo(self._draft)
+        self._forms = Memo[int, list[Graph]](self._laid_out)
+
+    def _laid_out(self, n: int) -> list[Graph]:
+        graph = self._task.graph
+        if self._task.ranges is None:
+            return [graph]
+        return with_layouts(levels.with_results_at(graph, [0] * len(graph.outputs)), n)
 
     def _plan(self, scheme: CKKS, found: Rehearsal, study: _Study, may_assure: bool) -> Plan:
         scale, limits = scheme.scale or 1, self._estimator.limits
@@ -102,9 +110,12 @@ class _Search:
 
     # ---- Without bootstrapping ----
 
-    def _draft(self, n: int) -> _Study:
-        """With primes that are all alike. Its errors fall as the scale rises."""
-        task, graph = self._task, self._task.graph
+    def _draft(self, form: tuple[int, int]) -> _Study:
+        """Of a length and one of its forms, with primes that are all alike.
+
+        Its errors fall as the scale rises.
+        """
+        task, graph = self._task, self._forms[n := form[0]][form[1]]
         if task.ranges is None:
             found = rehearse(graph, _boundless(n, _MOST_LEVELS), graph.spans)
         else:
@@ -149,17 +160,29 @@ class _Search:
                     return larger
         return scheme
 
+    def _first_to_fit(
+        self, known: int, n: int, data: Data, extra: float = 0
+    ) -> tuple[_Study, CKKS, int]:
+        """Of the forms for the length `known`: its draft, its scheme of length n, and the bits."""
+
+        def fitted(place: int) -> tuple[_Study, CKKS, int]:
+            bits = self._bits(draft := self._drafts[known, place], n, data, extra)
+            return draft, self._scheme(draft, n, bits), bits
+
+        *others, last = range(len(self._forms[known]))
+        for place in others:
+            with suppress(TooDeep):
+                return fitted(place)
+        return fitted(last)
+
     def leveled(self, data: Data) -> Plan:
         """A length is rehearsed only if the last rehearsal leaves it a chance."""
-        lengths = self._task.options.lengths()
-        known = min(lengths, key=lambda n: abs(n - 8192))
+        lengths, known = self._task.options.lengths(), self._task.options.usual_length()
         for n in lengths:
             try:
                 if n != lengths[-1]:
-                    draft, hope = self._drafts[known], min(log2(n / known), 0) - 1
-                    self._scheme(draft, n, self._bits(draft, n, data, hope))
-                draft = self._drafts[known := n]
-                scheme = self._scheme(draft, n, bits := self._bits(draft, n, data))
+                    self._first_to_fit(known, n, data, min(log2(n / known), 0) - 1)
+                draft, scheme, bits = self._first_to_fit(known := n, n, data)
                 break
             except TooDeep as error:
                 if n == lengths[-1]:
@@ -185,11 +208,12 @@ class _Search:
     def bootstrapped(self, trust_proof: bool) -> Plan:
         """The first rehearsal finds the bound, and that may move the bootstraps."""
         task, depth, bound, whole = self._task, _BOOTSTRAPPED_DEPTH, 1.0, self._integer_bits()
-        bits, graph = min(_DRAFT_BITS, _MOST_BITS - whole), task.graph
-        if task.ranges is not None:
-            graph = levels.with_results_at(graph, [_MOST_LEVELS] * len(graph.outputs))
+        bits = min(_DRAFT_BITS, _MOST_BITS - whole)
         while True:
             scheme = CKKS.for_depth(depth, bits, whole, bootstrap=True, **task.options.keywords())
+            graph = self._forms[scheme.n][0]
+            if task.ranges is not None:
+                graph = levels.with_results_at(graph, [_MOST_LEVELS] * len(graph.outputs))
             try:
                 model = ModelScheme(scheme.parameters, scheme.scale, bound)
                 found = rehearse(graph, model, graph.spans)

@@ -27,7 +27,7 @@ from hexlufunc.he._compiler.passes.ranges import (
     batches,
     interval_of,
 )
-from hexlufunc.he._compiler.primitives import MULTIPLY, SERIES
+from hexlufunc.he._compiler.primitives import DOT, MATRIX, MULTIPLY, SERIES
 
 # The trials draw each rounding anew, but all those of a slot meet the same value of the secret.
 _SAFETY = 1.3
@@ -37,7 +37,9 @@ _KEPT_ELEMENTS = 2**24
 
 
 def _elements(graph: Graph) -> int:
-    return sum(prod(node.shape) for node in graph.nodes)
+    """An entry of a sparse matrix takes a part of an element's time."""
+    sparse = (x.constants[3].size for x in graph.nodes if x.primitive is MATRIX)
+    return sum(prod(node.shape) for node in graph.nodes) + sum(sparse) // 4
 
 
 def trial_count(graph: Graph) -> int:
@@ -127,11 +129,16 @@ class _Trials:
         if added.inner:
             gain = node.primitive.inner_gain(xs, *node.constants)
             yield added.inner * gain * self._fresh(node, 2, first)
-        if added.plaintext or added.number:
+        if added.plaintext or added.number or added.weight:
             gain = self._values.gain(number, node, xs)
             constant = self._study.constants[id(node.constants[0])]
             if added.plaintext:
                 yield added.plaintext * gain * self._tiled(node, 3, constant)
+            if added.weight:
+                line = tuple(
+                    x if y == 1 else 1 for x, y in zip(node.shape, gain.shape, strict=False)
+                )
+                yield added.weight * gain * self._fresh(node._replace(shape=line), 5, constant)
             if added.number:
                 yield gain * (added.number * self._roundings[constant])
 
@@ -141,7 +148,7 @@ class _Trials:
         if any(x.second is not None for x in states):
             seconds = [np.zeros_like(x.errors) if x.second is None else x.second for x in states]
             found = tangent(xs, seconds, *node.constants)
-        if node.primitive in (MULTIPLY, SERIES):
+        if node.primitive in (MULTIPLY, DOT, SERIES):
             errors = [x.errors for x in states]
             before, after = (
                 tangent(

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from functools import partial
 from itertools import count
 from math import log2
 
 import hexlufunc as hx
+from hexlufunc.he._base.memo import Memo
 from hexlufunc.he._compiler.graph import Graph
 from hexlufunc.he._compiler.model import ModelScheme
+from hexlufunc.he._compiler.passes.layouts import with_layouts
 from hexlufunc.he._compiler.passes.levels import with_results_at
 from hexlufunc.he._compiler.plan import Options, Plan
 from hexlufunc.he._compiler.rehearsal import Rehearsal, rehearse
@@ -44,8 +46,11 @@ def _plain_modulus(bits: int, n: int) -> int:
     return next(filter(hx.is_prime, count(first, 2 * n)))
 
 
-def _first_assured(graph: Graph, schemes: Iterable[BFV]) -> Plan:
-    """Or else, when the schemes run out with `TooDeep`, the last that holds the values at all."""
+def _first_assured(graphs: Mapping[int, Graph], schemes: Iterable[BFV]) -> Plan:
+    """Or else, when the schemes run out with `TooDeep`, the last that holds the values at all.
+
+    There is a graph for each length.
+    """
     plan, rest = None, iter(schemes)
     while plan is None or not plan.is_precise:
         try:
@@ -55,7 +60,7 @@ def _first_assured(graph: Graph, schemes: Iterable[BFV]) -> Plan:
                 raise
             break
         with suppress(OutOfDepth):
-            found = rehearse(graph, ModelScheme(scheme.parameters))
+            found = rehearse(graph := graphs[scheme.n], ModelScheme(scheme.parameters))
             plan = Plan(scheme, found, [0] * len(graph.outputs), found.room >= 0, True)
     return plan
 
@@ -72,14 +77,14 @@ def by_depth(graph: Graph, bits: int, options: Options) -> Plan:
                 )
             yield scheme
 
-    return _first_assured(graph, schemes(options.n or 32768))
+    return _first_assured(Memo(lambda n: graph), schemes(options.n or 32768))
 
 
 def _chain(n: int, largest: int, *, size: float, t: int) -> Parameters:
     return Parameters("BFV", n, primes_below(n, split_bits(n, size, largest), (t,)), t)
 
 
-def _tight_schemes(graph: Graph, bits: int, options: Options) -> Iterator[BFV]:
+def _tight_schemes(graphs: Mapping[int, Graph], bits: int, options: Options) -> Iterator[BFV]:
     """BFV's noise does not depend on its modulus. So a rehearsal with a vast one tells the need."""
     needed = 0.0
     for n, limit in lengths_to_try(options.security, None, 1, options.n, options.insecure):
@@ -87,7 +92,7 @@ def _tight_schemes(graph: Graph, bits: int, options: Options) -> Iterator[BFV]:
             continue  # it is not worth a rehearsal
         t, vast = _plain_modulus(bits, n), (2**_DRAFT_BITS,) * _DRAFT_PRIMES
         try:
-            draft = rehearse(graph, ModelScheme(Parameters("BFV", n, (*vast, 2**99), t)))
+            draft = rehearse(graphs[n], ModelScheme(Parameters("BFV", n, (*vast, 2**99), t)))
         except OutOfDepth:
             break
         needed = _DRAFT_BITS * _DRAFT_PRIMES - draft.room
@@ -117,11 +122,11 @@ def _most_levels_down(found: Rehearsal, value: Value) -> int:
 def by_bits(graph: Graph, bits: int, options: Options) -> Plan:
     """For a program: the fewest bits, and each result at the lowest level that holds it."""
     top = with_results_at(graph, [0] * len(graph.outputs))
-    plan = _first_assured(top, _tight_schemes(top, bits, options))
+    graphs = Memo[int, Graph](lambda n: with_layouts(top, n)[0])
+    plan = _first_assured(graphs, _tight_schemes(graphs, bits, options))
     spent = [_most_levels_down(plan.found, x.value) for x in plan.found.results]
-    return plan._replace(
-        found=rehearse(with_results_at(graph, spent), ModelScheme(plan.scheme.parameters))
-    )
+    lowered = with_results_at(graphs[plan.scheme.n], spent)
+    return plan._replace(found=rehearse(lowered, ModelScheme(plan.scheme.parameters)))
 
 
 def why_unassured(options: Options) -> str:

@@ -21,6 +21,7 @@ from hexlufunc.he._compiler.primitives import (
     SERIES,
     SUBTRACT,
     SUM,
+    TRANSPOSE,
     Primitive,
 )
 
@@ -52,7 +53,11 @@ def _along(values: Array, shape: Shape, axis: int) -> Array:
     return np.broadcast_to(values.ravel(), shape[axis])
 
 
-def _takes_a_level(factor: Array) -> bool:
+def _is_dense_on_one_axis(node: Node) -> bool:
+    return node.primitive is MATRIX and node.constants[0].ndim == 2 and not node.constants[1].ndim
+
+
+def takes_a_level(factor: Array) -> bool:
     return factor.ndim > 0 or not is_whole(factor.item())
 
 
@@ -91,9 +96,9 @@ class _Folder:
             if self._own(first).primitive is primitive:
                 both = _combined(operator, before.constants[0], values)
                 return self._add(primitive, before.operands[0], both)
-            if primitive is MULTIPLY_PLAIN and _takes_a_level(values):
+            if primitive is MULTIPLY_PLAIN and takes_a_level(values):
                 return self._scaled(first, values, _DEEPEST)
-        elif primitive is MATRIX and node.constants[0].ndim == 2:
+        elif _is_dense_on_one_axis(node):
             return self._through_matrix(first, *node.constants)
         elif (
             primitive is SUM and (before := self._own(first, MULTIPLY_PLAIN)).constants[0].ndim == 0
@@ -108,9 +113,9 @@ class _Folder:
         primitive, operands, constants, shape, *_ = node = self._own(number)
         if not depth or np.broadcast_shapes(shape, factor.shape) != shape:
             raise _NoFold
-        if primitive is MATRIX and constants[0].ndim == 2:
+        if _is_dense_on_one_axis(node):
             factor = _along(factor, shape, int(constants[1]))
-        elif primitive is MULTIPLY_PLAIN and _takes_a_level(constants[0]):
+        elif primitive is MULTIPLY_PLAIN and takes_a_level(constants[0]):
             pass
         elif primitive not in (MATRIX, SERIES) or factor.ndim or not factor:
             return self._scaled_operands(node, factor, depth - 1)
@@ -124,7 +129,7 @@ class _Folder:
         if node.primitive is ADD_PLAIN:
             constants = (_combined(np.multiply, constants[0], factor),)
         elif node.primitive not in (ADD, SUBTRACT, NEGATIVE) and (
-            factor.ndim or node.primitive not in (SUM, RESHAPE, SELECT)
+            factor.ndim or node.primitive not in (SUM, RESHAPE, SELECT, TRANSPOSE)
         ):
             raise _NoFold
         operands = [self._scaled(x, factor, depth) for x in node.operands]

@@ -7,23 +7,25 @@ from math import floor, inf
 import numpy as np
 
 from hexlufunc.he._compiler.graph import Builder, Graph, Node, rewritten
-from hexlufunc.he._compiler.passes.pruning import without_repeated_steps
-from hexlufunc.he._compiler.primitives import DESCEND
+from hexlufunc.he._compiler.passes.pruning import without_dead_steps, without_repeated_steps
+from hexlufunc.he._compiler.primitives import DESCEND, FINISH, Primitive
 from hexlufunc.he._compiler.rehearsal import Rehearsal
 
 
-def _descended(new: Builder, number: int, spent: float) -> int:
+def _descended(new: Builder, number: int, spent: float, primitive: Primitive = DESCEND) -> int:
     halves = new.constant(np.array(round(2 * spent)))
-    return new.copy(
-        new.nodes[number]._replace(primitive=DESCEND, operands=(number,), constants=(halves,))
-    )
+    step = new.nodes[number]._replace(primitive=primitive, choice=None)
+    return new.copy(step._replace(operands=(number,), constants=(halves,)))
 
 
 def with_results_at(graph: Graph, spent: list[int]) -> Graph:
-    """Each result ends so many levels below the top, as two polynomials."""
-    new = Builder(graph.nodes)
-    outputs = tuple(_descended(new, *pair) for pair in zip(graph.outputs, spent, strict=True))
-    return Graph(tuple(new.nodes), outputs)
+    """Each result ends fit to send, so many levels below the top, as two polynomials."""
+    new, outputs = Builder(graph.nodes), []
+    for number, levels in zip(graph.outputs, spent, strict=True):
+        node = graph.nodes[number]
+        operand = node.operands[0] if node.primitive is FINISH else number
+        outputs.append(_descended(new, operand, levels, FINISH))
+    return without_dead_steps(Graph(tuple(new.nodes), tuple(outputs)))
 
 
 def spare_levels(found: Rehearsal) -> list[int]:

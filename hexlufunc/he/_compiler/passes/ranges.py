@@ -13,7 +13,16 @@ from hexlufunc.he._base.types import Array, Shape
 from hexlufunc.he._compiler.graph import Graph, Node
 from hexlufunc.he._compiler.intervals import Interval, Span
 from hexlufunc.he._compiler.passes.pruning import live_steps
-from hexlufunc.he._compiler.primitives import MATRIX, RESHAPE, SELECT, SUM
+from hexlufunc.he._compiler.primitives import (
+    DOT,
+    MATRIX,
+    RESHAPE,
+    SELECT,
+    SUM,
+    TRANSPOSE,
+    as_matrix,
+    summed_axes,
+)
 
 Sample: TypeAlias = Sequence[Array]  # a value for each argument
 
@@ -138,14 +147,17 @@ def junk_peak(node: Node, operands: Sequence[tuple[Shape, float]]) -> float:
 
     Each of those comes as its shape, and the largest size in its ciphertexts.
     """
-    if node.primitive in (SELECT, RESHAPE):
+    if node.primitive in (SELECT, RESHAPE, TRANSPOSE):
         return max(peak for _, peak in operands)
     # One place stands for all those along an axis that is not summed.
-    place = {SUM.name: 0, MATRIX.name: 1}.get(node.primitive.name)
-    summed = [] if place is None else node.constants[place].ravel().tolist()
+    ndim, summed = max(len(shape) for shape, _ in operands), tuple[int, ...]()
+    if node.primitive in (SUM, DOT):
+        summed = summed_axes(node.constants[0], ndim)
+    elif node.primitive is MATRIX:
+        summed = tuple(as_matrix(*node.constants).axes)
     sizes = []
     for shape, peak in operands:
-        lengths = [x if k in summed or k - len(shape) in summed else 1 for k, x in enumerate(shape)]
+        lengths = [x if k in summed else 1 for k, x in enumerate(shape, ndim - len(shape))]
         sizes.append(np.broadcast_to(peak, (*lengths, 1)))
     with np.errstate(all="ignore"):
         return Span.of(interval_of(node, [Interval(-x, x) for x in sizes])).peak

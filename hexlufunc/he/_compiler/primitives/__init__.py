@@ -1,0 +1,64 @@
+"""The steps that all functions are made of, each with all its rules.
+
+In the clear a value has one more axis than its step, at the end, for several inputs at once.
+"""
+
+from hexlufunc.he._compiler.primitives.elementwise import (
+    ADD,
+    ADD_PLAIN,
+    CONJUGATE,
+    MULTIPLY,
+    MULTIPLY_PLAIN,
+    NEGATIVE,
+    SERIES,
+    SUBTRACT,
+    TWICE_REAL,
+)
+from hexlufunc.he._compiler.primitives.matrices import MATRIX, as_constants, as_matrix
+from hexlufunc.he._compiler.primitives.moves import (
+    CLEAR,
+    CONSTANT,
+    DESCEND,
+    FILL,
+    FINISH,
+    PLACE,
+    REFRESH,
+    RESHAPE,
+    SELECT,
+    TRANSPOSE,
+)
+from hexlufunc.he._compiler.primitives.record import ARGUMENT, Primitive
+from hexlufunc.he._compiler.primitives.sums import DOT, SUM, summed_axes
+
+__all__ = [
+    "ADD",
+    "ADD_PLAIN",
+    "ARGUMENT",
+    "CLEAR",
+    "CONJUGATE",
+    "CONSTANT",
+    "DESCEND",
+    "DOT",
+    "FILL",
+    "FINISH",
+    "MATRIX",
+    "MULTIPLY",
+    "MULTIPLY_PLAIN",
+    "NEGATIVE",
+    "PLACE",
+    "PRIMITIVES",
+    "REFRESH",
+    "RESHAPE",
+    "SELECT",
+    "SERIES",
+    "SUBTRACT",
+    "SUM",
+    "TRANSPOSE",
+    "TWICE_REAL",
+    "Primitive",
+    "as_constants",
+    "as_matrix",
+    "summed_axes",
+]
+
+PRIMITIVES = {x.name: x for x in list(globals().values()) if isinstance(x, Primitive)}

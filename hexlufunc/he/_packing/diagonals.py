@@ -1,0 +1,135 @@
+"""A plain matrix between two layouts, as diagonals: one for each pair of tiles and each distance.
+
+If it shortens its lines, it needs only as many diagonals as the result has places, and rotations
+sum the rest. See Juvekar, Vaikuntanathan and Chandrakasan, "GAZELLE: A Low Latency Framework for
+Secure Neural Network Inference", 2018.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable
+from math import prod
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from hexlufunc.he._base.contents import contents_of
+from hexlufunc.he._base.types import Array, Shape
+from hexlufunc.he._packing.layout import Layout
+
+T = TypeVar("T")
+
+
+class Matrix(NamedTuple):
+    """It takes the elements along some `axes`, in C order, to new axes of these `lengths`.
+
+    A dense one has all its `entries`. A sparse one has those at the rising flat `places`.
+    """
+
+    axes: range
+    lengths: Shape
+    entries: Array
+    places: Array | None = None
+
+    @property
+    def width(self) -> int:
+        return prod(self.lengths)
+
+    def result_shape(self, shape: Shape) -> Shape:
+        return (*shape[: self.axes.start], *self.lengths, *shape[self.axes.stop :])
+
+    @property
+    def result_axes(self) -> range:
+        return range(self.axes.start, self.axes.start + len(self.lengths))
+
+    def nonzero(self) -> tuple[Array, Array]:
+        """The row and the column of each entry that is not zero."""
+        found = np.flatnonzero(self.entries)
+        return np.divmod(found if self.places is None else self.places[found], self.width)
+
+    def at(self, rows: Array, columns: Array) -> Array:
+        wanted = rows * self.width + columns
+        if self.places is None:
+            return np.asarray(self.entries.take(wanted))
+        if not len(self.places):
+            return np.zeros(wanted.shape, self.entries.dtype)
+        found = np.searchsorted(self.places, wanted).clip(max=len(self.places) - 1)
+        return np.where(self.places[found] == wanted, self.entries[found], 0)
+
+    def key(self) -> Hashable:
+        places = None if self.places is None else contents_of(self.places)
+        return self.lengths, self.entries.dtype.char, contents_of(self.entries), places
+
+    def derived(self, key: Hashable, make: Callable[[], T]) -> T:
+        """Worked out once, if its arrays are frozen."""
+        places = None if self.places is None else contents_of(self.places)
+        own = self.lengths, self.entries.dtype.char, places, key
+        return contents_of(self.entries).derived(own, make)
+
+
+def distinct(numbers: Array) -> Array:
+    """`np.unique` of those that are not negative, which needs no sort if they are few."""
+    is_dense = numbers.max(initial=0) <= 8 * numbers.size
+    return np.flatnonzero(np.bincount(numbers)) if is_dense else np.unique(numbers)
+
+
+class Diagonals:
+    """Those of a matrix from one layout to another, which agree in the axes that it leaves alone.
+
+    The result has partial sums along the bits `folded`, which the lines owned and have given up.
+    """
+
+    def __init__(self, matrix: Matrix, before: Layout, after: Layout, folded: int) -> None:
+        self.matrix, self._slots = matrix, before.slots
+        self.old, self.new = before.of_axes(matrix.axes), after.of_axes(matrix.result_axes)
+        old, new = self.old.owned, self.new.owned
+        self._moved = (old | new) & ~folded & ~before.copies
+        self._reach = 1 << self._moved.bit_length()
+        # A carry into the higher bits does no harm if those are copies, or are summed afterwards.
+        higher = before.slots - self._reach
+        self._wraps = (before.copies | folded) & higher == higher
+        self._fixed = (self._reach if self._wraps else before.slots) - 1 - self._moved
+        self._unread, self._unwritten = before.idle, after.idle & ~folded
+        # The slots after which a diagonal repeats. Idle slots that are zero need no mask.
+        self.period = 1 << (old | new | before.idle * before.dirty).bit_length()
+        self.key = self.old, self.new, folded, before.copies, before.idle, self.period
+        self._tables: tuple[Array, Array] | None = None
+
+    def present(self) -> tuple[Array, Array, Array]:
+        """The target tile, the source tile and the offset of each one that is not zero.
+
+        Each target has one at least.
+        """
+        rows, columns = self.matrix.nonzero()
+        (sources, read), (targets, written) = (
+            np.divmod(x.places().ravel(), self._slots) for x in (self.old, self.new)
+        )
+        offsets = (read & self._moved)[rows] - (written & self._moved)[columns]
+        offsets = offsets & self._reach - 1 if self._wraps else offsets
+        sizes = self.new.tiles, self.old.tiles, 2 * self._reach
+        pairs = (targets * sizes[1])[columns] + sources[rows]
+        empty = np.flatnonzero(np.bincount(targets[columns], minlength=sizes[0]) == 0)
+        numbers = np.concatenate([pairs * sizes[2] + offsets, empty * sizes[1] * sizes[2]])
+        targets, sources, shifted = np.unravel_index(distinct(numbers + self._reach), sizes)
+        return targets, sources, shifted - self._reach
+
+    def _elements(self, layout: Layout) -> Array:
+        """For each tile and each slot of a period, the element that it holds, or -1."""
+        table, places = np.full((layout.tiles, self.period), -1), layout.places().ravel()
+        table[np.divmod(places, self._slots)] = np.arange(len(places))
+        return table[:, np.arange(self.period) & layout.owned]
+
+    def of(self, targets: Array, sources: Array, offsets: Array, slots: Array) -> Array:
+        """Their values in these slots. All four broadcast together."""
+        self._tables = tables = self._tables or (self._elements(self.old), self._elements(self.new))
+        read = (slots + offsets) % self._slots
+        rows, columns = (
+            tables[0][sources, read % self.period],
+            tables[1][targets, slots % self.period],
+        )
+        is_used = (read ^ slots) & self._fixed | read & self._unread | slots & self._unwritten == 0
+        rows, columns = np.broadcast_arrays(np.where(is_used, rows, -1), columns)
+        is_entry = (rows >= 0) & (columns >= 0)
+        values = np.zeros(rows.shape, self.matrix.entries.dtype)
+        values[is_entry] = self.matrix.at(rows[is_entry], columns[is_entry])
+        return values

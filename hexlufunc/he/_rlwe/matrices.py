@@ -1,0 +1,91 @@
+"""Sums of products along an axis of a batch: with a plain matrix, or with other ciphertexts.
+
+No slot moves, so they need no key. Each is a matrix product or an inner product on every limb.
+"""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+import hexlufunc as hx
+from hexlufunc.he._base.types import Array, Shape
+from hexlufunc.he._rlwe.parameters import Parameters
+
+# Weights that repeat after few slots have long runs of equal values in their transform, and each
+# run is one matrix product. Below this length, inner products of whole polynomials are quicker.
+SHORTEST_RUN = 32
+_CACHED_WORDS = 1 << 15  # of the operands that several inner products share, for each thread
+_SHORTEST_PIECE = 512
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class EncodedMatrix:
+    """What `encode_matrix` gives, and `matmul_plain` takes."""
+
+    __module__ = "hexlufunc.he"
+
+    parameters: Parameters
+    level: int
+    scale: float
+    _runs: Array  # (L, runs, rows, columns)
+
+    @property
+    def shape(self) -> Shape:
+        """Its rows and its columns."""
+        return self._runs.shape[2:]
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that it holds."""
+        return int(self._runs.nbytes)
+
+    def __sizeof__(self) -> int:
+        return object.__sizeof__(self) + self.nbytes
+
+    def __repr__(self) -> str:
+        return f"<{self.parameters.scheme} EncodedMatrix of shape {self.shape}: level {self.level}>"
+
+
+def count_of_runs(n: int, period: int) -> int:
+    """How many values a limb needs, for a weight that repeats after so many slots."""
+    if period == 1:
+        return 1
+    return 2 * period if 2 * period * SHORTEST_RUN <= n else n
+
+
+def _pieces(ring: hx.Ring, rows: int) -> list[tuple[int, slice]]:
+    """Limbs and stretches of them, so that the stretches of so many rows stay in the cache."""
+    length = max(_CACHED_WORDS * hx.get_num_threads() // max(rows, 1), _SHORTEST_PIECE)
+    length = 1 << length.bit_length() - 1
+    starts = range(0, ring.n, length)
+    return [(limb, slice(at, at + length)) for limb, at in product(range(len(ring)), starts)]
+
+
+def multiply_matrix(ring: hx.Ring, runs: Array, cts: Array, out: Array) -> None:
+    """Set `out`, (rows, ..., L, n), to the matrix times `cts`, (columns, ..., L, n).
+
+    They must be transformed, unless there is one run.
+    """
+    if (count := runs.shape[1]) < ring.n:
+        shape = len(ring), count, ring.n // count
+        b, result = (np.moveaxis(x.reshape(*x.shape[:-2], *shape), 0, -2) for x in (cts, out))
+        hx.matmulmod(runs, b, ring.moduli[:, None], out=result)
+        return
+    weights = np.expand_dims(runs.transpose(2, 3, 0, 1), tuple(range(2, cts.ndim - 1)))
+    for limb, piece in _pieces(ring, cts.size // (len(ring) * ring.n)):
+        part = ..., limb, piece
+        hx.dotmod(weights[part], cts[part], ring.moduli[limb], axis=-cts.ndim + 1, out=out[part])
+
+
+def sum_tensors(ring: hx.Ring, a: Array, b: Array, out: Array) -> None:
+    """Set `out`, (..., 3, L, n), to the sum of the products of transformed pairs.
+
+    `a` and `b` are (..., terms, 2, L, n).
+    """
+    for limb, piece in _pieces(ring, 4 * a.shape[-4]):
+        x, y, result = (part[..., limb, piece] for part in (a, b, out))
+        q = ring.moduli[limb]
+        four = hx.dotmod(x[..., :, None, :], y[..., None, :, :], q, axis=-4)
+        result[..., 0, :], result[..., 2, :] = four[..., 0, 0, :], four[..., 1, 1, :]
+        hx.addmod(four[..., 0, 1, :], four[..., 1, 0, :], q, out=result[..., 1, :])
