@@ -18,6 +18,7 @@ from hexlufunc.he._frontends.array import EncryptedArray
 from hexlufunc.he._frontends.compiling import compile
 from hexlufunc.he._frontends.context import Context
 from hexlufunc.he._frontends.functions import polyval, refresh, sign
+from hexlufunc.he._frontends.images import avg_pool2d, conv2d
 from hexlufunc.he._frontends.program import Program, Report
 from hexlufunc.he._frontends.signature import Signature
 from hexlufunc.he._rlwe.double_hoisting import Weights
@@ -69,7 +70,9 @@ __all__ = [
     "TFHEParameters",
     "TFHESecretKey",
     "Weights",
+    "avg_pool2d",
     "compile",
+    "conv2d",
     "load",
     "polyval",
     "refresh",

@@ -7,7 +7,8 @@ errors of each step are. `passes/errors.py` follows those errors to the results.
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from math import hypot, log2, prod, sqrt
 from typing import Any, NamedTuple, cast
@@ -150,6 +151,7 @@ class ModelScheme:
     ) -> None:
         self.parameters, self.scale, self.bootstrap_bound = parameters, scale, bound
         self.meter, self.seconds, self.encoding_seconds = Counter[str](), 0.0, 0.0
+        self._is_keeping = False
         self.ledger: dict[int, Errors] = {}
         self.relin_level, self.rotation_levels = -1, dict[int, int]()
         self.has_leaks = False  # whether a sum has taken in unused slots
@@ -163,9 +165,19 @@ class ModelScheme:
 
     # ---- Keeping the books ----
 
-    def _spend(self, cost: float, count: int = 1) -> None:
+    def _spend(self, cost: float, count: int = 1, seconds: float = 0) -> None:
+        """For one call that takes the cost and the further seconds so many times."""
         n = self.parameters.n
-        self.seconds += _CALL_SECONDS + count * cost * n * log2(n) * _TRANSFORM_SECONDS
+        seconds = _CALL_SECONDS + count * (cost * n * log2(n) * _TRANSFORM_SECONDS + seconds)
+        self.seconds += seconds
+        self.encoding_seconds += seconds * self._is_keeping
+
+    @contextmanager
+    def keeping(self) -> Iterator[None]:
+        """What is made meanwhile is kept for later runs."""
+        self._is_keeping = True
+        yield
+        self._is_keeping = False
 
     def _use_briefly(self, limbs: int) -> None:
         _Memory(self.meter, 8 * self.parameters.n * limbs)
@@ -293,8 +305,8 @@ class ModelScheme:
         (rows, columns, period), p = np.shape(matrix), self.parameters
         runs, largest = count_of_runs(p.n, period), float(np.asarray(matrix)[0, 0, 0])
         self._make_room(largest, level, scale)
-        self.seconds += rows * columns * (_ENTRY_SECONDS * period + _NUMBER_SECONDS * (level + 1))
-        self._spend((_ENCODING_COST + level + 1) * (runs > 1) * runs / p.n, rows * columns)
+        seconds = _ENTRY_SECONDS * period + _NUMBER_SECONDS * (level + 1)
+        self._spend((_ENCODING_COST + level + 1) * (runs > 1) * runs / p.n, rows * columns, seconds)
         memory = _Memory(self.meter, 8 * (level + 1) * runs * rows * columns)
         _Memory(self.meter, 40 * period * rows * columns)  # the entries, and their indices
         return _Matrix(p, level, scale, np.empty((0, runs, rows, columns)), period, largest, memory)
@@ -371,10 +383,8 @@ class ModelScheme:
         links, p = [link for chain in chains for link in chain], self.parameters
         babies = tuple({g for _, terms in links for g in terms})
         count, limbs = sum(len(terms) for _, terms in links), level + 1 + p.special
-        start = self.seconds
-        self._spend(_ENCODING_COST + limbs, count * keep)
-        self.seconds += count * keep * _ENTRY_SECONDS * p.n / 2
-        self.encoding_seconds += self.seconds - start
+        with self.keeping():
+            self._spend(_ENCODING_COST + limbs, count * keep, _ENTRY_SECONDS * p.n / 2)
         size = 8 * p.n * limbs * count * keep
         memory = _Memory(self.meter, size + 16 * p.n)  # with the tables that make the diagonals
         giants = sum(giant != 1 for giant, _ in links)

@@ -49,9 +49,8 @@ class _Modelled(Evaluator):
         return self.scheme.encode_matrix(entries, ct.level, ct.scale)
 
     def kept(self, key: Hashable, make: Callable[[], Kept]) -> Kept:
-        start, found = self.scheme.seconds, super().kept(key, make)
-        self.scheme.encoding_seconds += self.scheme.seconds - start
-        return found
+        with self.scheme.keeping():
+            return super().kept(key, make)
 
     def zeros(self, like: Value, grid: Shape) -> Value:
         zeros = super().zeros(like, grid)

@@ -9,6 +9,7 @@ py.install_sources(
   'examples.py',
   'fitting.py',
   'functions.py',
+  'images.py',
   'methods.py',
   'operand.py',
   'planning.py',

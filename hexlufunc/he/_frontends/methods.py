@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from inspect import currentframe, signature
 from operator import getitem
 from typing import Any, NoReturn
 
 import numpy as np
 
-from hexlufunc.he._frontends.definitions.linear import is_sparse
+from hexlufunc.he._frontends.definitions.matrices import is_sparse
 from hexlufunc.he._frontends.operand import Operand
-from hexlufunc.he._frontends.refusals import refusal, way_round
-from hexlufunc.he._frontends.table import DEFINITIONS, call
+from hexlufunc.he._frontends.refusals import IN_GENERAL, refusal
+from hexlufunc.he._frontends.table import DEFINITIONS, UFUNC_METHODS, call
 from hexlufunc.he._schemes.values import as_array
 
 _MEASURES = (np.shape, np.ndim, np.size)
+_SPARSE_PRODUCTS = ("_matmul_dispatch", "_mul_dispatch")  # in scipy.sparse, new and old
+_FIRST_NAMES = ("a", "A", "m", "v", "x", "p", "val", "arr", "ary", "array", "arrays", "tup")
 _NO_VALUES = (
     "An encrypted array does not show its values. ctx.decrypt(x) gives them to the holder of the "
     "secret key."
@@ -65,13 +68,14 @@ class ArrayMethods(Operand):
     __pandas_priority__ = 5000  # above a table's, so that one on the left leaves + and * to this
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **kwargs: Any) -> Any:
-        if (ufunc, method) == (np.add, "reduce"):
-            return np.sum(*inputs, **{"axis": 0, **kwargs})
+        if (ufunc, method) in UFUNC_METHODS and "out" not in kwargs:
+            return UFUNC_METHODS[ufunc, method](*inputs, **kwargs)
         if ufunc not in DEFINITIONS or method != "__call__":
             raise refusal(ufunc, "" if method == "__call__" else f".{method}")
-        if kwargs:
-            raise refusal(ufunc, f" with {next(iter(kwargs))}=")
-        return call(ufunc, tuple([_as_operand(ufunc, x) for x in inputs]), {})
+        for name in kwargs:
+            if ufunc is not np.vecdot or name not in ("axis", "keepdims"):
+                raise refusal(ufunc, f" with {name}=")
+        return call(ufunc, tuple([_as_operand(ufunc, x) for x in inputs]), kwargs)
 
     def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
         if function in _MEASURES:
@@ -79,11 +83,12 @@ class ArrayMethods(Operand):
         if function not in DEFINITIONS:
             raise refusal(function)
         kwargs = dict(kwargs)
-        for name in ("out", "dtype", "where", "initial", "mean"):
-            if kwargs.pop(name, None) is not None:
+        for name in kwargs.keys() & {"out", "dtype", "where", "initial", "mean"}:
+            is_served = name in signature(DEFINITIONS[function]).parameters
+            if not is_served and kwargs.pop(name) is not None:
                 raise refusal(function, f" with {name}=")
         if not args:  # the array came by its name
-            args = (kwargs.pop(next(x for x in ("a", "m", "arrays", "tup", "p") if x in kwargs)),)
+            args = (kwargs.pop(next(x for x in _FIRST_NAMES if x in kwargs)),)
         if function is np.dot:
             args = tuple(_as_operand(function, x) for x in args)
         return call(function, args, kwargs)
@@ -107,6 +112,16 @@ class ArrayMethods(Operand):
     __neg__, __pos__ = _operator(np.negative), _operator(np.positive)
     sum, mean, var, dot = _method(np.sum), _method(np.mean), _method(np.var), _method(np.dot)
     ravel, squeeze, swapaxes = _method(np.ravel), _method(np.squeeze), _method(np.swapaxes)
+
+    prod, cumsum, trace = _method(np.prod), _method(np.cumsum), _method(np.trace)
+    take, repeat, diagonal = _method(np.take), _method(np.repeat), _method(np.diagonal)
+    conj = conjugate = _method(np.conjugate)
+    real, imag = property(_method(np.real)), property(_method(np.imag))
+    mT = property(_method(np.matrix_transpose))
+
+    def astype(self, dtype: Any, *, copy: bool = True) -> Any:
+        """As in numpy, to `int64`, floats or complex values. It cannot narrow their kind."""
+        return call(np.astype, (self, np.dtype(dtype)), {})
 
     def flatten(self, *args: Any, **kwargs: Any) -> Any:
         """As in numpy."""
@@ -148,16 +163,19 @@ class ArrayMethods(Operand):
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or not hasattr(np.ndarray, name):
             raise AttributeError(f"An encrypted array has no attribute {name!r}.")
-        raise AttributeError(f"An encrypted array has no .{name}. {way_round(name)}")
+        raise AttributeError(f"An encrypted array has no .{name}. {IN_GENERAL}")
 
     def __hash__(self) -> int:
         return id(self)
 
-    def __array__(self, *args: Any, **kwargs: Any) -> NoReturn:
+    def __array__(self, *args: Any, **kwargs: Any) -> Any:
+        caller: Any = currentframe()
+        if caller.f_back.f_code.co_name in _SPARSE_PRODUCTS:
+            return np.empty((), object)  # which makes scipy leave @ to this array
         raise TypeError(
             f"{_NO_VALUES} To join arrays use np.stack(), and for a polynomial p(x) use "
-            "hx.he.polyval(p, x). With a masked array, a table or a sparse matrix on the left, "
-            "call the function: np.dot(a, x), np.add(a, x) and so on."
+            "hx.he.polyval(p, x). With a masked array or a table on the left, or a sparse "
+            "matrix left of + or *, call the function: np.dot(a, x), np.add(a, x) and so on."
         )
 
     def __bool__(self) -> NoReturn:

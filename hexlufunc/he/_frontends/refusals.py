@@ -24,6 +24,10 @@ _COMPARISONS = {
 _STEP_AND_BOUND = (
     "Here step is the least by which unequal values differ, and bound is step more than the most."
 )
+WHERE_REFUSAL = (
+    "np.where cannot take an encrypted condition. mask * x + (1 - mask) * y selects. For the mask "
+    f"of a > b, write {_COMPARISONS['greater']}. {_STEP_AND_BOUND}"
+)
 _BY_SIGN = {
     "(1 + hx.he.sign(x, bound)) / 2 is near np.heaviside(x, 0.5)": "heaviside",
     "(a + b + (a - b) * hx.he.sign(a - b, bound)) / 2 is the larger of a and b": (
@@ -35,11 +39,11 @@ _BY_SIGN = {
     "x * hx.he.sign(x, bound) is its absolute value": "absolute fabs",
     "hx.he.sign(x, bound) is near it": "sign",
 }
-_IN_GENERAL = (
+IN_GENERAL = (
     "Write it with +, *, @, sum(), indexing and hx.he.polyval(), or decrypt it first with "
     "ctx.decrypt(x)."
 )
-_UNLIKE_POLYNOMIALS = ("ceil", "conjugate", "floor", "rint", "spacing", "trunc")
+_UNLIKE_POLYNOMIALS = ("ceil", "floor", "rint", "spacing", "trunc")
 _HOMES = {"numpy": "np", "numpy.linalg": "np.linalg", "numpy.fft": "np.fft", "hexlufunc": "hx"}
 _HOMES["scipy.special"] = "scipy.special"
 
@@ -69,11 +73,6 @@ def refusal(function: Any, how: str = "") -> TypeError:
             f"{start} For 1 where it holds and 0 elsewhere, write {_COMPARISONS[name]}. "
             f"{_STEP_AND_BOUND} Or decrypt it first."
         )
-    if function is np.where:
-        return TypeError(
-            f"{start} mask * x + (1 - mask) * y selects. For the mask of a > b, write "
-            f"{_COMPARISONS['greater']}. {_STEP_AND_BOUND}"
-        )
     for advice, names in _BY_SIGN.items():
         if name in names.split() and not how:
             return TypeError(f"{start} For values up to a bound, {advice}. Or decrypt it first.")
@@ -87,16 +86,4 @@ def refusal(function: Any, how: str = "") -> TypeError:
             f"{start} Use a polynomial that is near it: hx.he.polyval(np.polynomial.Chebyshev."
             f"interpolate({public}, 15, domain=[low, high]), x). Or decrypt it first."
         )
-    return TypeError(f"{start} {_IN_GENERAL}")
-
-
-_WAYS_ROUND = {
-    "astype": "x * 1.0 makes floats of integers, and x * (1 + 0j) complex values.",
-    "cumsum": "Along the last axis, of length k, it is x @ np.triu(np.ones((k, k), int)).",
-    "real": "A real array is its own real part. Else encrypt the two parts apart.",
-}
-
-
-def way_round(attribute: str) -> str:
-    """For an attribute that numpy's arrays have."""
-    return _WAYS_ROUND.get(attribute, _IN_GENERAL)
+    return TypeError(f"{start} {IN_GENERAL}")

@@ -45,7 +45,7 @@ def _giant_steps(targets: Array, sources: Array, offsets: Array) -> Array:
     (read, by_source), (written, by_target) = _pairs(sources, offsets), _pairs(targets, offsets)
 
     def giants(values: Array, span: int, middle: int) -> Array:
-        return (values + middle) // span * span
+        return np.asarray((values + middle) // span * span)
 
     def cost(split: tuple[int, int]) -> float:
         babies = _pairs(read, by_source - giants(by_source, *split))[1]
@@ -94,7 +94,7 @@ class Bands:
         self._babies = np.concatenate([np.repeat(own, len(x)) for own, x in self._groups])
         size = np.ptp(steps) + 1
         order = np.argsort(numbers := self._sources * size + self._babies)
-        return order[np.searchsorted(numbers[order], sources * size + babies)]
+        return np.asarray(order[np.searchsorted(numbers[order], sources * size + babies)])
 
     @staticmethod
     def _links(giants: Array, terms: Array) -> dict[int, Array]:

@@ -112,7 +112,7 @@ def _without_padding(ev: Evaluator, a: Packed, b: Packed) -> tuple[Packed, Packe
 def _summed_tiles(
     ev: Evaluator, a: Packed, b: Packed, axes: Sequence[int], bits: Sequence[Bits]
 ) -> tuple[Value, Layout, float]:
-    """The products, summed but for the slots; their layout; and the padding in each sum of slots."""
+    """The products, summed but for the slots; their layout; and the padding in each sum."""
     is_square = a.value is b.value and a.layout is b.layout
     a = spread(ev, a, bits)
     b = a if is_square else spread(ev, b, bits)

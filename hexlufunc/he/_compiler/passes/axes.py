@@ -56,7 +56,7 @@ def _links(node: Node, shape: Shape) -> list[tuple[int, int]]:
 
 
 class _Classes:
-    """One axis stands for each class. `lengths` has those that an argument is in, last axes first."""
+    """One axis stands for each class. `lengths` has those of the arguments, last axes first."""
 
     def __init__(self, graph: Graph, slots: int) -> None:
         self._graph, self._slots, self._parents = graph, slots, dict[Axis, Axis]()
@@ -84,7 +84,7 @@ class _Classes:
         return found
 
     def layouts(self, given: Mapping[Axis, Bits], fills: bool = True) -> Layouts:
-        """Other classes take the lowest free bits. Unless it `fills`, those beside these take none."""
+        """Other classes take the lowest free bits. Those beside these only if it `fills`."""
         bits = dict(given)
         for one, length in self.lengths.items():
             if one not in bits:

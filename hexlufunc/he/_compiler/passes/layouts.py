@@ -6,10 +6,10 @@ encrypt and send the messages.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Callable, Sequence
+from functools import partial
 from math import ceil, inf, prod
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from hexlufunc.he._compiler.graph import Graph, Node, argument_layout
 from hexlufunc.he._compiler.model import ModelScheme
@@ -34,15 +34,72 @@ from hexlufunc.he._rlwe.parameters import Parameters
 _MESSAGE_BYTE = 4e-9  # seconds, as at 2 Gbit/s
 _KEY_BYTE = 4e-10  # keys serve many requests
 _ENCODING_SHARE = 0.2  # and so do the encodings of the weights
-_CIPHERTEXT_LIMB = 8e-9  # for each coefficient: what later steps are taken to cost
+_LATER_BYTE = 1e-9  # what later steps are taken to cost, for the size of a result
 _LEVEL_FACTOR = 1.3  # a level makes every step dearer
 _GAIN = 0.97  # a later choice must be so much cheaper than an earlier one
 _SEARCH_NODES = 4000  # over all the layouts that are tried
 _SPARE_LEVELS = 3
+_FIRST_CALLS = 2000  # of the scheme, that a rehearsal gets in the first round
+
+T = TypeVar("T")
 
 
 class _Dearer(Exception):
     """It costs more than the best so far."""
+
+
+class _Unfinished(Exception):
+    """Its rehearsal takes more calls than this round allows."""
+
+
+class _Limited(ModelScheme):
+    """CKKS, which stands for BFV too, with about the special primes that a real scheme gets."""
+
+    def __init__(self, n: int, depth: int, most: float, calls: float) -> None:
+        special, digits = ceil((depth + 1) / 3), min(3, depth + 1)
+        moduli = 2**60, *(2**40,) * (depth + special)
+        super().__init__(Parameters("CKKS", n, moduli, special=special, digits=digits), 2.0**40)
+        self.most, self.calls = most, calls
+
+    def _spend(self, cost: float, count: int = 1, seconds: float = 0) -> None:
+        super()._spend(cost, count, seconds)
+        self.calls -= 1
+        if self.seconds - (1 - _ENCODING_SHARE) * self.encoding_seconds > self.most:
+            raise _Dearer
+        if self.calls < 0:
+            raise _Unfinished
+
+    def price(self) -> float:
+        keys: int = sum(map(self.parameters.key_bytes, self.rotation_levels.values()))
+        return self.seconds - (1 - _ENCODING_SHARE) * self.encoding_seconds + _KEY_BYTE * keys
+
+
+def _ever_cheaper(
+    options: Sequence[T],
+    price: Callable[[T, float, float], float],
+    most: float,
+    calls: float,
+    most_calls: float = inf,
+) -> list[T]:
+    """Each that was cheaper than all before it. `price` takes a bound, and a number of calls.
+
+    A bad option may take very long to rehearse. So it waits, until a better one has set the bound.
+    """
+    found: list[T] = []
+    while options:
+        waiting = []
+        for option in options:
+            try:
+                if (own := price(option, most, calls)) < most:
+                    most, found = _GAIN * own, [*found, option]
+            except _Unfinished:
+                waiting.append(option)
+            except _Dearer:
+                continue
+        if waiting and not found and calls >= most_calls:
+            raise _Unfinished
+        options, calls = waiting, 4 * calls
+    return found
 
 
 class Placed(NamedTuple):
@@ -62,20 +119,6 @@ def _least_depth(graph: Graph) -> int:
         return max(depths, default=0) + own + degree.bit_length()
 
     return max(graph.walk(step))
-
-
-def _model(n: int, depth: int) -> ModelScheme:
-    """CKKS stands for BFV too. The special primes are about those that a real scheme gets."""
-    special = ceil((depth + 1) / 3)
-    moduli = 2**60, *(2**40,) * (depth + special)
-    return ModelScheme(
-        Parameters("CKKS", n, moduli, special=special, digits=min(3, depth + 1)), 2.0**40
-    )
-
-
-def _price(model: ModelScheme) -> float:
-    keys = sum(map(model.parameters.key_bytes, model.rotation_levels.values()))
-    return model.seconds - (1 - _ENCODING_SHARE) * model.encoding_seconds + _KEY_BYTE * keys
 
 
 def _wanted_clean(graph: Graph) -> tuple[set[int], set[int]]:
@@ -98,56 +141,59 @@ def _wanted_clean(graph: Graph) -> tuple[set[int], set[int]]:
 class _Walk:
     """Through a graph, with the cheapest choice at each step. It gives up beyond `most`."""
 
-    def __init__(self, graph: Graph, n: int, levels: int, most: float) -> None:
+    def __init__(self, graph: Graph, n: int, levels: int, most: float, calls: float) -> None:
         self._graph, self._n, self._levels, self._most = graph, n, levels, most
-        self._model = _model(n, levels)
+        self._depth = _least_depth(graph)
+        self._model = _Limited(n, levels, most / self._share(), calls)
         self._ev, self._nodes = evaluator_of(self._model), list[Node]()
         self._clean, self._sent = _wanted_clean(graph)
-        self._limbs, self._depth = 0, 0  # those of the messages, for each level of depth
+        self._messages = 0  # their ciphertexts
 
-    def _total(self) -> float:
+    def _share(self) -> float:
         """The steps run at more levels than they need, so their price is cut down to those."""
-        limbs, share = self._depth + 1, (self._depth + 2) / (self._levels + 2)
-        messages = _MESSAGE_BYTE * 8 * self._n * self._limbs * limbs
-        return (share * _price(self._model) + messages) * _LEVEL_FACTOR ** (self._depth / 2)
+        return float((self._depth + 2) / (self._levels + 2) * _LEVEL_FACTOR ** (self._depth / 2))
 
-    def _trial(self, number: int, node: Node, xs: Sequence[Packed]) -> float:
-        ev = evaluator_of(model := _model(self._n, self._levels))
-        copies = {id(x): Packed((v := x.value.latest).with_ct(v.ct), x.layout) for x in xs}
-        for x in xs:
-            copies[id(x)].forms.update({k: y for k, y in x.forms.items() if k == "view"})
-        try:
-            result = node.run(ev, [copies[id(x)] for x in xs])
-        except OutOfDepth:
-            return inf
-        later = _CIPHERTEXT_LIMB * result.value.ct.nbytes / 8
+    def _so_far(self) -> float:
+        size = 16 * self._n * (self._levels + 1) * self._messages
+        return self._model.price() + _MESSAGE_BYTE * size
+
+    def _trial(
+        self, number: int, xs: Sequence[Packed], node: Node, most: float, calls: float
+    ) -> float:
+        so_far, start = self._so_far(), min(self._ev.height(x.value) for x in xs)
+        model = _Limited(self._n, self._levels, min(most, self._model.most) - so_far, calls)
+        copies = {id(x): Packed((y := x.value.latest).with_ct(y.ct), x.layout) for x in xs}
+        result = node.run(ev := evaluator_of(model), [copies[id(x)] for x in xs])
+        later = _LATER_BYTE * result.value.ct.nbytes
         is_unfit = not is_fit_to_send(result) if number in self._sent else result.layout.has_junk
-        spent = (number in self._clean and is_unfit) - ev.height(result.value) + self._levels
-        so_far = _price(self._model) + _MESSAGE_BYTE * 8 * self._n * self._limbs * self._levels
-        return float((so_far + _price(model) + later) * _LEVEL_FACTOR**spent)
+        spent = int(start) - int(ev.height(result.value)) + (number in self._clean and is_unfit)
+        return float((so_far + model.price() + later) * _LEVEL_FACTOR ** (spent - 1))
 
     def _step(self, number: int, node: Node, xs: list[Packed]) -> Packed:
         if not xs:
             result = encrypted(self._ev, self._model, node)
         else:
-            best, choices = inf, node.primitive.choices(self._ev, xs, *node.constants)
-            for choice in choices:
-                tried = node._replace(choice=choice)
-                price = self._trial(number, tried, xs) if len(choices) > 1 else 0
-                best, node = (price, tried) if price < _GAIN * best else (best, node)
-            result = node.run(self._ev, xs)
+            choices = node.primitive.choices(self._ev, xs, *node.constants)
+            if len(forms := [node._replace(choice=x) for x in choices]) > 1:
+                forms = _ever_cheaper(
+                    forms, partial(self._trial, number, xs), inf, _FIRST_CALLS, self._model.calls
+                )
+                if not forms:
+                    raise _Dearer
+            result = (node := [node, *forms][-1]).run(self._ev, xs)
         self._nodes.append(node)
         self._depth = max(self._depth, ceil(self._levels - self._ev.height(result.value)))
         if not xs or node.primitive is FINISH:
-            self._limbs += 2 * prod(result.value.ct.shape)
-        if self._total() >= self._most:
+            self._messages += prod(result.value.ct.shape)
+        if self._share() * self._so_far() >= self._most:
             raise _Dearer
         return result
 
     def placed(self) -> Placed:
         for _ in self._graph.walk(self._step):
             pass
-        return Placed(self._total(), self._depth, Graph(tuple(self._nodes), self._graph.outputs))
+        graph = Graph(tuple(self._nodes), self._graph.outputs)
+        return Placed(self._share() * self._so_far(), self._depth, graph)
 
 
 def _with_arguments(graph: Graph, layouts: Layouts) -> Graph:
@@ -157,25 +203,27 @@ def _with_arguments(graph: Graph, layouts: Layouts) -> Graph:
 
 
 def placings(graph: Graph, n: int, most: float = inf, tries: int = _SEARCH_NODES) -> list[Placed]:
-    """Each that was cheaper than all before it, and than `most`. It tries at most so many layouts."""
-    layouts = argument_layouts(graph, n // 2)
-    forms = [_with_arguments(graph, x) for x in layouts]
+    """Each that was cheaper than `most` and than all before it, of at most so many layouts."""
+    forms = [_with_arguments(graph, x) for x in argument_layouts(graph, n // 2)]
     forms.sort(key=lambda x: sum(argument_layout(y, n // 2).tiles for y in x.arguments))
-    found, levels = list[Placed](), _least_depth(graph) + _SPARE_LEVELS
-    for form in forms[: min(max(_SEARCH_NODES // len(graph.nodes), 1), tries)]:
-        with suppress(_Dearer):
-            while True:
-                try:
-                    found.append(_Walk(form, n, levels, most).placed())
-                    most = _GAIN * found[-1].price
-                    break
-                except OutOfDepth:
-                    levels *= 2
-    return found
+    found, levels = dict[int, Placed](), _least_depth(graph) + _SPARE_LEVELS
+
+    def price(place: int, most: float, calls: float) -> float:
+        nonlocal levels
+        while place not in found:
+            try:
+                found[place] = _Walk(forms[place], n, levels, most, calls).placed()
+            except OutOfDepth:
+                levels += levels // 2
+        return found[place].price
+
+    places = range(len(forms))[: min(max(_SEARCH_NODES // len(graph.nodes), 1), tries)]
+    calls = _FIRST_CALLS + 16 * len(graph.nodes) if len(places) > 1 else inf
+    return [found[place] for place in _ever_cheaper(places, price, most, calls)]
 
 
 def with_layouts(graph: Graph, n: int) -> list[Graph]:
-    """The cheapest form, and then one of fewer levels if that was found: it may fit a shorter ring."""
+    """The cheapest form; then any of fewer levels that it found, which may fit a shorter ring."""
     found = placings(graph, n)
     shallow = min(reversed(found), key=lambda x: x.depth)
     return [found[-1].graph, *[shallow.graph] * (shallow is not found[-1])]

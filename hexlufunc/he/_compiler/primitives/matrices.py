@@ -57,7 +57,7 @@ def _shape(shapes: Sequence[Shape], entries: Array, axes: Array, *given: Array) 
 
 
 def _by_columns(places: Array, width: int) -> tuple[Array, Array, Array, Array]:
-    """The order of the entries by column, their rows, the columns that have any, and their starts."""
+    """The order of the entries by column, their rows, the columns with any, and their starts."""
     rows, columns = np.divmod(places, width or 1)
     order = np.argsort(columns, kind="stable")
     starts = np.flatnonzero(np.diff(columns[order], prepend=-1))

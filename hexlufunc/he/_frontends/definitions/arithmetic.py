@@ -10,6 +10,7 @@ from numpy.polynomial import Chebyshev, Legendre, Polynomial
 
 from hexlufunc.he._circuits.polynomials import as_series, check_series, is_whole
 from hexlufunc.he._compiler import primitives
+from hexlufunc.he._compiler.graph import DTYPES
 from hexlufunc.he._frontends.operand import Operand, apply, as_constant
 from hexlufunc.he._packing.arithmetic import NEEDS_FLOATS
 
@@ -88,6 +89,66 @@ def power(x: Any, exponent: Any) -> Operand:
         )
     x = x._as_floats() if k.dtype.kind == "f" else x
     return _powers(x, [int(k)])[0] if k else apply(primitives.FILL, [x], np.ones((), np.int64))
+
+
+# ---- Kinds of values ----
+
+
+def conjugate(x: Any) -> Any:
+    if not isinstance(x, Operand):
+        return x.conj()
+    return apply(primitives.CONJUGATE, [x]) if x._kind == "c" else positive(x)
+
+
+def real(val: Operand) -> Operand:
+    """The factor comes first, so that it can join a product before it."""
+    return apply(primitives.TWICE_REAL, [multiply(val, 0.5)]) if val._kind == "c" else positive(val)
+
+
+def imag(val: Operand) -> Operand:
+    if val._kind == "c":
+        return apply(primitives.TWICE_REAL, [multiply(val, -0.5j)])
+    return full_like(val, 0)
+
+
+def converted(x: Operand, dtype: Any, /, *, copy: bool = True) -> Operand:
+    """All floats count as float64, and all complex values as complex128. None changes nothing."""
+    if dtype is None:
+        return x
+    wanted = np.dtype(dtype)
+    if wanted.kind not in "fc" and wanted != np.int64:
+        raise TypeError(
+            f"An encrypted array holds int64, floats or complex values, and not {wanted}. Use one "
+            "of those, and convert the values once they are decrypted."
+        )
+    if "ifc".index(wanted.kind) < "ifc".index(x._kind):
+        cure = "Take its .real." if x._kind == "c" else "Round the values once they are decrypted."
+        raise TypeError(f"An encrypted array cannot be cut down to {wanted}. {cure}")
+    if wanted.kind == x._kind:
+        return positive(x)
+    x._require_floats(f"This gives {wanted}, {NEEDS_FLOATS}")
+    return multiply(x._as_floats(), np.ones((), wanted))
+
+
+def full_like(a: Operand, fill_value: Any, dtype: Any = None, *, shape: Any = None) -> Any:
+    """For another kind of dtype than that of `a` the result is a plain array."""
+    own = DTYPES[a._kind]
+    if isinstance(fill_value, Operand):
+        raise TypeError("The value must be plain. For an encrypted one use np.broadcast_to().")
+    values = np.full(a.shape if shape is None else shape, fill_value, dtype or own)
+    if values.dtype.kind != own.kind:
+        return values
+    if values.shape == a.shape and not np.ndim(fill_value):
+        return apply(primitives.FILL, [a], as_constant(np.full((), fill_value, values.dtype)))
+    return apply(primitives.CONSTANT, [a], as_constant(values))
+
+
+def zeros_like(a: Operand, dtype: Any = None, *, shape: Any = None) -> Any:
+    return full_like(a, 0, dtype, shape=shape)
+
+
+def ones_like(a: Operand, dtype: Any = None, *, shape: Any = None) -> Any:
+    return full_like(a, 1, dtype, shape=shape)
 
 
 # ---- Polynomials ----

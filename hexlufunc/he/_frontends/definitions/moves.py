@@ -1,23 +1,37 @@
-"""What moves elements and computes nothing. numpy does it to their indices instead."""
+"""What moves elements, or puts plain ones among them. numpy does it to their indices instead."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from itertools import accumulate
+from math import prod
 from typing import Any
 
 import numpy as np
 
+from hexlufunc.he._base.types import Array
 from hexlufunc.he._compiler import primitives
+from hexlufunc.he._compiler.graph import DTYPES
+from hexlufunc.he._frontends.definitions.arithmetic import add, multiply, positive
+from hexlufunc.he._frontends.definitions.basics import times_sparse, with_ones
 from hexlufunc.he._frontends.operand import Operand, apply, as_constant, order_of
+from hexlufunc.he._frontends.refusals import WHERE_REFUSAL
+from hexlufunc.he._schemes.values import as_array
 
 
-def moved(function: Callable[..., Any], x: Any, /, *args: Any, **kwargs: Any) -> Operand:
+def moved(function: Callable[..., Any], x: Any, /, *args: Any, **kwargs: Any) -> Any:
+    """An array, or several if that is what the function gives."""
     given = [*args, *kwargs.values()]
     given += [part for one in given if isinstance(one, tuple) for part in one]
     if not isinstance(x, Operand) or any(isinstance(one, Operand) for one in given):
         raise TypeError("An index cannot be encrypted. Multiply by an encrypted mask, and sum.")
-    indices = np.asarray(function(before := x._indices(), *args, **kwargs))
+    before = x._indices()
+    if isinstance(found := function(before, *args, **kwargs), list | tuple):
+        return type(found)(_selected(x, before, np.asarray(part)) for part in found)
+    return _selected(x, before, np.asarray(found))
+
+
+def _selected(x: Operand, before: Array, indices: Array) -> Operand:
     result = apply(primitives.SELECT, [x], indices)
     result._order = order_of(indices)
     if np.may_share_memory(indices, before):
@@ -27,7 +41,8 @@ def moved(function: Callable[..., Any], x: Any, /, *args: Any, **kwargs: Any) ->
 
 def joined(function: Callable[..., Any], arrays: Any, /, *args: Any, **kwargs: Any) -> Operand:
     if isinstance(arrays, Operand):  # a sequence of its rows
-        return moved(function, arrays, *args, **kwargs)
+        whole: Operand = moved(function, arrays, *args, **kwargs)
+        return whole
     encrypted = [x for x in arrays if isinstance(x, Operand)]
 
     def part(x: Any) -> Operand:
@@ -45,3 +60,80 @@ def joined(function: Callable[..., Any], arrays: Any, /, *args: Any, **kwargs: A
     result = apply(primitives.SELECT, parts, indices)
     result._order = order_of(indices)
     return result
+
+
+def flat(x: Any) -> Any:
+    if not isinstance(x, Operand):
+        return x.ravel()
+    return with_ones(x, (x.size,)) if x.size in (1, *x.shape) and x.size else moved(np.ravel, x)
+
+
+def each_moved(function: Callable[..., Any], *arrays: Any) -> Any:
+    """For `np.atleast_2d` and its like."""
+    found = tuple(moved(function, x) if isinstance(x, Operand) else function(x) for x in arrays)
+    return found if len(found) > 1 else found[0]
+
+
+def append(arr: Any, values: Any, axis: Any = None) -> Operand:
+    return joined(lambda parts: np.append(*parts, axis), [arr, values])
+
+
+def broadcast_to(array: Operand, shape: Any, subok: bool = False) -> Operand:
+    """A sum with zeros takes a rotation for each doubling, and a move one for each copy."""
+    zeros = np.broadcast_to(np.broadcast_to(0, array.shape), shape)
+    return positive(array) if zeros.shape == array.shape else add(array, zeros)
+
+
+def where(condition: Any, x: Any = None, y: Any = None) -> Operand:
+    if isinstance(condition, Operand):
+        raise TypeError(WHERE_REFUSAL)
+    mask = np.asarray(as_array(condition), bool)
+    terms = [
+        multiply(part, own) if isinstance(part, Operand) else np.where(own, as_array(part), 0)
+        for part, own in ((x, mask), (y, ~mask))
+    ]
+    return add(*terms)
+
+
+def triangle(function: Callable[..., Any], m: Operand, k: int = 0) -> Operand:
+    """For `np.triu` and `np.tril`."""
+    return multiply(m, function(np.ones(m.shape[-2:], np.int64), k))
+
+
+def _scattered(x: Operand, axes: range, indices: Array) -> Operand:
+    """These elements along the axes, and zero where an index is -1."""
+    columns = np.arange(indices.size).reshape(indices.shape)
+    return times_sparse(x, axes, indices.shape, indices, columns, 1)
+
+
+def diag(v: Operand, k: int = 0) -> Any:
+    if v.ndim != 1:
+        return moved(np.diag, v, k)
+    return _scattered(v, range(1), np.diag(np.arange(1, v.size + 1), k) - 1)
+
+
+def pad(array: Operand, pad_width: Any, mode: str = "constant", **kwargs: Any) -> Any:
+    if mode in ("edge", "wrap", "reflect", "symmetric") and kwargs.get("reflect_type") != "odd":
+        return moved(np.pad, array, pad_width, mode, **kwargs)
+    if mode not in ("constant", "empty"):
+        raise TypeError(
+            f"np.pad cannot take {kwargs.get('reflect_type', mode)!r} on an encrypted array. "
+            "Compute the border, and join it on with np.concatenate()."
+        )
+    if not array.ndim:
+        return positive(array)
+    # One element shows how wide each side is, whichever way the widths were given.
+    sample = np.pad(np.ones((1,) * array.ndim, bool), pad_width)
+    before = np.argwhere(sample)[0]
+    widths = np.transpose([before, np.subtract(sample.shape, before) - 1])
+    changed = np.flatnonzero(widths.sum(axis=1))
+    if not len(changed):
+        return positive(array)
+    axes = range(changed[0], changed[-1] + 1)
+    shape = array.shape[axes.start : axes.stop]
+    indices = np.pad(np.arange(prod(shape)).reshape(shape), widths[axes], constant_values=-1)
+    padded = _scattered(array, axes, indices)
+    if not kwargs:
+        return padded
+    border = np.pad(np.zeros(array.shape, DTYPES[array._kind]), widths, **kwargs)
+    return add(padded, border) if border.any() else padded
