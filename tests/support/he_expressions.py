@@ -1,9 +1,17 @@
 """Random numpy programs, for comparing encrypted arrays with plain ones."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.polynomial import Chebyshev, Legendre, Polynomial
 
 import hexlufunc as hx
+
+try:
+    from scipy import sparse
+except ImportError:
+    sparse = None
+
+MODES = ["full", "same", "valid"]
 
 
 class Program:
@@ -55,14 +63,18 @@ class Program:
             self._is_input.append(True)
         return (lambda values: values[place]), f"v{place}{shape}"
 
+    def kinds(self, x):
+        kinds = [self.arithmetic] * 3 + [self.unary, self.polynomial]
+        return kinds + [self.product, self.reduction, self.move, self.move, self.join] * (
+            x.ndim > 0
+        )
+
     def _extend(self):
         place = len(self._values) - 1
         while self._is_input[place] and self.steps:
             place -= 1
         x = self._values[place]
-        kinds = [self.arithmetic] * 3 + [self.unary, self.polynomial]
-        kinds += [self.product, self.reduction, self.move, self.move, self.join] * (x.ndim > 0)
-        function, text = self.pick(kinds)(x)
+        function, text = self.pick(self.kinds(x))(x)
         result = np.asarray(function(x, self._values))
         if result.size <= 600 and np.abs(result).max(initial=0) < (2**12 if self.integers else 30):
             self.steps.append(lambda values: function(values[place], values))
@@ -143,3 +155,116 @@ class Program:
         return lambda x, v: function(
             [x, other(v)], axis=axis
         ), f"{function.__name__}[{name},{axis}]"
+
+
+class WideProgram(Program):
+    """It draws from all of numpy that an encrypted array serves."""
+
+    def kinds(self, x):
+        wide = [self.contraction, self.statistic, self.rearrangement, self.signal, self.chain]
+        return super().kinds(x) + (wide * 3 if x.ndim and x.size else [])
+
+    def polynomial(self, x):
+        return self.unary(x) if np.iscomplexobj(x) else super().polynomial(x)
+
+    def reduction(self, x):
+        return self.unary(x) if np.iscomplexobj(x) else super().reduction(x)
+
+    def one_of(self, options, other=None, name=""):
+        """Each option takes `x`, and the other operand if there is one."""
+        key = self.pick(list(options))
+        if other is None:
+            return lambda x, v: options[key](x), key
+        return lambda x, v: options[key](x, other(v)), f"{key}[{name}]"
+
+    def contraction(self, x):
+        k, m, last = x.shape[0], self.length(), x.shape[-1]
+        cases = [
+            ((k, m), "tensordot", lambda x, y: np.tensordot(x, y, (0, 0))),
+            ((m, *x.shape), "tensordot all", lambda x, y: np.tensordot(y, x, x.ndim)),
+            ((m, last), "inner", np.inner),
+            ((m,), "outer", lambda x, y: np.outer(y, x)),
+            ((last,), "vecdot", np.vecdot),
+            ((2, m), "kron", np.kron),
+            ((k, m), "einsum", lambda x, y: np.einsum("i...,ij->j...", x, y)),
+            ((k, m), "einsum kept", lambda x, y: np.einsum("i...,ij->...ji", x, y)),
+            ((m, last), "einsum of 3", lambda x, y: np.einsum("...i,ji,ji->...j", x, y, y)),
+            ((2, 1, last, m), "stacked", lambda x, y: x @ y if x.ndim < 3 else x[:1] @ y),
+        ]
+        if self.rng.integers(4):
+            shape, name, function = self.pick(cases)
+            return self.one_of({name: function}, *self.operand(shape))
+        options = {"gram": lambda x: x.reshape(k, -1).T @ x.reshape(k, -1)}
+        options |= {"prod": lambda x: np.prod(x[:5], axis=0)}
+        if x.ndim > 1:
+            options |= {"trace": np.trace}
+        if sparse and x.ndim < 3:
+            matrix = sparse.csr_array(self.numbers((m, k)) * (self.rng.random((m, k)) < 0.4))
+            options |= {"sparse": lambda x: matrix @ x}
+        return self.one_of(options)
+
+    def statistic(self, x):
+        axis, mask = int(self.rng.integers(x.ndim)), self.rng.random(x.shape) < 0.6
+        mask.swapaxes(0, axis)[0], weights = True, 1 + self.rng.random(x.shape[axis])
+        options = {
+            "cumsum": lambda x: np.cumsum(x, axis),
+            "diff": lambda x: np.diff(x, 1 + axis % 2, axis),
+            "sum where": lambda x: x.sum(axis, where=mask),
+            "add.reduce": np.add.reduce,
+        }
+        if not self.integers:
+            options["mean where"] = lambda x: x.mean(axis, where=mask)
+            options["average"] = lambda x: np.average(x, axis, weights)
+            if x.ndim == 2 and x.shape[1] > 1:
+                options["cov"] = np.cov
+        return self.one_of(options)
+
+    def rearrangement(self, x):
+        axis, mask = int(self.rng.integers(x.ndim)), self.rng.random(x.shape[-1]) < 0.5
+        widths, places = self.rng.integers(3, size=(x.ndim, 2)), self.rng.integers(len(x), size=5)
+        options = {
+            "pad": lambda x: np.pad(x, widths, constant_values=axis),
+            "pad wrap": lambda x: np.pad(x, widths, "wrap"),
+            "tile": lambda x: np.tile(x, 2 + axis),
+            "repeat": lambda x: np.repeat(x, 2, axis),
+            "broadcast_to": lambda x: np.broadcast_to(x, (3, *x.shape)),
+            "split": lambda x: np.split(x, [x.shape[axis] // 2], axis)[1],
+            "take": lambda x: np.take(x, places, 0),
+            "triu": np.triu,
+            "tril": lambda x: np.tril(x, axis),
+            "append": lambda x: np.append(x, x[0]),
+            "mT": lambda x: np.atleast_2d(x).mT,
+            "windows": lambda x: sliding_window_view(x, (x.shape[axis] + 1) // 2, axis),
+            "where": lambda x: np.where(mask, x, 2 * x[::-1]),
+            "zeros_like": lambda x: np.zeros_like(x) - x,
+            "astype": lambda x: x.astype(x.dtype),
+        }
+        if x.ndim < 3:
+            options |= {"diag": np.diag, "column_stack": lambda x: np.column_stack([x, x[::-1]])}
+        return self.one_of(options)
+
+    def signal(self, x):
+        if self.rng.integers(3) == 0:
+            function, mode = self.pick([np.convolve, np.correlate]), self.pick(MODES)
+            options = {
+                f"{function.__name__} {mode}": lambda x, y: function(x.ravel()[:40], y, mode)
+            }
+            return self.one_of(options, *self.operand((self.length(),)))
+        shape = (1, 1, *x.shape)[-max(x.ndim, 3) :]
+        weights, stride = self.numbers((self.length(), shape[-3], 3, 2)), self.pick([1, 2])
+        options = {"conv2d": lambda x: hx.he.conv2d(x.reshape(shape), weights, None, stride, 1)}
+        options |= {"conj": np.conj, "real": np.real, "imag": np.imag}
+        if not self.integers:
+            options["avg_pool2d"] = lambda x: hx.he.avg_pool2d(x.reshape(shape), 2, stride, 1)
+            options |= {"fft": np.fft.fft, "ifft": lambda x: np.fft.ifft(x, axis=0)}
+        return self.one_of(options)
+
+    def chain(self, x):
+        """Several moves and plain products, which may fuse."""
+        weights, matrix = self.numbers(3), self.numbers((x.shape[-1], self.length()))
+        options = {
+            "taps": lambda x: sum(w * np.roll(x, k, -1) for k, w in enumerate(weights)) + 1,
+            "reversed": lambda x: ((x[..., ::-1] + 2) @ matrix)[..., ::2] * weights[0],
+            "twice": lambda x: x @ matrix @ matrix.T - x,
+        }
+        return self.one_of(options)

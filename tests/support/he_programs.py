@@ -15,7 +15,7 @@ from math import ceil, prod
 from unittest import mock
 
 import numpy as np
-from he_expressions import Program as Function
+from he_expressions import WideProgram as Function
 from he_storage import saved
 
 import hexlufunc as hx

@@ -33,14 +33,14 @@ from hexlufunc.he._schemes.weights import Chains
 _TRANSFORM_SECONDS = 3.2e-10  # over n log2(n)
 _CALL_SECONDS = 3e-5
 _PASS_COST = 0.3  # a sum or a product of limbs
-_ENCODING_COST = 12  # beyond its transforms
+_ENCODING_COST = 6  # beyond its transforms
 _EXACT_PRODUCT_COST = 25  # for each limb
 _SWITCH_FACTOR = 1.4  # on `switching_cost`, which leaves out the lesser steps
 _BOOTSTRAP_COST = 25000
 _MATRIX_COST = 0.045  # for each product of a limb and a number, in a matrix product
-_INNER_COST = 0.16  # for each product of two limbs, in an inner product
-_NUMBER_SECONDS = 1e-8  # to encode a number of a matrix, for each limb
-_ENTRY_SECONDS = 4e-8  # to find a value of a diagonal
+_INNER_COST = 0.3  # for each product of two limbs, in an inner product
+_NUMBER_SECONDS = 2e-8  # to encode a number of a matrix, for each limb
+_ENTRY_SECONDS = 1e-7  # to find a value of a diagonal
 
 
 class Errors(NamedTuple):
@@ -315,7 +315,7 @@ class ModelScheme:
         found, p, x = cast("_Matrix", matrix), self.parameters, sketch(ct)
         (runs, rows, columns), limbs = found._runs.shape[1:], ct.size * (ct.level + 1)
         # A matrix product first prepares its operands, and short runs take longer.
-        each = _MATRIX_COST * (1 + 8 / rows + 32 * runs / p.n) if runs < p.n else _INNER_COST
+        each = _MATRIX_COST * (1 + (2 + 256 * runs / p.n) / rows) if runs < p.n else _INNER_COST
         cost = limbs * (each * columns + (runs > 1 and not p.is_transformed) * (1 + columns / rows))
         rounding = sqrt(min(2 * found.period, p.n) * columns / 12) / found.scale
         spare = hypot(rounding * x.peak, x.spare * found.largest * sqrt(columns))

@@ -40,8 +40,8 @@ class _Windows(NamedTuple):
                 f"A window of {spans[0]} by {spans[1]} does not fit an image of "
                 f"{padded.shape[-2]} by {padded.shape[-1]}, with its padding."
             )
-        steps = [slice(None, None, step) for step in (*self.stride, *self.dilation)]
-        return np.asarray(sliding_window_view(padded, tuple(spans), (-2, -1))[(..., *steps)])
+        (a, b), (c, d) = self.stride, self.dilation
+        return sliding_window_view(padded, tuple(spans), (-2, -1))[..., ::a, ::b, ::c, ::d]
 
     def places(self, shape: Shape) -> Array:
         """Those of the elements in each window, and -1 for the padding."""

@@ -100,7 +100,10 @@ class Bands:
     def _links(giants: Array, terms: Array) -> dict[int, Array]:
         order = np.lexsort([terms, giants])
         steps, starts = np.unique(giants[order], return_index=True)
-        return dict(zip(steps.tolist(), np.split(terms[order], starts[1:]), strict=True))
+        links = dict(zip(steps.tolist(), np.split(terms[order], starts[1:]), strict=True))
+        # A few terms in vain cost less than a copy of the others.
+        runs = {giant: np.arange(x[0], x[-1] + 1) for giant, x in links.items()}
+        return {k: runs[k] if len(runs[k]) < 2 * len(x) else x for k, x in links.items()}
 
     def _entries(self, diagonals: Diagonals, band: _Band, giant: int) -> Array:
         """Each is moved back by the giant step that will follow."""

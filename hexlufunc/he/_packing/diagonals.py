@@ -42,19 +42,25 @@ class Matrix(NamedTuple):
     def result_axes(self) -> range:
         return range(self.axes.start, self.axes.start + len(self.lengths))
 
+    def _nonzero(self) -> tuple[Array, Array]:
+        found = np.flatnonzero(self.entries)
+        return np.divmod(found if self.places is None else self.places[found], self.width or 1)
+
     def nonzero(self) -> tuple[Array, Array]:
         """The row and the column of each entry that is not zero."""
-        found = np.flatnonzero(self.entries)
-        return np.divmod(found if self.places is None else self.places[found], self.width)
+        return self._nonzero() if self.places is None else self.derived("nonzero", self._nonzero)
 
     def at(self, rows: Array, columns: Array) -> Array:
         wanted = rows * self.width + columns
         if self.places is None:
             return np.asarray(self.entries.take(wanted))
-        if not len(self.places):
-            return np.zeros(wanted.shape, self.entries.dtype)
-        found = np.searchsorted(self.places, wanted).clip(max=len(self.places) - 1)
-        return np.where(self.places[found] == wanted, self.entries[found], 0)
+        values, order = np.zeros(len(wanted), self.entries.dtype), np.argsort(wanted)
+        if len(self.places):  # a search in order stays in the cache
+            found = np.searchsorted(self.places, wanted := wanted[order]).clip(
+                max=len(self.places) - 1
+            )
+            values[order] = np.where(self.places[found] == wanted, self.entries[found], 0)
+        return values
 
     def key(self) -> Hashable:
         places = None if self.places is None else contents_of(self.places)
@@ -76,7 +82,7 @@ def distinct(numbers: Array) -> Array:
 class Diagonals:
     """Those of a matrix from one layout to another, which agree in the axes that it leaves alone.
 
-    The result has partial sums along the bits `folded`, which the lines owned and have given up.
+    The result has partial sums along the bits `folded`, which the caller will add up.
     """
 
     def __init__(self, matrix: Matrix, before: Layout, after: Layout, folded: int) -> None:
@@ -104,13 +110,18 @@ class Diagonals:
         (sources, read), (targets, written) = (
             np.divmod(x.places().ravel(), self._slots) for x in (self.old, self.new)
         )
-        offsets = (read & self._moved)[rows] - (written & self._moved)[columns]
-        offsets = offsets & self._reach - 1 if self._wraps else offsets
         sizes = self.new.tiles, self.old.tiles, 2 * self._reach
-        pairs = (targets * sizes[1])[columns] + sources[rows]
-        empty = np.flatnonzero(np.bincount(targets[columns], minlength=sizes[0]) == 0)
-        numbers = np.concatenate([pairs * sizes[2] + offsets, empty * sizes[1] * sizes[2]])
-        targets, sources, shifted = np.unravel_index(distinct(numbers + self._reach), sizes)
+        numbers = (sources * sizes[2] + (read & self._moved))[rows]
+        numbers += (targets * sizes[1] * sizes[2] + self._reach - (written & self._moved))[columns]
+        numbers = distinct(numbers)
+        empty = np.flatnonzero(
+            np.bincount(numbers // (sizes[1] * sizes[2]), minlength=sizes[0]) == 0
+        )
+        numbers = np.concatenate([numbers, empty * sizes[1] * sizes[2] + self._reach])
+        # Where rotations wrap round, no offset need be negative.
+        targets, sources, shifted = np.unravel_index(
+            distinct(numbers | self._reach * self._wraps), sizes
+        )
         return targets, sources, shifted - self._reach
 
     def _elements(self, layout: Layout) -> Array:

@@ -26,6 +26,7 @@ from hexlufunc.he._packing.layout import (
     Choice,
     Layout,
     bits_for,
+    bits_of,
     index_in,
     mask_of,
     slot_of,
@@ -35,8 +36,7 @@ from hexlufunc.he._packing.packed import Packed, cleaned, folded, spread, summed
 from hexlufunc.he._packing.products import contracted
 
 DOT_METHODS = ("aligned", "merged", "squares")
-_MERGED_BITS = (3, 6)  # to merge by b bits takes 2**(2 b) products with plaintexts
-_MOST_MERGED = 1 << 20  # entries of the matrix that does it
+_MERGED_BITS = (2, 4, 6)  # to merge by b bits takes 2**(2 b) products with plaintexts
 
 
 class MatrixAxes(NamedTuple):
@@ -91,7 +91,7 @@ def dot_choices(ev: Evaluator, a: Packed, b: Packed, axes: Sequence[int]) -> lis
     choices, inner = [Choice("aligned", before, after)], sum(mask_of(before[k]) for k in axes)
     for count in _MERGED_BITS:
         merged = _filled(shape, after, kept, mask_of(take_bits(inner, count, False)))
-        if merged != after and prod(shape[k] for k in kept) << count <= _MOST_MERGED:
+        if merged != after:
             choices.append(Choice("merged", before, merged))
     if (found := MatrixAxes.of(a.shape, b.shape, axes)) and ev.slots >= 4:
         high, low = square_bits([shape[k] for k in found], ev.slots)
@@ -129,20 +129,34 @@ def _summed_tiles(
     return value, layout, padding
 
 
+def _grouped(data: Array, sizes: Shape) -> Array:
+    """A grid of ciphertexts as (groups, members), for groups of these sizes. Zeros fill the last."""
+    grid, core, ndim = data.shape[:-3], data.shape[-3:], len(sizes)
+    if any(missing := [-length % size for length, size in zip(grid, sizes, strict=True)]):
+        data = np.pad(data, [(0, count) for count in (*missing, 0, 0, 0)])
+    counts = [length // size for length, size in zip(data.shape, sizes, strict=False)]
+    data = data.reshape(*(x for pair in zip(counts, sizes, strict=True) for x in pair), *core)
+    data = data.transpose(*range(0, 2 * ndim, 2), *range(1, 2 * ndim, 2), -3, -2, -1)
+    return data.reshape(prod(counts), prod(sizes), *core)
+
+
 def _merged(
     ev: Evaluator, value: Value, layout: Layout, inner: int, after: Sequence[Bits]
 ) -> Packed:
-    """A matrix of ones sums some of the `inner` bits, and gives them to the result."""
-    taken = sum(map(mask_of, after)) & inner
-    first, rest = (take_bits(x, x.bit_count(), False) for x in (taken, inner - taken))
-    shape, size = (1 << len(rest), *layout.shape, 1 << len(first)), prod(layout.shape)
-    terms = layout._replace(shape=shape, bits=(rest, *layout.bits, first))
-    rows = np.arange(size << len(first))
-    places = rows * size + (rows >> len(first))
-    ones = Matrix(range(1, len(shape)), layout.shape, np.ones(len(rows), np.int64), places)
-    choice = Choice("bands", terms.bits, (rest, *after))
-    partial_sums = contracted(ev, Packed(value.reshaped(terms.grid), terms), ones, choice)
-    return summed(ev, partial_sums, [0]).with_ones(layout.shape)
+    """A matrix of ones sums some of the `inner` bits, and gives them to a group of ciphertexts."""
+    gained = [new[len(old) :] for old, new in zip(layout.bits, after, strict=True)]
+    taken = tuple(bit for bits in reversed(gained) for bit in bits)
+    value = ev.ready(value).with_data(partial(_grouped, sizes=tuple(1 << len(x) for x in gained)))
+    (groups, size), rest = value.ct.shape, inner - mask_of(taken)
+    lanes = bits_of(rest), bits_of(layout.owned), ()
+    shape = 1 << len(lanes[0]), 1 << len(lanes[1]), groups, size, size
+    terms = layout._replace(shape=shape, bits=(*lanes, (), taken), spilled=False)
+    ones = Matrix(range(3, 5), (size,), np.eye(size, dtype=np.int64).repeat(size, axis=0))
+    choice = Choice("bands", terms.bits, (*lanes, taken))
+    sums = contracted(ev, Packed(value.reshaped(terms.grid), terms), ones, choice, rest)
+    sums = summed(ev, sums, [0])
+    result = sums.layout._replace(shape=layout.shape, bits=tuple(after), spilled=layout.spilled)
+    return Packed(sums.value.reshaped(result.grid), result)
 
 
 def _skewing(ev: Evaluator, moved: Bits, other: Bits) -> LinearMap:

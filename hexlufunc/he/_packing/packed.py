@@ -6,12 +6,12 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import partial, reduce
 from math import prod
-from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
 from hexlufunc.he._base.contents import contents_of
+from hexlufunc.he._base.memo import Memo
 from hexlufunc.he._base.types import Array, Shape
 from hexlufunc.he._circuits.linear import Computed, LinearMap, sparse_diagonals
 from hexlufunc.he._packing.evaluator import Evaluator, Rows, Value
@@ -203,21 +203,20 @@ def gathered(ev: Evaluator, x: Packed, bits: Sequence[Bits]) -> Packed:
     (wanted, to), (found, origin) = (np.divmod(p.ravel(), slots) for p in (places, view.places))
     pairs = wanted * x.value.ct.shape[0] + found
     order = np.argsort(pairs, kind="stable")
-    sources = [x.value[i : i + 1] for i in range(x.value.ct.shape[0])]
-    sums: dict[int, Value] = {}
-    blocks = np.split(order, np.flatnonzero(np.diff(pairs[order])) + 1)
-    shifts = [int((origin[block] - to[block]).min()) for block in blocks]
-    if len(set(shifts)) <= _FEW_SHIFTS:
-        shifts = [0] * len(blocks)
+    starts = np.flatnonzero(np.diff(pairs[order], prepend=-1, append=-1))
+    shifts = np.minimum.reduceat((origin - to)[order], starts[:-1])
+    if len(np.unique(shifts)) <= _FEW_SHIFTS:
+        shifts[:] = 0
     # Each source is rotated on from one shift to the next. So the matrices share their keys.
-    reached = [0] * len(sources)
-    for shift, block in sorted(zip(shifts, blocks, strict=True), key=itemgetter(0)):
-        source, starts = int(found[block[0]]), origin[block] - shift
-        step = (shift - reached[source] + slots // 2) % slots - slots // 2
-        sources[source], reached[source] = ev.rotated(sources[source], step), shift
-        key = "move", to[block].tobytes(), starts.tobytes(), copies
-        mover = ev.kept(key, partial(_slot_mover, ev, to[block], starts, copies))
-        part, tile = ev.apply(mover, sources[source]), int(wanted[block[0]])
+    sources = Memo[int, tuple[Value, int]](lambda k: (x.value[k : k + 1], 0))
+    sums: dict[int, Value] = {}
+    for place in np.argsort(shifts, kind="stable"):
+        block, shift = order[starts[place] : starts[place + 1]], int(shifts[place])
+        (value, reached), read = sources[source := int(found[block[0]])], origin[block] - shift
+        value = ev.rotated(value, (shift - reached + slots // 2) % slots - slots // 2)
+        sources[source], key = (value, shift), ("move", to[block].tobytes(), read.tobytes(), copies)
+        mover = ev.kept(key, partial(_slot_mover, ev, to[block], read, copies))
+        part, tile = ev.apply(mover, value), int(wanted[block[0]])
         sums[tile] = ev.add(sums[tile], part) if tile in sums else part
     value = ev.joined([sums[tile] for tile in sorted(sums)]).reshaped(target.grid)
     return Packed(ev.rearranged(x.value, value), target._replace(copies=copies))

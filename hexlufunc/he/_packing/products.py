@@ -160,8 +160,13 @@ def _frozen(ev: Evaluator, matrix: Matrix) -> Matrix:
     return matrix._replace(entries=entries, places=places)
 
 
-def contracted(ev: Evaluator, x: Packed, matrix: Matrix, choice: Choice | None = None) -> Packed:
-    """Each line of `x` along the matrix's axes, times the matrix on its right."""
+def contracted(
+    ev: Evaluator, x: Packed, matrix: Matrix, choice: Choice | None = None, summed_later: int = 0
+) -> Packed:
+    """Each line of `x` along the matrix's axes, times the matrix on its right.
+
+    Lines that differ in just the bits `summed_later` may trade terms, for fewer diagonals.
+    """
     matrix, axes = _frozen(ev, matrix), matrix.axes
     x = resolved(ev, x) if choice is None else spread(ev, x, choice.before)
     layout: Layout = x.layout
@@ -172,7 +177,10 @@ def contracted(ev: Evaluator, x: Packed, matrix: Matrix, choice: Choice | None =
         return Packed(ev.zeros(x.value, result.grid), result)
     result = result._replace(spilled=layout.spilled and bool({*layout.padded_axes} - {*axes}))
     summed = layout.owned & ~result.owned if "folded" in method else 0
-    diagonals, by_pairs = Diagonals(matrix, layout, result, summed), "pairs" in method
+    diagonals, by_pairs = (
+        Diagonals(matrix, layout, result, summed | summed_later),
+        "pairs" in method,
+    )
     lines = prod(layout.grid[: axes.start]), diagonals.old.tiles, prod(layout.grid[axes.stop :])
     # Later steps start from a value that was made ready, and stored keys serve only their levels.
     value = x.value if by_pairs and diagonals.old.tiles > 1 else ev.ready(x.value)

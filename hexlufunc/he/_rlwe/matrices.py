@@ -15,8 +15,7 @@ from hexlufunc.he._rlwe.parameters import Parameters
 # Weights that repeat after few slots have long runs of equal values in their transform, and each
 # run is one matrix product. Below this length, inner products of whole polynomials are quicker.
 SHORTEST_RUN = 32
-_CACHED_WORDS = 1 << 15  # of the operands that several inner products share, for each thread
-_SHORTEST_PIECE = 512
+_PIECE = 2048  # so many coefficients stay in the cache for several products; threads need more
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,10 +53,8 @@ def count_of_runs(n: int, period: int) -> int:
     return 2 * period if 2 * period * SHORTEST_RUN <= n else n
 
 
-def _pieces(ring: hx.Ring, rows: int) -> list[tuple[int, slice]]:
-    """Limbs and stretches of them, so that the stretches of so many rows stay in the cache."""
-    length = max(_CACHED_WORDS * hx.get_num_threads() // max(rows, 1), _SHORTEST_PIECE)
-    length = 1 << length.bit_length() - 1
+def _pieces(ring: hx.Ring) -> list[tuple[int, slice]]:
+    length = _PIECE if hx.get_num_threads() == 1 else ring.n
     starts = range(0, ring.n, length)
     return [(limb, slice(at, at + length)) for limb, at in product(range(len(ring)), starts)]
 
@@ -73,7 +70,7 @@ def multiply_matrix(ring: hx.Ring, runs: Array, cts: Array, out: Array) -> None:
         hx.matmulmod(runs, b, ring.moduli[:, None], out=result)
         return
     weights = np.expand_dims(runs.transpose(2, 3, 0, 1), tuple(range(2, cts.ndim - 1)))
-    for limb, piece in _pieces(ring, cts.size // (len(ring) * ring.n)):
+    for limb, piece in _pieces(ring):
         part = ..., limb, piece
         hx.dotmod(weights[part], cts[part], ring.moduli[limb], axis=-cts.ndim + 1, out=out[part])
 
@@ -83,7 +80,7 @@ def sum_tensors(ring: hx.Ring, a: Array, b: Array, out: Array) -> None:
 
     `a` and `b` are (..., terms, 2, L, n).
     """
-    for limb, piece in _pieces(ring, 4 * a.shape[-4]):
+    for limb, piece in _pieces(ring):
         x, y, result = (part[..., limb, piece] for part in (a, b, out))
         q = ring.moduli[limb]
         four = hx.dotmod(x[..., :, None, :], y[..., None, :, :], q, axis=-4)

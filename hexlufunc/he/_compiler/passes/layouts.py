@@ -31,7 +31,7 @@ from hexlufunc.he._packing.packed import Packed
 from hexlufunc.he._packing.replies import is_fit_to_send
 from hexlufunc.he._rlwe.parameters import Parameters
 
-_MESSAGE_BYTE = 4e-9  # seconds, as at 2 Gbit/s
+_MESSAGE_BYTE = 8e-9  # seconds, as at 1 Gbit/s
 _KEY_BYTE = 4e-10  # keys serve many requests
 _ENCODING_SHARE = 0.2  # and so do the encodings of the weights
 _LATER_BYTE = 1e-9  # what later steps are taken to cost, for the size of a result
@@ -96,7 +96,7 @@ def _ever_cheaper(
                 waiting.append(option)
             except _Dearer:
                 continue
-        if waiting and not found and calls >= most_calls:
+        if waiting and calls >= most_calls:
             raise _Unfinished
         options, calls = waiting, 4 * calls
     return found

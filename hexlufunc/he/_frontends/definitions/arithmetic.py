@@ -108,7 +108,7 @@ def real(val: Operand) -> Operand:
 def imag(val: Operand) -> Operand:
     if val._kind == "c":
         return apply(primitives.TWICE_REAL, [multiply(val, -0.5j)])
-    return full_like(val, 0)
+    return apply(primitives.FILL, [val], np.zeros((), np.int64))
 
 
 def converted(x: Operand, dtype: Any, /, *, copy: bool = True) -> Operand:

@@ -105,7 +105,7 @@ def _contraction(
         first, second, *_ = np.einsum_path(*blanks, long, optimize=("greedy", 2**62))[0][1]
         rest = [x for k, x in enumerate(terms) if k not in (first, second)]
         wanted = [*result, *(label for x in rest for label in x.labels)]
-        terms = [*rest, _pair(*(terms[k] for k in sorted([first, second])), wanted)]
+        terms = [*rest, _pair(terms[min(first, second)], terms[max(first, second)], wanted)]
     found = terms[0].keeping(result).arranged(result)
     return multiply(found, 1) if any(found is x for x in arrays) else found
 

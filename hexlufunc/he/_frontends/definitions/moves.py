@@ -75,7 +75,7 @@ def each_moved(function: Callable[..., Any], *arrays: Any) -> Any:
 
 
 def append(arr: Any, values: Any, axis: Any = None) -> Operand:
-    return joined(lambda parts: np.append(*parts, axis), [arr, values])
+    return joined(lambda parts: np.append(parts[0], parts[1], axis), [arr, values])
 
 
 def broadcast_to(array: Operand, shape: Any, subok: bool = False) -> Operand:
