@@ -54,7 +54,7 @@ def test_a_function_of_scipy_keeps_its_own_name():
 
 @pytest.mark.parametrize(
     ("call", "name"),
-    [(np.fft.fft, "np.fft.fft"), (np.linalg.norm, "np.linalg.norm"), (np.exp, "np.exp")],
+    [(np.fft.hfft, "np.fft.hfft"), (np.linalg.norm, "np.linalg.norm"), (np.exp, "np.exp")],
 )
 def test_functions_of_numpy_are_named_by_their_path(call, name):
     assert advice_of(lambda: call(X), r"^(\S+) cannot") == name

@@ -8,7 +8,7 @@ import pickle
 
 import numpy as np
 import pytest
-from he_expressions import Program
+from he_expressions import WideProgram as Program
 
 import hexlufunc as hx
 

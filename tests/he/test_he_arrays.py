@@ -58,7 +58,7 @@ def calls(monkeypatch):
         (lambda x: x == x, "hx.he.sign"),
         (lambda x: np.maximum(x, 0), "the larger"),
         (lambda x: x.min(), "the smaller"),
-        (lambda x: np.where(VALUES > 0, x, 0), "mask"),
+        (lambda x: np.where(x, x, 0), "mask"),
         (abs, "absolute value"),
         (bool, "branch"),
         (float, "ctx.decrypt"),
@@ -70,9 +70,17 @@ def calls(monkeypatch):
         (lambda x: x[x], "index cannot|ctx.decrypt"),
         (lambda x: x.__setitem__(0, 1), "in place"),
         (lambda x: np.zeros(4).__iadd__(x), r"out=.*a = a \+ x"),
-        (lambda x: x.sum(dtype=float), "dtype=.*Leave that out"),
+        (lambda x: x.var(dtype=float), "dtype=.*Leave that out"),
         (np.linalg.norm, "np.linalg.norm cannot"),
-        (lambda x: np.add.outer(x, x), "np.add.outer cannot"),
+        (lambda x: np.power.outer(x, x), "np.power.outer cannot"),
+        (lambda x: x.astype(int), "Round the values"),
+        (lambda x: x.astype(np.int8), "holds int64, floats"),
+        (lambda x: (x * 1j).astype(float), r"Take its \.real"),
+        (lambda x: x.sum(where=x), r"\(x \* mask\)\.sum"),
+        (lambda x: np.average(x, weights=x), "divide once they are decrypted"),
+        (lambda x: np.pad(x, 1, "maximum"), "np.concatenate"),
+        (lambda x: np.take(VALUES, x), "index cannot|ctx.decrypt"),
+        (lambda x: hx.he.conv2d(np.ones((1, 4, 4)), x), "np.einsum on a sliding_window_view"),
     ],
 )
 def test_a_refusal_names_the_way_out(function, advice):
@@ -177,14 +185,16 @@ def test_masked_arrays_and_tables_on_either_side():
 def test_sparse_matrices():
     sparse = pytest.importorskip("scipy.sparse")
     a = sparse.csr_array(MATRIX)
-    ctx = Context.fit(function := lambda x: np.dot(a, x) + x @ a, VALUES, **SMALL)
+    ctx = Context.fit(function := lambda x: np.dot(a, x) + x @ a + a @ x, VALUES, **SMALL)
     x = ctx.public().encrypt(VALUES)
-    assert_near(ctx.decrypt(function(x)), MATRIX @ VALUES + VALUES @ MATRIX)
-    with pytest.raises(TypeError, match=r"np.dot\(a, x\)"):
-        a @ x
+    assert_near(ctx.decrypt(function(x)), 2 * MATRIX @ VALUES + VALUES @ MATRIX)
+    with pytest.raises(TypeError, match=r"left of \*, call"):
+        a * x
     for matrix in [sparse.csr_matrix(MATRIX), MATRIX.view(np.matrix)]:
         with pytest.raises(TypeError, match="is the matrix product"):
             x * matrix
+    with pytest.raises(TypeError, match="is the matrix product"):
+        sparse.csr_matrix(MATRIX) * x
 
 
 def test_python_numbers_in_arrays_of_objects():
@@ -354,13 +364,8 @@ def test_an_operand_that_opts_out_of_ufuncs_is_asked():
 
 
 def test_an_attribute_that_is_lacking_names_the_way_round():
-    def function(x):
-        with pytest.raises(AttributeError, match=r"no \.cumsum") as refusal:
-            x.cumsum()
-        return eval(str(refusal.value).partition("it is ")[2][:-1], {"np": np, "x": x, "k": 4})
-
-    ctx = Context.fit(function, VALUES, **SMALL)
-    assert_near(ctx.decrypt(function(ctx.encrypt(VALUES))), VALUES.cumsum())
+    with pytest.raises(AttributeError, match=r"no \.tolist.*ctx\.decrypt"):
+        by_hand().encrypt(VALUES).tolist()
 
 
 @each_scheme

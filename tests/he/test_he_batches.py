@@ -5,6 +5,7 @@ import pickle
 import numpy as np
 import pytest
 from he_samples import NAMES, operations, party
+from he_storage import saved
 
 import hexlufunc as hx
 
@@ -49,6 +50,59 @@ def test_sum_along_an_axis(name, rng):
     p.check(p.he.sum(ct), x.sum(0))
     p.check(p.he.sum(p.he.multiply(ct, ct), axis=-1), (x * x).sum(1))
     p.check(p.he.sum(ct[:0]), 0 * x[0])
+
+
+@pytest.mark.parametrize(
+    ("left", "right", "axis"), [((3, 2), (3, 1), 0), ((2, 1), (9,), -1), ((0,), (), 0)]
+)
+def test_dot_is_the_sum_of_the_products(name, left, right, axis, rng):
+    p = party(name)
+    x, y = p.values(rng, left), p.values(rng, right)
+    a, b = p.encrypt(x), p.encrypt(y)
+    p.check(found := p.he.dot(a, b, axis), (x * y).sum(axis % (x.ndim - 1)))
+    assert np.array_equal(found.data, p.he.sum(p.he.multiply(a, b), axis).data)
+
+
+@pytest.mark.parametrize("period", [None, 1, 2, 4, "all"])
+@pytest.mark.parametrize("axis", [0, -1])
+def test_a_plain_matrix_times_a_batch(name, period, axis, rng):
+    p = party(name, 256, scale=2**28)  # long enough for runs of equal weights
+    x, length = p.values(rng, (3, 3)), p.he.slots if period == "all" else period or 1
+    rows = rng.integers(-9, 10, (2, 3, length)) * (1 if p.exact else 0.1 - 0.2j * (axis < 0))
+    rows, ct = np.real_if_close(rows), p.encrypt(x)
+    weights, matrix = np.tile(rows, p.he.slots // length), rows if period else rows[..., 0]
+    expected = np.einsum("ijs,jks->iks" if axis == 0 else "ijs,kjs->kis", weights, x)
+    p.check(found := p.he.matmul_plain(matrix, ct, axis), expected)
+    encoded = p.he.encode_matrix(matrix, ct.level)
+    assert np.array_equal(p.he.matmul_plain(encoded, ct, axis).data, found.data)
+    assert (encoded.shape, found.level, found.key_id) == ((2, 3), ct.level, ct.key_id)
+
+
+def test_what_matmul_plain_refuses(name, rng):
+    p = party(name)
+    he, ct = p.he, p.encrypt(p.values(rng, (2,)))
+    for matrix, axis, cause in [
+        ([1, 2], 0, r"pass v\[None\]"),
+        ([[1, 2, 3]], 0, "3 columns, and axis 0 of the batch has 2"),
+        ([[1, 2]], 1, "has no axis 1"),
+        (np.ones((1, 2, 3), int), 0, "length divides"),
+        (he.encode_matrix([[1, 2]], ct.level - 1), 0, f"level={ct.level}"),
+        ([[1, None]], 0, "missing"),
+    ]:
+        with pytest.raises(ValueError, match=cause):
+            he.matmul_plain(matrix, ct, axis)
+    with pytest.raises(TypeError if p.exact else ValueError, match=r"integers|not finite"):
+        he.matmul_plain([[0.5, np.inf]], ct)
+    assert he.matmul_plain(np.ones((0, 2), int), ct).shape == (0,)
+    p.check(he.matmul_plain(np.ones((1, 0), int), ct[:0]), np.zeros((1, he.slots), int))
+
+
+def test_a_compact_batch_takes_half_the_file(name, rng):
+    p = party(name, 256, scale=2**28)
+    plaintext = p.he.encode(x := p.values(rng, (3, 7)))
+    whole, compact = (saved(p.he.encrypt(plaintext, p.sk, compact=k)) for k in (False, True))
+    assert len(compact) < 0.52 * len(whole)
+    p.check(hx.he.load(compact, insecure=True), x)
 
 
 def test_indexing_and_stack(name, rng):

@@ -171,7 +171,9 @@ def test_errors_that_are_easily_missed(function, examples, ranges):
 
 def test_a_result_beside_far_larger_values_is_refused():
     with pytest.raises(ValueError, match="cannot be met"):
-        small(lambda x: (x * np.array([1e14, 1]))[1] * 0.3, [1.0, 0.5], ranges=(0, 1))
+        small(lambda x: np.square(x * np.array([1e7, 1]))[1] * 0.3, [1.0, 0.5], ranges=(0, 1))
+    fused = small(lambda x: (x * np.array([1e14, 1]))[1] * 0.3, [1.0, 0.5], ranges=(0, 1))
+    assert run(fused, [1, 1]) == pytest.approx(0.3, abs=1.5e-4)
 
 
 def test_a_ring_that_is_too_short_is_named():

@@ -1,10 +1,11 @@
 """The compiler's parts, each alone: the primitives' rules, the passes, and the model."""
 
+from functools import partial
 from math import prod
 
 import numpy as np
 import pytest
-from he_expressions import Program as Function
+from he_expressions import WideProgram as Function
 from he_storage import every_primitive
 from numpy.polynomial import Chebyshev, Polynomial
 
@@ -13,9 +14,11 @@ from hexlufunc.he._compiler.intervals import Interval
 from hexlufunc.he._compiler.model import Errors, ModelScheme
 from hexlufunc.he._compiler.passes import errors, levels
 from hexlufunc.he._compiler.passes.folding import with_constants_folded
+from hexlufunc.he._compiler.passes.fusion import with_linear_steps_fused
+from hexlufunc.he._compiler.passes.patterns import with_patterns_replaced
 from hexlufunc.he._compiler.passes.pruning import without_dead_steps, without_repeated_steps
 from hexlufunc.he._compiler.passes.ranges import observed, with_ranges
-from hexlufunc.he._compiler.primitives import PRIMITIVES
+from hexlufunc.he._compiler.primitives import DOT, PRIMITIVES
 from hexlufunc.he._compiler.rehearsal import rehearse
 from hexlufunc.he._frontends.tracing import trace
 
@@ -43,9 +46,11 @@ def rehearsed(graph):
 
 def cases():
     yield graph_of(every_primitive, X[:2, :2], V[:2]), [X[:2, :2], V[:2]]
+    yield with_patterns_replaced(graph_of(lambda x: ((x.T @ x) * 1j).conj().imag)), [X]
     for seed in range(60):
         function = Function(seed, False, steps=1 + seed % 5)
-        yield graph_of(function, *function.inputs), function.inputs
+        graph = graph_of(function, *function.inputs)
+        yield with_patterns_replaced(graph) if seed % 2 else graph, function.inputs
 
 
 # ---- Rules ----
@@ -53,7 +58,7 @@ def cases():
 
 def test_the_cases_have_every_primitive():
     used = {node.primitive.name for graph, _ in cases() for node in graph.nodes}
-    assert used == set(PRIMITIVES) - {"descend"}
+    assert used == set(PRIMITIVES) - {"descend", "finish"}
 
 
 def test_each_shape_is_that_of_the_values():
@@ -112,6 +117,19 @@ def test_intervals_are_signed_and_tight(function, ends):
     assert with_ranges(graph, [UNIT], observed(graph, [[X]])).spans[-1][:2] == pytest.approx(ends)
 
 
+def test_the_interval_of_a_large_matrix_product_holds_its_corners():
+    ends = [
+        np.sort(RNG.normal(k, size=(2, *x, 1)), axis=0)
+        for k, x in enumerate([(50, 40, 1), (40, 60)])
+    ]
+    a, b = (Interval(*x) for x in ends)
+    found, tight = DOT.interval([a, b], np.array([1])), a.times(b)
+    low, high = (x.sum(axis=1, keepdims=True) for x in tight[:2])
+    assert (found.low <= low + 1e-9).all()
+    assert (found.high >= high - 1e-9).all()
+    assert (found.high - found.low <= 1.5 * (high - low)).all()
+
+
 # ---- Passes that rewrite ----
 
 
@@ -160,7 +178,8 @@ def test_integers_that_would_overflow_do_not_fold():
 def test_the_rewrites_keep_the_results_and_their_graph():
     for graph, inputs in cases():
         before = names(graph)
-        for rewrite in without_dead_steps, without_repeated_steps, with_constants_folded:
+        rewrites = without_dead_steps, without_repeated_steps, with_constants_folded
+        for rewrite in *rewrites, with_patterns_replaced, partial(with_linear_steps_fused, n=64):
             for found, expected in zip(
                 values(rewrite(graph), *inputs), values(graph, *inputs), strict=True
             ):
@@ -209,7 +228,9 @@ def forms(scheme, ct, relin_key, rotation_keys):
     found += [scheme.sum(ct, 0), scheme.add_plain(ct, pt), scheme.multiply_plain(ct, pt)]
     found += [scheme.mod_switch(ct, 1), scheme.rotate(ct, 1, rotation_keys)]
     found += [scheme.relinearize(product, relin_key, rescale=x) for x in (False, True)]
-    found += [linear(ct, rotation_keys, rescale=False)]
+    found += [linear(ct, rotation_keys, rescale=False), scheme.rotate(ct, [0, 2], rotation_keys)]
+    matrix = scheme.encode_matrix(np.ones((3, 2, 4), int), ct.level, ct.scale)
+    found += [scheme.dot(ct, ct, 0), scheme.matmul_plain(matrix, ct)]
     if not scheme.parameters.is_exact:
         found += [scheme.rescale(product), scheme.multiply_plain(ct, 0.5, scale=2**20)]
         found += [scheme.weighted_sum([ct, product], [1, 2], scale=product.scale, level=2)]
@@ -223,4 +244,4 @@ def test_the_model_keeps_the_protocol_as_the_real_scheme_does(scheme):
     real = forms(scheme, scheme.encrypt(scheme.encode(np.ones((2, 32), int)), sk), *keys)
     model = ModelScheme(scheme.parameters, scale)
     assert forms(model, model.encrypted((2,), scheme.max_level, scale or 1), None, None) == real
-    assert model.meter["products"] == prod(real[0][0])
+    assert model.meter["products"] == 2 * prod(real[0][0])

@@ -183,7 +183,10 @@ def _scheme_calls(name, rng):
             "weighted_sum": ([ct, ct], [2, -1], 3, {"scale": ct.scale}),
             "reencryption_key": (p.sk, p.sk, seed),
             "reencrypt": (ct, to_other),
-            "sum": (hx.he.stack([ct, ct]),),
+            "sum": (pair := hx.he.stack([ct, ct]),),
+            "dot": (pair, pair),
+            "encode_matrix": ([[[1, 2]]], 1, 2**20),
+            "matmul_plain": ([[2, -1]], pair),
         },
     )
     yield f"hx.he.{name}.rotate hoisted", partial(he.rotate, ct, [1, 2], p.gk)

@@ -11,7 +11,7 @@ import tracemalloc
 import warnings
 from collections import Counter, defaultdict
 from contextlib import contextmanager
-from math import ceil, prod
+from math import ceil, inf, prod
 from unittest import mock
 
 import numpy as np
@@ -19,6 +19,7 @@ from he_expressions import WideProgram as Function
 from he_storage import saved
 
 import hexlufunc as hx
+from hexlufunc.he._compiler.passes import layouts
 
 LENGTHS = [8, 32, 64, 256]
 RUNS_EACH = 5
@@ -55,6 +56,28 @@ def verdict(function, data, found, allowed, caught):
     return ("right" if is_right else "WRONG") + (", with a warning" if caught else "")
 
 
+@contextmanager
+def any_choices(seed):
+    """The compiler takes any layout, any method and any fusion, whatever their prices."""
+    rng = np.random.default_rng(seed)
+
+    def drawn(options, price, most, *_):
+        price(option := options[rng.integers(len(options))], inf, inf)
+        return [option] if most == inf or rng.integers(4) == 0 else []
+
+    with mock.patch.object(layouts, "_ever_cheaper", drawn):
+        yield
+
+
+def strays(ctx, result):
+    """The largest distance of any slot of a reply from zero, and from each of its values."""
+    scheme, packed = ctx.scheme, result._packed
+    plaintext = scheme.decrypt(packed.value.ct, ctx._binding.keys.secret_key)
+    rows = scheme.decode(plaintext)[..., : scheme.n // 2]
+    values = np.append(packed.unpack(rows), 0) * 1.0
+    return np.abs(rows.reshape(-1, 1) - values).min(axis=1).max(initial=0)
+
+
 def compiled_runs(seed, integers):
     function, rng = Function(seed, integers, steps=1 + seed % 6), np.random.default_rng(seed)
     tolerance, end = 10.0 ** -(2 + seed % 5), 3 if integers else 1
@@ -81,7 +104,12 @@ def compiled_runs(seed, integers):
             request = tuple(
                 (ctx, server)[seed % 2].encrypt(x, argument=k) for k, x in enumerate(data)
             )
-            found = ctx.decrypt(stored(program(*stored(request, server)), ctx))
+            found = ctx.decrypt(reply := stored(program(*stored(request, server)), ctx))
+            if not caught and found.size:  # the reply is small, and holds nothing else
+                assert prod(reply._packed.value.ct.shape) <= 2 * ceil(
+                    found.size / (ctx.scheme.n // 2)
+                )
+                assert strays(ctx, reply) <= 16 * allowed * (not integers), function
         verdicts.append(verdict(function, data, found, allowed, caught))
     return verdicts
 
@@ -128,10 +156,14 @@ def counting(scheme):
         links = [link for chain in weights._chains for link in chain]
         return sum(g != 1 for g in [*weights._babies, *(link.giant for link in links)])
 
+    def terms(a, b, axis):
+        return np.broadcast_shapes(a.shape, b.shape)[axis]
+
     def counted(name, total, each=lambda *_: 1):
         def method(self, *args, **kwargs):
+            before = counts[total]  # one may call another
             result = original(self, *args, **kwargs)
-            counts[total] += each(*args) * prod(result.shape)
+            counts[total] = before + round(each(*args) * prod(result.shape))
             return result
 
         original = getattr(kind, name, None)
@@ -139,7 +171,9 @@ def counting(scheme):
 
     with (
         counted("multiply", "products"),
-        counted("rotate", "rotations"),
+        counted("dot", "products", terms),
+        counted("rotate", "rotations", lambda ct, step, *_: np.mean(np.not_equal(step, 0))),
+        counted("conjugate", "rotations"),
         counted("sum_automorphisms", "rotations", switches),
         counted("bootstrap", "bootstraps"),
     ):

@@ -175,7 +175,7 @@ class ArrayMethods(Operand):
         raise TypeError(
             f"{_NO_VALUES} To join arrays use np.stack(), and for a polynomial p(x) use "
             "hx.he.polyval(p, x). With a masked array or a table on the left, or a sparse "
-            "matrix left of + or *, call the function: np.dot(a, x), np.add(a, x) and so on."
+            "matrix left of *, call the function: np.dot(a, x), np.multiply(a, x) and so on."
         )
 
     def __bool__(self) -> NoReturn:

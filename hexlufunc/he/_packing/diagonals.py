@@ -139,6 +139,8 @@ class Diagonals:
             tables[1][targets, slots % self.period],
         )
         is_used = (read ^ slots) & self._fixed | read & self._unread | slots & self._unwritten == 0
+        if self._wraps:  # else two offsets would stand for one diagonal
+            is_used = is_used & (offsets >= 0) & (offsets < self._reach)
         rows, columns = np.broadcast_arrays(np.where(is_used, rows, -1), columns)
         is_entry = (rows >= 0) & (columns >= 0)
         values = np.zeros(rows.shape, self.matrix.entries.dtype)

@@ -130,7 +130,7 @@ def _summed_tiles(
 
 
 def _grouped(data: Array, sizes: Shape) -> Array:
-    """A grid of ciphertexts as (groups, members), for groups of these sizes. Zeros fill the last."""
+    """A grid of ciphertexts as (groups, members), for groups of these sizes. Zeros fill them."""
     grid, core, ndim = data.shape[:-3], data.shape[-3:], len(sizes)
     if any(missing := [-length % size for length, size in zip(grid, sizes, strict=True)]):
         data = np.pad(data, [(0, count) for count in (*missing, 0, 0, 0)])

@@ -58,7 +58,7 @@ def _counted(numbers: Sequence[int]) -> list[int]:
 def _take(numbers: Iterator[int], count: int | None = None) -> list[int]:
     """So many, or as many as the next one says."""
     count = next(numbers, -1) if count is None else count
-    if count < 0 or len(taken := list(islice(numbers, count))) != count:
+    if not 0 <= count <= _MOST_ELEMENTS or len(taken := list(islice(numbers, count))) != count:
         raise corrupt("a table of its program ends too soon")
     return taken
 
