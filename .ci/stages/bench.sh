@@ -13,6 +13,7 @@ asv run --python=same --quick --show-stderr --launch-method forkserver \
     --bench "RingOperators.*'scalar', '50-bit', 4096" \
     --bench "Convolve.*'scalar', 998244353, '1000 x 1000'" \
     --bench "(Encrypted|Compiled)Network.*\(1\)" --bench "LargeFunctions.time.*reversal" \
+    --bench "LinearAlgebra.time.*slices" \
     --bench "Narrow.*'scalemod', 'scalar'" \
     --bench "Lookups.*\(1, 1\)" \
     --bench "LargeBatch.*'rescale', 100\)" \

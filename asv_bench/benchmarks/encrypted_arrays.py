@@ -93,3 +93,54 @@ class LargeFunctions:
 
     def peakmem_study(self, case: str, method: str) -> None:
         self.study()
+
+
+def by_slices(kernels: Any, x: Any) -> Any:
+    p = np.pad(x, [(0, 0), (1, 1), (1, 1)])
+    taps = ((kernels[..., i, j], p[:, i : i + 32, j : j + 32]) for i, j in np.ndindex(3, 3))
+    return sum(np.einsum("oc,chw->ohw", *tap) for tap in taps)
+
+
+def algebra_case(name: str) -> tuple[Callable[..., Any], list[Any]]:
+    """A function and its examples."""
+    if name in ("dense network", "square matrices"):
+        function, example = large_case(name)
+        return function, [example]
+    rng = np.random.default_rng(0)
+    kernels = rng.normal(0, 1 / 12, (16, 16, 3, 3))
+    cases: dict[str, tuple[Callable[..., Any], list[tuple[int, ...]]]] = {
+        "encrypted matrices": (np.matmul, [(256, 256), (256, 256)]),
+        "gram matrix": (lambda x: x.T @ x, [(100_000, 8)]),
+        "query": (np.matmul, [(50_000, 128), (128,)]),
+        "conv2d": (partial(hx.he.conv2d, weight=kernels, padding=1), [(16, 32, 32)]),
+        "slices": (partial(by_slices, kernels), [(16, 32, 32)]),
+    }
+    function, shapes = cases[name]
+    return function, [rng.uniform(-1, 1, shape) for shape in shapes]
+
+
+class LinearAlgebra:
+    """The programs of docs/linear-algebra.md."""
+
+    param_names = ["case"]
+    params = [
+        *("dense network", "square matrices", "encrypted matrices", "gram matrix", "query"),
+        *("conv2d", "slices"),
+    ]
+    timeout = 300
+
+    def setup(self, case: str) -> None:
+        function, examples = algebra_case(case)
+        self.program = hx.he.compile(function, *examples)
+        ctx = hx.he.Context.for_program(self.program)
+        self.arrays = [ctx.encrypt(x, argument=k) for k, x in enumerate(examples)]
+        self.reply = self.program(*self.arrays)  # encodes the matrices
+
+    def time_program(self, case: str) -> None:
+        self.program(*self.arrays)
+
+    def peakmem_program(self, case: str) -> None:
+        self.program(*self.arrays)
+
+    def track_reply_bytes(self, case: str) -> int:
+        return int(self.reply.nbytes)

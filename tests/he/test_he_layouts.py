@@ -93,7 +93,7 @@ def test_a_chain_of_encrypted_matrices_takes_square_tiles():
     def function(x, y):
         return x @ y @ y
 
-    program = small(function, x := draw(16, 16), y := draw(16, 16), n=512)
+    program = small(function, x := draw(32, 32), y := draw(32, 32), n=2048)
     assert methods(program) == {"squares"}
     assert_right(program, function, x, y)
 
