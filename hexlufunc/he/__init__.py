@@ -17,8 +17,8 @@ from hexlufunc.he._circuits.linear import LinearMap
 from hexlufunc.he._frontends.array import EncryptedArray
 from hexlufunc.he._frontends.compiling import compile
 from hexlufunc.he._frontends.context import Context
-from hexlufunc.he._frontends.functions import polyval, refresh, sign
-from hexlufunc.he._frontends.images import avg_pool2d, conv2d
+from hexlufunc.he._frontends.functions import apply, polyval, refresh, sign, softmax
+from hexlufunc.he._frontends.images import avg_pool2d, conv2d, max_pool2d
 from hexlufunc.he._frontends.program import Program, Report
 from hexlufunc.he._frontends.signature import Signature
 from hexlufunc.he._rlwe.double_hoisting import Weights
@@ -70,14 +70,17 @@ __all__ = [
     "TFHEParameters",
     "TFHESecretKey",
     "Weights",
+    "apply",
     "avg_pool2d",
     "compile",
     "conv2d",
     "load",
+    "max_pool2d",
     "polyval",
     "refresh",
     "save",
     "seal",
     "sign",
+    "softmax",
     "stack",
 ]

@@ -83,9 +83,11 @@ def _trimmed(coefficients: Array) -> Array:
 class _Evaluation:
     """Polynomials of one ciphertext y. Its powers, or Chebyshev polynomials, are made on demand."""
 
-    def __init__(self, ckks: ScaledScheme, series: Series, y: Ciphertext, key: RelinKey) -> None:
+    def __init__(
+        self, ckks: ScaledScheme, series: Series, powers: dict[int, Ciphertext], key: RelinKey
+    ) -> None:
         self._ckks, self._key, self._is_chebyshev = ckks, key, series.is_chebyshev
-        self._powers = {1: y}
+        self._powers = powers
         self._babies = 2 << max(series.degree.bit_length() // 2 - 1, 0)
 
     def _product(self, a: Ciphertext, b: Ciphertext) -> Ciphertext:
@@ -140,8 +142,14 @@ class _Evaluation:
 
 
 def evaluate(
-    ckks: ScaledScheme, series: Series, ct: Ciphertext, key: RelinKey, scale: float
+    ckks: ScaledScheme,
+    series: Series,
+    ct: Ciphertext,
+    key: RelinKey,
+    scale: float,
+    powers: dict[int, Ciphertext] | None = None,
 ) -> Ciphertext:
+    """`powers` gets those that it has made, by their index."""
     if series.depth > ct.level:
         raise ValueError(
             f"This polynomial of degree {series.degree} takes {series.depth} levels, and the "
@@ -158,4 +166,5 @@ def evaluate(
     elif (series.offset, series.factor) != (0, 1):
         ct = ckks.weighted_sum([ct], [series.factor], series.offset, scale=ct.scale)
     level = ct.level - series.degree.bit_length()
-    return _Evaluation(ckks, series, ct, key).value(series.coefficients, level, scale)
+    (powers := {} if powers is None else powers)[1] = ct
+    return _Evaluation(ckks, series, powers, key).value(series.coefficients, level, scale)

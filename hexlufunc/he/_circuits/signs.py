@@ -16,14 +16,14 @@ _DEGREE = 15  # the most that four levels allow
 _ROOM = 1.001  # for the noise, as the next polynomial grows quickly beyond 1
 
 
-def _best_odd(low: float) -> Chebyshev:
+def best_odd(low: float, degree: int = _DEGREE) -> Chebyshev:
     """The odd polynomial that is nearest to 1 from `low` to 1, by the exchange of Remez."""
-    count = (_DEGREE + 1) // 2
+    count = (degree + 1) // 2
     points = np.sqrt(low**2 + (1 - low**2) * np.sin(np.linspace(0, np.pi / 2, count + 1)) ** 2)
-    coefficients = np.zeros(_DEGREE + 1)
+    coefficients = np.zeros(degree + 1)
     for _ in range(12):
         system = np.column_stack(
-            [chebvander(points, _DEGREE)[:, 1::2], (-1) ** np.arange(count + 1)]
+            [chebvander(points, degree)[:, 1::2], (-1) ** np.arange(count + 1)]
         )
         coefficients[1::2] = np.linalg.solve(system, np.ones(count + 1))[:-1]
         turns = np.sort(Chebyshev(coefficients).deriv().roots().real)
@@ -31,7 +31,7 @@ def _best_odd(low: float) -> Chebyshev:
     return Chebyshev(coefficients)
 
 
-def _flat(degree: int) -> Chebyshev:
+def flat_odd(degree: int) -> Chebyshev:
     """The odd polynomial that is 1 at 1, with as many derivatives 0 there as it can have."""
     integral = (Polynomial([1, 0, -1]) ** (degree // 2)).integ()
     flat: Chebyshev = (integral / integral(1)).convert(kind=Chebyshev)
@@ -46,7 +46,7 @@ def sign_polynomials(gap: float, precision_bits: int) -> tuple[Chebyshev, ...]:
     while True:
         for degree in (3, 7, _DEGREE):
             # It rises up to 1, and is as flat beyond. So centre the interval on 1.
-            flat = _flat(degree)
+            flat = flat_odd(degree)
             ends = np.array([low, 1]) * 2 / (1 + low) if stages else np.array([low, 1])
             if np.abs(flat(ends) - 1).max() < 2.0**-precision_bits:
                 if stages:
@@ -56,7 +56,7 @@ def sign_polynomials(gap: float, precision_bits: int) -> tuple[Chebyshev, ...]:
             stages.append(flat)
             low = float(flat(low))
             continue
-        best = _best_odd(low)
+        best = best_odd(low)
         highest = (2 - best(low)) * _ROOM
         stages.append(best / highest)
         low = float(best(low) / highest)

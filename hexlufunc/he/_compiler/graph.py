@@ -11,7 +11,7 @@ import numpy as np
 from hexlufunc.he._base.contents import contents_of, frozen
 from hexlufunc.he._base.types import Array, Shape
 from hexlufunc.he._compiler.intervals import Span
-from hexlufunc.he._compiler.primitives import ARGUMENT, Primitive
+from hexlufunc.he._compiler.primitives import ALARM, ARGUMENT, Primitive
 from hexlufunc.he._packing.evaluator import Evaluator
 from hexlufunc.he._packing.layout import Choice, Layout, fresh_layout, with_copies
 from hexlufunc.he._packing.packed import Packed
@@ -21,6 +21,7 @@ T = TypeVar("T")
 MOST_AXES = 28  # of a program; numpy broadcasts 32, and a ciphertext takes three
 # By kind, narrowest first.
 DTYPES = {"i": np.dtype(np.int64), "f": np.dtype(np.float64), "c": np.dtype(np.complex128)}
+RESULT_DTYPES = DTYPES | {"b": np.dtype(bool)}
 
 
 def result_kind(primitive: Primitive, kinds: Iterable[str], constants: Iterable[Array]) -> str:
@@ -95,6 +96,12 @@ class Graph(NamedTuple):
     def is_proved(self) -> bool:
         return not any(node.span.is_observed for node in self.nodes)
 
+    @property
+    def alarm_limit(self) -> float:
+        """What no slot of its last output may exceed; or 0, if that output is no alarm."""
+        terms = sum(int(x.constants[0]) for x in self.nodes if x.primitive is ALARM)
+        return terms and terms + 1 / 2
+
     def in_floats(self) -> Graph:
         nodes = (x._replace(kind="f") if x.kind == "i" else x for x in self.nodes)
         return Graph(tuple(nodes), self.outputs)
@@ -105,6 +112,10 @@ class Graph(NamedTuple):
     def with_spans(self, spans: Sequence[Span]) -> Graph:
         pairs = zip(self.nodes, spans, strict=True)
         return Graph(tuple(node._replace(span=span) for node, span in pairs), self.outputs)
+
+    def with_seen(self, spans: Sequence[Span]) -> Graph:
+        pairs = zip(self.nodes, spans, strict=True)
+        return Graph(tuple(node._replace(seen=span) for node, span in pairs), self.outputs)
 
     def walk(self, step: Callable[[int, Node, list[T]], T]) -> Iterator[T]:
         """What `step(number, node, operands)` gives for each node. It keeps only what it needs."""

@@ -4,14 +4,22 @@ Analysis", 2009."""
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import reduce
+from functools import lru_cache, reduce
 from math import inf, isnan
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial import Chebyshev, Polynomial
 
 from hexlufunc.he._base.types import Array
 from hexlufunc.he._circuits.polynomials import Series
+
+
+@lru_cache(maxsize=64)
+def _turns(is_chebyshev: bool, coefficients: tuple[complex, ...]) -> Array:
+    """Negligible leading coefficients would spoil the roots."""
+    slope = (Chebyshev if is_chebyshev else Polynomial)(coefficients).deriv()
+    return np.asarray(slope.trim(2**-60 * np.abs(slope.coef).max() * is_chebyshev).roots().real)
 
 
 class Interval(NamedTuple):
@@ -57,8 +65,11 @@ class Interval(NamedTuple):
             sizes = series._replace(coefficients=np.abs(series.coefficients)).as_numpy()
             size = sizes(np.hypot(self.high, float(series.is_chebyshev)))
             return Interval(-size, size)
+        if self.low.size > 1 and not (np.ptp(self.low) or np.ptp(self.high)):
+            one = Interval(self.low.ravel()[:1], self.high.ravel()[:1]).through(series)
+            return Interval(np.full(self.low.shape, one.low), np.full(self.low.shape, one.high))
         p = series.as_numpy()
-        found, turns = hull(p(self.low), p(self.high)), p.deriv().roots().real
+        found, turns = hull(p(self.low), p(self.high)), _turns(series.is_chebyshev, tuple(p.coef))
         for turn, value in zip(turns, p(turns), strict=True):
             is_inside = (self.low < turn) & (turn < self.high)
             np.minimum(found.low, value, out=found.low, where=is_inside)

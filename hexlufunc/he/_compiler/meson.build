@@ -9,3 +9,4 @@ py.install_sources(
 )
 subdir('primitives')
 subdir('passes')
+subdir('approximation')

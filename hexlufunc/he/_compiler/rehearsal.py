@@ -89,14 +89,14 @@ class _Approximate(_Modelled, ApproximateEvaluator):
         found = super().lowered(value, height)
         return found if found is value.latest else self.rearranged(value, found)
 
-    def polyval(self, series: Series, value: Value) -> Value:
+    def polyval(self, series: Series, value: Value) -> tuple[Value, Value]:
         """The primitive's gains tell what becomes of the roundings within."""
-        result = super().polyval(series, value)
+        result, power = super().polyval(series, value)
         ct, rounding = sketch(result.ct), self.scheme.rounding / result.ct.scale
         at_zero = abs(series.as_numpy().deriv()(0)) * sketch(value.latest.ct).spare
         ct.errors = Errors(inner=rounding, number=0.5 / ct.scale)
         ct.spare = hypot(at_zero, rounding)
-        return result
+        return result, power
 
 
 class Rehearsal(NamedTuple):

@@ -53,7 +53,7 @@ def _given(example: Array, ends: Any, place: int) -> Argument:
     return Argument(example.shape, example.dtype, low, high)
 
 
-def _one_for_each(ranges: Any, count: int) -> Sequence[Any]:
+def one_for_each(ranges: Any, count: int) -> Sequence[Any]:
     if ranges is None:
         return [None] * count
     listed = list(ranges) if isinstance(ranges, Iterable) else []
@@ -156,9 +156,12 @@ def _with_margins(
     return {k: _widened(extent, below, above) for k, extent in extents.items()}
 
 
-def chosen_arguments(found: Trace, samples: Sequence[Sample], ranges: Any) -> list[Argument]:
+def chosen_arguments(
+    found: Trace, samples: Sequence[Sample], ranges: Sequence[Any]
+) -> list[Argument]:
+    """There is a range for each argument, or None."""
     examples = samples[0]
-    listed = enumerate(zip(examples, _one_for_each(ranges, len(examples)), strict=True))
+    listed = enumerate(zip(examples, ranges, strict=True))
     known = {k: _given(x, ends, k) for k, (x, ends) in listed if ends is not None}
     for number, sample in enumerate(samples):
         for k, argument in known.items():

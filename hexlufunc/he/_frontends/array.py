@@ -12,7 +12,7 @@ import numpy as np
 from hexlufunc.he._base.types import Array, Shape
 from hexlufunc.he._base.warning import warn_caller
 from hexlufunc.he._circuits.ckks import CKKS
-from hexlufunc.he._compiler.graph import DTYPES, lowered, result_kind
+from hexlufunc.he._compiler.graph import RESULT_DTYPES, lowered, result_kind
 from hexlufunc.he._compiler.primitives import RESHAPE, SELECT, TRANSPOSE, Primitive
 from hexlufunc.he._frontends.methods import ArrayMethods
 from hexlufunc.he._frontends.operand import Operand
@@ -22,6 +22,7 @@ from hexlufunc.he._packing.exact import ExactEvaluator
 from hexlufunc.he._packing.keyring import Keyring
 from hexlufunc.he._packing.layout import Layout, View
 from hexlufunc.he._packing.packed import Packed
+from hexlufunc.he._rlwe.objects import Ciphertext
 from hexlufunc.he._schemes.exact import ExactScheme
 
 # An array is stored without keys, so that they are sent only once. It finds them here.
@@ -105,12 +106,13 @@ class EncryptedArray(ArrayMethods):
     """
 
     __module__ = "hexlufunc.he"
-    __slots__ = ("_argument", "_binding", "_limits", "_packed")
+    __slots__ = ("_alarms", "_argument", "_binding", "_limits", "_packed")
     _binding: Binding
     _packed: Packed
     # Of a program: the hash of the argument that `encrypt` checked it for, or else `OF_A_PROGRAM`.
     _argument: str | None
     _limits: Limits | None
+    _alarms: tuple[Ciphertext, ...]  # a slot above 1 in size says that the values may be wrong
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         raise TypeError("An EncryptedArray comes from ctx.encrypt(values), for a Context.")
@@ -120,11 +122,13 @@ class EncryptedArray(ArrayMethods):
         array = object.__new__(cls)
         array._binding, array._packed, array._kind = binding, packed, kind
         array._order = array._argument = array._limits = None
+        array._alarms = ()
         return array
 
     def _bound_to(self, binding: Binding) -> EncryptedArray:
         array = self._of(binding, self._packed, self._kind)
         array._order, array._argument, array._limits = self._order, self._argument, self._limits
+        array._alarms = self._alarms
         return array
 
     @property
@@ -134,13 +138,13 @@ class EncryptedArray(ArrayMethods):
 
     @property
     def dtype(self) -> np.dtype[Any]:
-        """What it decrypts to: `int64`, `float64` or `complex128`."""
-        return DTYPES[self._kind]
+        """What it decrypts to: `int64`, `float64` or `complex128`; from a program also `bool`."""
+        return RESULT_DTYPES[self._kind]
 
     @property
     def nbytes(self) -> int:
         """The memory of its ciphertexts."""
-        return self._packed.value.ct.nbytes
+        return self._packed.value.ct.nbytes + sum(x.nbytes for x in self._alarms)
 
     def __sizeof__(self) -> int:
         return object.__sizeof__(self) + self.nbytes
@@ -178,12 +182,14 @@ class EncryptedArray(ArrayMethods):
                 "The arguments and the results of a program have no room for other arithmetic. Put "
                 "it in the function that you compile, or do it on the decrypted values."
             )
-        kind = result_kind(primitive, (x._kind for x in arrays), ())
+        kinds = {x._kind for x in arrays}
+        kind = "b" if kinds == {"b"} else result_kind(primitive, kinds, ())
         moved = lowered(
             binding.in_use().evaluator, primitive, [x._packed for x in arrays], constants, kind
         )
         result, limits = self._of(binding, moved, kind), [x._limits for x in arrays if x._limits]
         result._argument = OF_A_PROGRAM
+        result._alarms = tuple({id(y): y for x in arrays for y in x._alarms}.values())
         result._limits = (
             Limits(*map(max, zip(*limits, strict=True))) if len(limits) == len(arrays) else None
         )
@@ -219,6 +225,7 @@ class EncryptedArray(ArrayMethods):
             "order": self._order,
             "argument": self._argument,
             "limits": self._limits and tuple(self._limits),
+            "alarms": self._alarms,
         }
 
     @classmethod
@@ -239,6 +246,7 @@ class EncryptedArray(ArrayMethods):
         array = cls._of(binding, Packed(value, view), np.dtype(state["dtype"]).kind)
         array._order, array._argument = state.get("order"), state.get("argument")
         array._limits = Limits(*state["limits"]) if state.get("limits") else None
+        array._alarms = tuple(state.get("alarms") or ())
         return array
 
     def __reduce__(self) -> tuple[Any, ...]:

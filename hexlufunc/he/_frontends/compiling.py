@@ -12,18 +12,29 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hexlufunc.he._base.types import Array
+from hexlufunc.he._compiler.approximation.chains import with_chains_merged
+from hexlufunc.he._compiler.approximation.sites import is_ideal
 from hexlufunc.he._compiler.graph import MOST_AXES, argument_layout
 from hexlufunc.he._compiler.passes.folding import with_constants_folded
 from hexlufunc.he._compiler.passes.fusion import with_linear_steps_fused
 from hexlufunc.he._compiler.passes.patterns import with_patterns_replaced
 from hexlufunc.he._compiler.passes.pruning import without_dead_steps, without_repeated_steps
+from hexlufunc.he._compiler.passes.ranges import observed
 from hexlufunc.he._compiler.plan import Options, Plan
 from hexlufunc.he._frontends.arguments import (
     checked_samples,
     chosen_arguments,
+    one_for_each,
     probes,
 )
-from hexlufunc.he._frontends.planning import Job, plan_approximate, plan_exact
+from hexlufunc.he._frontends.planning import (
+    Goal,
+    Job,
+    approximated,
+    goals_of,
+    plan_approximate,
+    plan_exact,
+)
 from hexlufunc.he._frontends.program import Output, Program, Report
 from hexlufunc.he._frontends.signature import Argument, Signature, as_numbers
 from hexlufunc.he._frontends.structure import structure_of
@@ -54,8 +65,16 @@ def _listed(numbers: Sequence[int]) -> str:
     return ", ".join(texts[:_MOST_LISTED]) + " and more" * (len(texts) > _MOST_LISTED)
 
 
-def _caveats(found: Trace, plan: Plan, job: Job) -> list[str]:
+def _caveats(found: Trace, plan: Plan, job: Job, lines: Sequence[str]) -> list[str]:
+    """`lines` are those of the approximations whose ranges are observed."""
     caveats = []
+    if lines:
+        caveats.append(
+            f"The approximations at {', '.join([*dict.fromkeys(lines)][:_MOST_LISTED])} serve "
+            "ranges that are observed on the examples and samples, with a margin."
+            + " decrypt warns if a value leaves one."
+            * (plan.found.graph.alarm_limit > 0)
+        )
     if numbers := [k for k, x in enumerate(plan.found.graph.spans) if x.is_observed]:
         caveats.append(
             f"The ranges of the steps {_listed(numbers)} are observed on the examples and samples, "
@@ -111,6 +130,7 @@ def compile(
     samples: Iterable[Any] = (),
     tolerance: SupportsFloat = 1e-3,
     atol: SupportsFloat | None = None,
+    gap: SupportsFloat | None = None,
     check: bool = True,
     security: SupportsIndex = 128,
     n: SupportsIndex | None = None,
@@ -123,8 +143,10 @@ def compile(
     a margin. `samples` are further inputs, each a tuple like `examples`.
 
     Each result may err by `tolerance` times its largest size on the examples and samples, or else
-    by `atol`. Integer results are exact. With `check=False`, results lack the limits by which
-    `decrypt` warns. `security`, `n` and `insecure` are as in `for_depth`.
+    by `atol`. Integer and boolean results are exact. `gap` is the least difference that a
+    comparison of floats must tell; by default 2**-10 of that difference's range. With
+    `check=False`, results lack the limits and the alarm by which `decrypt` warns. `security`, `n`
+    and `insecure` are as in `for_depth`.
 
     >>> program = hx.he.compile(lambda x: (x @ [3.0, 4.0]) ** 2, [1.0, 1.0], ranges=(-1, 1))
     >>> ctx = hx.he.Context.for_program(program.signature)
@@ -137,27 +159,40 @@ def compile(
     share = 0.0 if most else _positive("tolerance", tolerance)
     options = Options.checked(security, n, insecure)
     inputs = checked_samples(list(map(_example, examples)), samples)
-    found = _with_patterns(trace(function, inputs[0], is_strict=True))
+    least = None if gap is None else _positive("gap", gap)
+    booleans = [as_array(x).dtype == bool for x in examples]
+    found = _with_patterns(trace(function, inputs[0], is_strict=True, booleans=booleans))
     structure = structure_of(found.returned)
     if max(len(node.shape) for node in found.graph.nodes) > MOST_AXES:
         raise ValueError(f"The arrays of a program have at most {MOST_AXES} axes.")
-    arguments = chosen_arguments(found, inputs, ranges)
+    pairs = zip(one_for_each(ranges, len(examples)), booleans, strict=True)
+    given = [(0, 1) if is_boolean else ends for ends, is_boolean in pairs]
+    arguments = chosen_arguments(found, inputs, given)
     warn_of_own_rules(function, examples, found)
     job = Job(inputs, arguments, cache(partial(probes, found, inputs, arguments)), options)
     pruned = without_repeated_steps(without_dead_steps(found.graph))
+    goals, lines = list[Goal](), list[str]()
+    if is_ideal(pruned) or not pruned.is_exact:
+        pruned = without_repeated_steps(with_chains_merged(pruned)) if is_ideal(pruned) else pruned
+        studied = pruned.with_seen(observed(pruned, inputs))
+        goals = goals_of(studied, found.kinds, job, share, most)
+    if is_ideal(pruned):
+        is_given = [x is not None for x in given]
+        pruned, goals, job, lines = approximated(studied, goals, job, is_given, least, check)
+        pruned = without_repeated_steps(without_dead_steps(pruned))
     folded = without_repeated_steps(with_constants_folded(pruned))
     fused = with_linear_steps_fused(folded, options.usual_length())
     if fused.is_exact:
-        plan, outputs = plan_exact(fused, job)
+        plan, outputs = plan_exact(fused, job, found.kinds)
     else:
         # A small factor costs precision to the weights that it joins, so it may have to stay apart.
         graphs = [fused] * (fused is not folded) + [folded]
         graphs += [pruned] * (len(folded.nodes) < len(pruned.nodes))
-        plan, outputs = plan_approximate(graphs, job, share, most)
+        plan, outputs = plan_approximate(graphs, job, goals, most is not None)
     outputs = outputs if check else [x._replace(limits=None) for x in outputs]
     signature, report = _signature(plan, arguments), _report(plan, outputs)
     return Program._of(
-        signature, plan.found.graph, structure, outputs, report, _caveats(found, plan, job)
+        signature, plan.found.graph, structure, outputs, report, _caveats(found, plan, job, lines)
     )
 
 

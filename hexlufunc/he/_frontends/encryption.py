@@ -10,12 +10,26 @@ import numpy as np
 from hexlufunc.he._base.host import check_memory
 from hexlufunc.he._base.types import Array
 from hexlufunc.he._base.warning import warn_caller
+from hexlufunc.he._compiler.graph import RESULT_DTYPES
 from hexlufunc.he._frontends.array import Binding, EncryptedArray, Limits
 from hexlufunc.he._frontends.examples import largest_in
 from hexlufunc.he._packing.approximate import ApproximateEvaluator
 from hexlufunc.he._packing.arithmetic import NEEDS_FLOATS
 from hexlufunc.he._packing.layout import Layout
 from hexlufunc.he._packing.packed import Packed
+
+ALARM_TEXT = (
+    "A value within the function has left the range that its approximation was made for, so these "
+    "results may be wrong. Compile it with samples= that are like this data."
+)
+
+
+def as_kind(values: Array, kind: str) -> Array:
+    """In the dtype of this kind. Floats that stand for integers or booleans are rounded."""
+    if kind in "bi" and values.dtype.kind in "fc":
+        values = np.rint(values.real)
+    with np.errstate(invalid="ignore"):
+        return np.array(values if kind == "c" else values.real, RESULT_DTYPES[kind])
 
 
 def check_integers(binding: Binding, values: Array) -> None:
@@ -95,15 +109,12 @@ def decrypted(binding: Binding, x: EncryptedArray) -> tuple[Array, bool]:
             if x._limits
             else _lost(ev, x, rows, found, binding.keys.largest_result)
         )
-        with np.errstate(invalid="ignore"):
-            values = (
-                found
-                if kind == "c"
-                else np.array(found.real if kind == "f" else np.rint(found.real), x.dtype)
-            )
+        for alarm in x._alarms:
+            sums = scheme.decode(scheme.decrypt(alarm, binding.keys.secret_key))
+            fault = fault if largest_in(sums) <= 1 else ALARM_TEXT
     else:
-        values = packed.unpack(scheme.decode(plaintext, centered=True)[..., : ev.slots])
-        fault = x._limits and _beyond(x._limits, values, 0)
+        found = packed.unpack(scheme.decode(plaintext, centered=True)[..., : ev.slots])
+        fault = x._limits and _beyond(x._limits, found, 0)
     if fault:
         warn_caller(fault)
-    return values, not fault
+    return as_kind(found, kind), not fault

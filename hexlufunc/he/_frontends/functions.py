@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from math import inf
 from operator import index
 from typing import Any, SupportsIndex
@@ -12,8 +13,11 @@ from numpy.polynomial import Chebyshev
 from hexlufunc.he._circuits.polynomials import check_series
 from hexlufunc.he._circuits.signs import sign_polynomials
 from hexlufunc.he._compiler.primitives import REFRESH
+from hexlufunc.he._frontends.definitions import norms
 from hexlufunc.he._frontends.definitions.arithmetic import series_value, whole_coefficients
-from hexlufunc.he._frontends.operand import Operand, apply
+from hexlufunc.he._frontends.definitions.functions import of_floats
+from hexlufunc.he._frontends.operand import NeedsRanges, Operand
+from hexlufunc.he._frontends.refusals import needs_a_program
 from hexlufunc.he._frontends.table import call
 from hexlufunc.he._rlwe.objects import Stored
 
@@ -70,6 +74,37 @@ def sign(
     return y
 
 
+def apply(f: Callable[[Any], Any], x: Any) -> Any:
+    """Return `f(x)`, for any element-wise function of floats that is continuous where `x` lies.
+
+    `compile` calls `f` on plain arrays, and approximates it. It need not be written in numpy.
+
+    >>> hx.he.apply(np.vectorize(lambda x: x if x > 0 else x / 4), np.array([-2.0, 3.0]))
+    array([-0.5,  3. ])
+    """
+    if not isinstance(x, Operand):
+        return f(np.asarray(x, float))
+    try:
+        return of_floats(f, x)
+    except NeedsRanges:
+        raise needs_a_program(apply) from None
+
+
+def softmax(x: Any, axis: Any = -1) -> Any:
+    """Return `exp(x)` over its sum along an axis. An encrypted `x` needs `compile`.
+
+    >>> hx.he.softmax(np.log([1, 3]))
+    array([0.25, 0.75])
+    """
+    if not isinstance(x, Operand):
+        powers = np.exp(np.subtract(x, np.max(x, axis, keepdims=True)))
+        return powers / powers.sum(axis, keepdims=True)
+    try:
+        return norms.softmax(x, axis)
+    except NeedsRanges:
+        raise needs_a_program(softmax) from None
+
+
 def refresh(x: Any, levels: SupportsIndex) -> Any:
     """Return `x`, bootstrapped now if it has fewer than `levels` left, and its context can.
 
@@ -77,9 +112,8 @@ def refresh(x: Any, levels: SupportsIndex) -> Any:
     start of a round, with the levels that a round takes. A plain `x` comes back as it is.
     """
     wanted = np.array(max(min(index(levels), 2**31), 0))
-    return apply(REFRESH, [x], wanted) if isinstance(x, Operand) else x
+    return x._apply(REFRESH, [x], wanted) if isinstance(x, Operand) else x
 
 
-polyval.__module__ = sign.__module__ = refresh.__module__ = (
-    "hexlufunc.he"  # pickles name the public path
-)
+for _function in polyval, sign, apply, softmax, refresh:
+    _function.__module__ = "hexlufunc.he"  # pickles name the public path

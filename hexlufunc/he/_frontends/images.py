@@ -105,6 +105,17 @@ def conv2d(
     return y if bias is None else y + bias[:, None, None]
 
 
+def _pooling(x: Any, kernel_size: Any, stride: Any, padding: Any) -> _Windows:
+    size = _pair("kernel_size", kernel_size)
+    steps, sides = size if stride is None else _pair("stride", stride), _pair("padding", padding, 0)
+    if x.ndim < 2 or any(2 * side > length for side, length in zip(sides, size, strict=True)):
+        raise ValueError(
+            f"This takes images (..., height, width), and a padding of at most half the window; "
+            f"not the shape {x.shape} and padding={padding}."
+        )
+    return _Windows(size, steps, (1, 1), [(side, side) for side in sides])
+
+
 def avg_pool2d(x: Any, kernel_size: Any, stride: Any = None, padding: Any = 0) -> Any:
     """The mean of each window of images `(..., height, width)`, as in PyTorch. It takes one level.
 
@@ -113,20 +124,33 @@ def avg_pool2d(x: Any, kernel_size: Any, stride: Any = None, padding: Any = 0) -
     >>> hx.he.avg_pool2d(np.arange(8).reshape(1, 2, 4), 2)
     array([[[2.5, 4.5]]])
     """
-    x, size = as_operand(x), _pair("kernel_size", kernel_size)
-    steps, sides = size if stride is None else _pair("stride", stride), _pair("padding", padding, 0)
-    if x.ndim < 2 or any(2 * side > length for side, length in zip(sides, size, strict=True)):
-        raise ValueError(
-            f"This takes images (..., height, width), and a padding of at most half the window; "
-            f"not the shape {x.shape} and padding={padding}."
-        )
-    windows = _Windows(size, steps, (1, 1), [(side, side) for side in sides])
+    windows = _pooling(x := as_operand(x), kernel_size, stride, padding)
     if not isinstance(x, Operand):
         return windows.of(x, 0).mean(axis=(-2, -1))
     x._require_floats(f"A mean is a float, {NEEDS_FLOATS}")
     rows = windows.places(x.shape[-2:])
     columns = np.arange(np.prod(lengths := rows.shape[:2])).reshape(*lengths, 1, 1)
-    return times_sparse(x, range(x.ndim - 2, x.ndim), lengths, rows, columns, 1 / np.prod(size))
+    return times_sparse(
+        x, range(x.ndim - 2, x.ndim), lengths, rows, columns, 1 / np.prod(windows.size)
+    )
 
 
-conv2d.__module__ = avg_pool2d.__module__ = "hexlufunc.he"  # pickles name the public path
+def max_pool2d(x: Any, kernel_size: Any, stride: Any = None, padding: Any = 0) -> Any:
+    """The largest value of each window, with the arguments of `avg_pool2d`.
+
+    The padding counts for nothing. An encrypted `x` needs `compile`.
+
+    >>> hx.he.max_pool2d(np.arange(8).reshape(1, 2, 4), 2)
+    array([[[5, 7]]])
+    """
+    windows = _pooling(x := as_operand(x), kernel_size, stride, padding)
+    counts = windows.places(x.shape[-2:]).shape
+    for axis in (-1, -2):  # a value at the edge stands in for the padding
+        starts = np.arange(counts[2 + axis]) * windows.stride[axis] - windows.padding[axis][0]
+        places = (starts + np.arange(windows.size[axis])[:, None]).clip(0, x.shape[axis] - 1)
+        x = np.take(x, places, axis).max(axis - 1)
+    return x
+
+
+for _function in conv2d, avg_pool2d, max_pool2d:
+    _function.__module__ = "hexlufunc.he"  # pickles name the public path

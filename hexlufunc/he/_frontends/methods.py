@@ -43,8 +43,6 @@ def _as_operand(function: Any, item: Any) -> Any:
 
 def _operator(function: np.ufunc, reflected: bool = False) -> Callable[..., Any]:
     def method(self: ArrayMethods, *others: Any) -> Any:
-        if function not in DEFINITIONS:
-            raise refusal(function)
         if others and getattr(type(others[0]), "__array_ufunc__", True) is None:
             return NotImplemented  # it asks to be left the operator
         others = tuple([_as_operand(function, other) for other in others])
@@ -70,8 +68,8 @@ class ArrayMethods(Operand):
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **kwargs: Any) -> Any:
         if (ufunc, method) in UFUNC_METHODS and "out" not in kwargs:
             return UFUNC_METHODS[ufunc, method](*inputs, **kwargs)
-        if ufunc not in DEFINITIONS or method != "__call__":
-            raise refusal(ufunc, "" if method == "__call__" else f".{method}")
+        if method != "__call__":
+            raise refusal(ufunc, f".{method}")
         for name in kwargs:
             if ufunc is not np.vecdot or name not in ("axis", "keepdims"):
                 raise refusal(ufunc, f" with {name}=")
@@ -121,7 +119,9 @@ class ArrayMethods(Operand):
 
     def astype(self, dtype: Any, *, copy: bool = True) -> Any:
         """As in numpy, to `int64`, floats or complex values. It cannot narrow their kind."""
-        return call(np.astype, (self, np.dtype(dtype)), {})
+        return (
+            self != 0 if np.dtype(dtype) == bool else call(np.astype, (self, np.dtype(dtype)), {})
+        )
 
     def flatten(self, *args: Any, **kwargs: Any) -> Any:
         """As in numpy."""
@@ -147,18 +147,23 @@ class ArrayMethods(Operand):
         """As in numpy."""
         return self.transpose()
 
-    # ---- What cannot be computed ----
+    # ---- What only a program computes ----
 
     __lt__, __le__ = _operator(np.less), _operator(np.less_equal)
     __gt__, __ge__ = _operator(np.greater), _operator(np.greater_equal)
     __eq__, __ne__ = _operator(np.equal), _operator(np.not_equal)
-    __floordiv__, __mod__ = _operator(np.floor_divide), _operator(np.remainder)
-    __rfloordiv__, __rmod__ = __floordiv__, __mod__
     __and__, __or__ = _operator(np.bitwise_and), _operator(np.bitwise_or)
     __xor__, __invert__ = _operator(np.bitwise_xor), _operator(np.invert)
+    __rand__, __ror__, __rxor__ = __and__, __or__, __xor__
     __abs__ = _operator(np.absolute)
     max, min, std, clip = _method(np.max), _method(np.min), _method(np.std), _method(np.clip)
     argmax, argmin = _method(np.argmax), _method(np.argmin)
+    any, all = _method(np.any), _method(np.all)
+
+    # ---- What cannot be computed ----
+
+    __floordiv__, __mod__ = _operator(np.floor_divide), _operator(np.remainder)
+    __rfloordiv__, __rmod__ = __floordiv__, __mod__
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or not hasattr(np.ndarray, name):
@@ -179,7 +184,9 @@ class ArrayMethods(Operand):
         )
 
     def __bool__(self) -> NoReturn:
-        raise TypeError(f"{_NO_VALUES} In place of a branch, mix both results by hx.he.sign().")
+        raise TypeError(
+            f"{_NO_VALUES} In place of a branch, use np.where() in a compiled function."
+        )
 
     def __float__(self) -> NoReturn:
         raise TypeError(_NO_VALUES)

@@ -18,6 +18,10 @@ from hexlufunc.he._schemes.values import as_array
 Order: TypeAlias = tuple[int, ...] | None
 
 
+class NeedsRanges(TypeError):
+    """The step is no polynomial, and only `compile` knows the range to approximate it on."""
+
+
 class Operand:
     """`_order` is the one that numpy's array would have, which only `ravel("K")` and its like show.
 
@@ -57,6 +61,19 @@ class Operand:
         """Those of its elements in C order, which lie in memory in its own order."""
         return in_order(np.arange(self.size).reshape(self.shape), self._order)
 
+    @property
+    def _is_boolean(self) -> bool:
+        """Whether numpy's array would be. Its kind is then "i", and its values are 0 and 1."""
+        return False
+
+    def _require_ranges(self) -> None:
+        """Raise unless it is being compiled, so that the range of each value will be known."""
+        raise NeedsRanges
+
+    def _example(self) -> Array:
+        """Its values for the examples, if it is being compiled."""
+        raise NeedsRanges
+
     # ---- What a definition tells. Each kind of operand listens to some of it. ----
 
     def _require_floats(self, refusal: str) -> None:
@@ -68,6 +85,9 @@ class Operand:
 
     def _note_domain(self, low: float, high: float, cure: str) -> None:
         """A polynomial is meant for its values only within these ends."""
+        return
+
+    def _note_boolean(self) -> None:
         return
 
     def _note_integer_polynomial(self) -> None:

@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hexlufunc.he._compiler.approximation.expansion import expanded
+from hexlufunc.he._compiler.approximation.sites import Survey
 from hexlufunc.he._compiler.graph import Graph, Node
 from hexlufunc.he._compiler.passes import approximate, exact
 from hexlufunc.he._compiler.passes.approximate import MARGIN_BITS
@@ -40,6 +42,55 @@ class Job(NamedTuple):
         return with_ranges(graph, bounds, seen, probes=self.probes)
 
 
+class Goal(NamedTuple):
+    """For a result: the kind of its dtype, its usual size, and the error that it may have.
+
+    Approximations take up to `set_aside` of that error, and `approximated` on the samples.
+    """
+
+    kind: str
+    size: float
+    allowed: float
+    set_aside: float = 0
+    approximated: float = 0
+
+
+def goals_of(
+    graph: Graph, kinds: Sequence[str], job: Job, tolerance: float, atol: float | None
+) -> list[Goal]:
+    """The nodes must have what was `seen`."""
+    return [
+        Goal(kind, size, _INTEGER_ERROR if kind in "bi" else atol or tolerance * size)
+        for kind, size in zip(kinds, _sizes(graph, job), strict=True)
+    ]
+
+
+def approximated(
+    graph: Graph,
+    goals: Sequence[Goal],
+    job: Job,
+    given: Sequence[bool],
+    gap: float | None,
+    check: bool,
+) -> tuple[Graph, list[Goal], Job, list[str]]:
+    """Without ideal steps; the goals and the job for that; and the lines that are observed."""
+    bounds = list(map(bounds_of, job.arguments))
+    survey = Survey(graph, job.samples, bounds, given, gap)
+    found = expanded(graph, survey, job.samples, bounds, [x.allowed / 2 for x in goals], check)
+    pairs = zip(goals, found.errors, strict=True)
+    goals = [x._replace(set_aside=x.allowed / 2, approximated=y) for x, y in pairs]
+    goals += [Goal("f", 1, _INTEGER_ERROR)] * (found.graph.alarm_limit > 0)
+
+    def is_served(probe: Sample) -> bool:
+        spans = observed(graph, [probe])
+        pairs = ((spans[graph.nodes[k].operands[0]], x) for k, x in survey.sites.items())
+        return all(site.low <= span.low and span.high <= site.high for span, site in pairs)
+
+    probes = cache(lambda: list(filter(is_served, job.probes())))
+    lines = [graph.nodes[k].source for k, x in survey.sites.items() if x.is_observed]
+    return found.graph, goals, job._replace(probes=probes), lines
+
+
 def _sizes(graph: Graph, job: Job) -> list[float]:
     """What each result's tolerance is a share of. If the samples give zero, other data tells."""
     sizes = [graph.nodes[x].seen.peak for x in graph.outputs]
@@ -61,7 +112,7 @@ def _sizes(graph: Graph, job: Job) -> list[float]:
     return sizes
 
 
-def plan_exact(bare: Graph, job: Job) -> tuple[Plan, list[Output]]:
+def plan_exact(bare: Graph, job: Job, kinds: Sequence[str]) -> tuple[Plan, list[Output]]:
     """Only the results must fit: a step that wraps round on the way does no harm."""
     graph = job.with_ranges(bare)
     exact.check_size(max(graph.nodes[x].seen.peak for x in graph.outputs))
@@ -72,12 +123,14 @@ def plan_exact(bare: Graph, job: Job) -> tuple[Plan, list[Output]]:
     graph = plan.found.graph
     wide = [x for x in graph.outputs if graph.nodes[x].span.peak >= 2**exact.MOST_BITS]
     plan = plan.resting_on(wide) if wide else plan
-    return plan, [_integer_output(plan.found.graph.nodes[x]) for x in graph.outputs]
+    return plan, list(
+        map(_integer_output, (plan.found.graph.nodes[x] for x in graph.outputs), kinds)
+    )
 
 
-def _unmet(task: Task, plan: Plan, sizes: Sequence[float], has_atol: bool) -> ValueError:
+def _unmet(task: Task, plan: Plan, goals: Sequence[Goal], has_atol: bool) -> ValueError:
     ratios = [x / y for x, y in zip(plan.errors, task.allowed, strict=True)]
-    worst, kinds = ratios.index(max(ratios)), [task.graph.nodes[x].kind for x in task.graph.outputs]
+    worst = ratios.index(max(ratios))
     fault = Estimator(task).step_at_fault(plan.found.with_sizes(plan.found.graph.seen))
     step = fault if fault.operands else "the encryption of an argument"
     cause = f"The step at fault is {step}, of shape {fault.shape}."
@@ -86,12 +139,12 @@ def _unmet(task: Task, plan: Plan, sizes: Sequence[float], has_atol: bool) -> Va
             "No parameters keep the errors small enough for a polynomial to bear. "
             f"{cause} Use a lower degree, or keep the values before it nearer to 1."
         )
-    units = [1] * len(sizes) if has_atol else sizes
     needed = 2 * max(
-        x / y * (kind != "i") for x, y, kind in zip(plan.errors, units, kinds, strict=True)
+        ratio * x.allowed / (1 if has_atol else x.size) * (x.kind in "fc")
+        for ratio, x in zip(ratios, goals, strict=True)
     )
     cure = "Scale the values, so that they are nearer to 1."
-    if kinds[worst] == "i":
+    if goals[worst].kind in "bi":
         cure = "Pass the examples as floats, for approximate results."
     elif needed < (inf if has_atol else 0.1):
         cure += f" Or pass {'atol' if has_atol else 'tolerance'}={10.0 ** ceil(log10(needed)):g}."
@@ -116,16 +169,12 @@ def _unnoticed(graph: Graph, job: Job, sizes: Sequence[float]) -> list[Sample]:
 
 
 def plan_approximate(
-    graphs: Sequence[Graph], job: Job, tolerance: float, atol: float | None
+    graphs: Sequence[Graph], job: Job, goals: Sequence[Goal], has_atol: bool
 ) -> tuple[Plan, list[Output]]:
     """For the first of the graphs that can meet the tolerance."""
+    allowed, bounds = [x.allowed - x.set_aside for x in goals], list(map(bounds_of, job.arguments))
     for graph in map(job.with_ranges, graphs):
-        sizes, bounds = _sizes(graph, job), list(map(bounds_of, job.arguments))
-        allowed = [
-            _INTEGER_ERROR if graph.nodes[x].kind == "i" else atol or tolerance * size
-            for x, size in zip(graph.outputs, sizes, strict=True)
-        ]
-        probes = cache(partial(_unnoticed, graph, job, sizes))
+        probes = cache(partial(_unnoticed, graph, job, [x.size for x in goals]))
         task = Task(graph, job.samples, allowed, job.options, bounds, probes)
         try:
             plan = approximate.choose(task, None)
@@ -134,8 +183,8 @@ def plan_approximate(
         if plan.is_precise:
             results = [plan.found.graph.nodes[x] for x in plan.found.graph.outputs]
             output = partial(_float_output, plan.is_assured)
-            return plan, list(map(output, results, sizes, allowed, plan.errors))
-    raise _unmet(task, plan, sizes, atol is not None)
+            return plan, list(map(output, results, goals, plan.errors))
+    raise _unmet(task, plan, goals, has_atol)
 
 
 def _limits(size: float, error: float) -> Limits:
@@ -143,17 +192,15 @@ def _limits(size: float, error: float) -> Limits:
     return Limits(*(2.0 ** ceil(log2(x)) if x else 0.0 for x in (size, error)))
 
 
-def _float_output(
-    is_assured: bool, node: Node, size: float, allowed: float, error: float
-) -> Output:
-    limits = _limits(node.span.peak + allowed, allowed)
+def _float_output(is_assured: bool, node: Node, goal: Goal, error: float) -> Output:
+    kind, size, allowed, set_aside, approximated = goal
+    limits = _limits(node.span.peak + allowed, allowed - set_aside)
     if not is_assured:
-        limits = _limits(
-            min(node.span.peak, 2**MARGIN_BITS * size) + allowed, max(allowed / 4, error)
-        )
-    return Output(allowed, error * (node.kind != "i"), limits)
+        size = min(node.span.peak, 2**MARGIN_BITS * size)
+        limits = _limits(size + allowed, max((allowed - set_aside) / 4, error))
+    return Output(kind, allowed, (error + approximated) * (kind in "fc"), limits)
 
 
-def _integer_output(node: Node) -> Output:
+def _integer_output(node: Node, kind: str) -> Output:
     least = 2.0 ** (exact.MOST_BITS - _WRAP_BITS) * node.span.is_observed
-    return Output(0.0, 0.0, _limits(max(node.span.peak, least), 0))
+    return Output(kind, 0.0, 0.0, _limits(max(node.span.peak, least), 0))

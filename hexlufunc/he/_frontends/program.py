@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import reduce
 from typing import Any, NamedTuple
 
@@ -10,9 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hexlufunc.he._base.host import check_memory, with_progress
-from hexlufunc.he._compiler.graph import DTYPES, Graph, Node
+from hexlufunc.he._base.warning import warn_caller
+from hexlufunc.he._compiler.graph import RESULT_DTYPES, Graph, Node
 from hexlufunc.he._frontends import display
 from hexlufunc.he._frontends.array import OF_A_PROGRAM, Binding, EncryptedArray, Limits
+from hexlufunc.he._frontends.encryption import ALARM_TEXT, as_kind
 from hexlufunc.he._frontends.signature import Signature, in_units
 from hexlufunc.he._frontends.structure import Structure, filled
 from hexlufunc.he._packing.packed import Packed
@@ -47,8 +50,9 @@ Report.__module__ = "hexlufunc.he"
 
 
 class Output(NamedTuple):
-    """The error that was `allowed`, the one `expected`, and what `decrypt` is to check."""
+    """Its dtype's kind; the error that was `allowed`, the one `expected`; what `decrypt` checks."""
 
+    kind: str
     allowed: float
     expected: float
     limits: Limits | None
@@ -113,9 +117,12 @@ class Program:
         self._check_count(values)
         inputs = [self._signature._checked(x, k)[..., None] for k, x in enumerate(values)]
         graph = self._graph
-        pairs = zip(graph.results(graph.plain(inputs)), graph.outputs, strict=True)
-        arrays = [np.array(x[..., 0], DTYPES[graph.nodes[k].kind]) for x, k in pairs]
-        return filled(self._structure, arrays)
+        with np.errstate(all="ignore"):
+            results = [x[..., 0] for x in graph.results(graph.plain(inputs))]
+        if graph.alarm_limit and not results.pop() <= graph.alarm_limit:
+            warn_caller(ALARM_TEXT)
+        pairs = zip(results, self._outputs, strict=False)
+        return filled(self._structure, [as_kind(x, output.kind) for x, output in pairs])
 
     def _input(self, x: EncryptedArray, place: int) -> Packed:
         """Without the work that other steps have done on it, so that each run is as planned."""
@@ -152,24 +159,25 @@ class Program:
         steps: Iterator[Packed] = graph.walk(step)
         if report.seconds > _LONG_SECONDS:
             steps = (x for _, x in zip(with_progress(graph.nodes, "steps"), steps, strict=True))
-        results = []
-        for packed, number, output in zip(
-            graph.results(steps), graph.outputs, self._outputs, strict=True
-        ):
-            results.append(y := EncryptedArray._of(binding, packed, graph.nodes[number].kind))
-            y._argument, y._limits = OF_A_PROGRAM, output.limits
+        found, results, alarms = graph.results(steps), [], []
+        if graph.alarm_limit:  # at this scale its limit is 1
+            alarms.append(replace(ct := found.pop().value.ct, scale=ct.scale * graph.alarm_limit))
+        for packed, output in zip(found, self._outputs, strict=False):
+            results.append(y := EncryptedArray._of(binding, packed, output.kind))
+            y._argument, y._limits, y._alarms = OF_A_PROGRAM, output.limits, tuple(alarms)
         return filled(self._structure, results)
 
     # ---- Showing it ----
 
     def _summary(self) -> list[str]:
         report, lines = self._report, self._signature._lines()
-        for place, (allowed, expected, _) in enumerate(self._outputs):
+        outputs = self._outputs[:-1] if self._graph.alarm_limit else self._outputs
+        for place, (kind, allowed, expected, _) in enumerate(outputs):
             node = self._graph.nodes[self._graph.outputs[place]]
             error = f"error about {expected:.1e} of {allowed:.1e} allowed"
             exact = "exact" + " unless decrypt warns" * bool(self._caveats)
-            form = f"{DTYPES[node.kind]} of shape {node.shape}"
-            lines.append(f"result {place}: {form}, {exact if node.kind == 'i' else error}")
+            form = f"{RESULT_DTYPES[kind]} of shape {node.shape}"
+            lines.append(f"result {place}: {form}, {exact if kind in 'bi' else error}")
         counts = "products: {products}, rotations: {rotations}, bootstraps: {bootstraps}"
         sizes = report.key_bytes, report.input_bytes, report.output_bytes, report.peak_bytes
         return [

@@ -11,16 +11,22 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from hexlufunc.he._base.nesting import leaves, map_nested
 from hexlufunc.he._frontends.definitions import (
     arithmetic,
+    comparisons,
     contractions,
+    functions,
     matrices,
     moves,
+    norms,
+    orders,
     signals,
     statistics,
     sums,
 )
-from hexlufunc.he._frontends.operand import Operand, in_order, order_of
+from hexlufunc.he._frontends.operand import NeedsRanges, Operand, in_order, order_of
+from hexlufunc.he._frontends.refusals import needs_a_program, refusal
 
 _MOVES: list[Callable[..., Any]] = [
     *(getitem, np.roll, np.transpose, np.reshape, np.ravel, np.squeeze, np.expand_dims),
@@ -34,15 +40,55 @@ _MOVES: list[Callable[..., Any]] = [
 _JOINS: list[Callable[..., Any]] = [
     *(np.stack, np.concatenate, np.hstack, np.vstack, np.dstack, np.column_stack)
 ]
+_TO_BOOLEANS: dict[Any, Callable[..., Operand]] = {
+    np.greater: comparisons.greater,
+    np.greater_equal: comparisons.greater_equal,
+    np.less: comparisons.less,
+    np.less_equal: comparisons.less_equal,
+    np.equal: comparisons.equal,
+    np.not_equal: comparisons.not_equal,
+    np.logical_and: comparisons.logical_and,
+    np.logical_or: comparisons.logical_or,
+    np.logical_xor: comparisons.logical_xor,
+    np.logical_not: comparisons.logical_not,
+}
+# What these functions are on booleans. The bitwise ones take nothing else.
+_ON_BOOLEANS: dict[Any, Any] = {
+    **dict.fromkeys([np.bitwise_and, np.multiply, np.minimum], np.logical_and),
+    **dict.fromkeys([np.bitwise_or, np.add, np.maximum], np.logical_or),
+    np.bitwise_xor: np.logical_xor,
+    np.invert: np.logical_not,
+    **dict.fromkeys([np.max, np.amax], np.any),
+    **dict.fromkeys([np.min, np.amin], np.all),
+}
+_SUMS_OF_PRODUCTS = (
+    *(np.matmul, np.dot, np.einsum, np.tensordot, np.inner, np.vdot, np.vecdot, np.convolve),
+    *(np.correlate, np.diff, np.linalg.matmul, np.linalg.multi_dot, np.linalg.matrix_power),
+    *(np.linalg.tensordot, np.linalg.vecdot),
+)
+_JUMPS = (np.floor, np.ceil, np.rint, np.trunc, np.spacing, np.floor_divide, np.remainder, np.fmod)
 _ELEMENTWISE: dict[Any, Callable[..., Operand]] = {
     np.add: arithmetic.add,
     np.subtract: arithmetic.subtract,
     np.multiply: arithmetic.multiply,
-    np.divide: arithmetic.divide,
+    np.divide: functions.divide,
     np.negative: arithmetic.negative,
     np.positive: arithmetic.positive,
     np.square: arithmetic.square,
-    np.power: arithmetic.power,
+    np.power: functions.power,
+    np.float_power: lambda x, k: functions.power(x * 1.0, k),
+    np.reciprocal: functions.reciprocal,
+    np.hypot: functions.hypot,
+    np.logaddexp: functions.logaddexp,
+    np.sinc: partial(functions.of_floats, np.sinc),
+    np.absolute: comparisons.absolute,
+    np.fabs: lambda x: comparisons.absolute(x)._as_floats(),
+    np.sign: comparisons.sign,
+    np.heaviside: comparisons.heaviside,
+    **dict.fromkeys([np.maximum, np.fmax], comparisons.maximum),
+    **dict.fromkeys([np.minimum, np.fmin], comparisons.minimum),
+    np.clip: comparisons.clip,
+    **_TO_BOOLEANS,
     np.polyval: arithmetic.polyval,
     np.conjugate: arithmetic.conjugate,
     np.real: arithmetic.real,
@@ -55,6 +101,13 @@ _REDUCTIONS: dict[Any, Callable[..., Operand]] = {
     np.mean: sums.mean,
     np.var: sums.variance,
     np.prod: statistics.product,
+    np.std: norms.deviation,
+    **dict.fromkeys([np.max, np.amax], partial(orders.extreme, True)),
+    **dict.fromkeys([np.min, np.amin], partial(orders.extreme, False)),
+    np.ptp: orders.peak_to_peak,
+    np.any: orders.some,
+    np.all: orders.every,
+    np.count_nonzero: orders.count_nonzero,
 }
 
 # From what is called on plain arrays to its definition.
@@ -87,7 +140,15 @@ DEFINITIONS: dict[Any, Callable[..., Any]] = {
     np.cov: statistics.cov,
     np.cumsum: statistics.cumsum,
     np.diff: statistics.diff,
+    np.corrcoef: norms.corrcoef,
+    np.linalg.norm: norms.norm,
+    np.histogram: orders.histogram,
+    np.argmax: partial(orders.place_of_extreme, True),
+    np.argmin: partial(orders.place_of_extreme, False),
+    np.sort: orders.sort,
+    np.median: orders.median,
     # Signals
+    np.interp: functions.interp,
     np.convolve: signals.convolve,
     np.correlate: signals.correlate,
     np.fft.fft: signals.fft,
@@ -103,7 +164,7 @@ DEFINITIONS: dict[Any, Callable[..., Any]] = {
     np.broadcast_to: moves.broadcast_to,
     np.diag: moves.diag,
     np.pad: moves.pad,
-    np.where: moves.where,
+    np.where: comparisons.where,
     **{x: partial(moves.triangle, x) for x in (np.triu, np.tril)},
     **{x: partial(moves.each_moved, x) for x in (np.atleast_1d, np.atleast_2d, np.atleast_3d)},
     **{function: partial(moves.moved, function) for function in _MOVES},
@@ -113,6 +174,8 @@ DEFINITIONS: dict[Any, Callable[..., Any]] = {
 UFUNC_METHODS: dict[tuple[np.ufunc, str], Callable[..., Any]] = {
     (np.add, "reduce"): partial(np.sum, axis=0),
     (np.multiply, "reduce"): partial(np.prod, axis=0),
+    (np.maximum, "reduce"): partial(np.max, axis=0),
+    (np.minimum, "reduce"): partial(np.min, axis=0),
     (np.add, "accumulate"): partial(np.cumsum, axis=0),
     **{
         (ufunc, "outer"): partial(contractions.each_pair, _ELEMENTWISE[ufunc])
@@ -137,10 +200,61 @@ def _keep_order(function: Any, args: Any, kwargs: Any, result: Operand) -> None:
         result._order = order_of(np.asarray(np.sum(small[0], *args[1:2], **options)))
 
 
+def _definition(function: Any, args: Any) -> Callable[..., Any]:
+    if function in DEFINITIONS:
+        return DEFINITIONS[function]
+    if (
+        isinstance(function, np.ufunc)
+        and function not in _JUMPS
+        and functions.is_of_one_value(function, args)
+    ):
+        return partial(functions.of_one_value, function)
+    raise refusal(function)
+
+
+def _as_zeros(x: Any) -> Any:
+    return (
+        np.broadcast_to(np.zeros((), getattr(x, "dtype", None)), x.shape)
+        if isinstance(x, Operand)
+        else x
+    )
+
+
+def _with_booleans(function: Any, args: Any, kwargs: Any) -> Any:
+    """numpy tells, on zeros, whether it would give booleans, or refuse them."""
+    if function in _ON_BOOLEANS and all(
+        map(comparisons.is_boolean, args[: getattr(function, "nin", 1)])
+    ):
+        function = _ON_BOOLEANS[function]
+    result = _defined(function, args, kwargs)
+    if function is arithmetic.series_value:
+        return result
+    with np.errstate(all="ignore"):
+        theirs = function(*map_nested(_as_zeros, args), **map_nested(_as_zeros, kwargs))
+    for ours, x in zip(leaves(result), leaves(theirs), strict=True):
+        if isinstance(ours, Operand) and x.dtype == bool:
+            if function in _SUMS_OF_PRODUCTS:
+                raise TypeError("On booleans this gives booleans. For counts, write x.astype(int).")
+            ours._note_boolean()
+    return result
+
+
 def call(function: Any, args: Any, kwargs: Any) -> Any:
-    definition = DEFINITIONS[function]
+    for x in args:
+        for part in x if type(x) in (list, tuple) else (x,):
+            if isinstance(part, Operand) and part._is_boolean:
+                return _with_booleans(function, args, kwargs)
+    return _defined(function, args, kwargs)
+
+
+def _defined(function: Any, args: Any, kwargs: Any) -> Any:
+    definition = _definition(function, args)
     try:
+        if function in _TO_BOOLEANS:
+            next(x for x in args if isinstance(x, Operand))._require_ranges()
         result = definition(*args, **kwargs)
+    except NeedsRanges:
+        raise needs_a_program(function) from None
     except TypeError:
         try:
             signature(definition).bind(*args, **kwargs)
@@ -150,6 +264,8 @@ def call(function: Any, args: Any, kwargs: Any) -> Any:
                 "name, and leave out those that it lacks."
             ) from None
         raise
+    if function in _TO_BOOLEANS or function in (np.any, np.all):
+        result._note_boolean()
     for x in args if function in _ELEMENTWISE or function in _REDUCTIONS else ():
         if x._order if isinstance(x, Operand) else type(x) is np.ndarray and order_of(x):
             _keep_order(function, args, kwargs, result)

@@ -8,6 +8,7 @@ from copy import copy
 from dataclasses import dataclass
 from functools import lru_cache
 from inspect import currentframe
+from operator import or_
 from pathlib import PurePath
 from typing import Any, NamedTuple
 
@@ -15,11 +16,14 @@ import numpy as np
 
 from hexlufunc.he._base.types import Array, Shape
 from hexlufunc.he._base.warning import warn_caller
-from hexlufunc.he._compiler.graph import DTYPES, Builder, Graph, Node
+from hexlufunc.he._compiler.graph import RESULT_DTYPES, Builder, Graph, Node
 from hexlufunc.he._compiler.passes.margins import Domain
+from hexlufunc.he._compiler.passes.patterns import with_patterns_replaced
+from hexlufunc.he._compiler.passes.pruning import without_dead_steps
+from hexlufunc.he._compiler.passes.ranges import batches
 from hexlufunc.he._compiler.primitives import ARGUMENT, MULTIPLY_PLAIN, SELECT, Primitive
 from hexlufunc.he._frontends.methods import ArrayMethods
-from hexlufunc.he._frontends.operand import Operand, order_of
+from hexlufunc.he._frontends.operand import NeedsRanges, Operand, order_of
 from hexlufunc.he._frontends.signature import as_numbers
 
 _LIBRARIES = ("hexlufunc.he.", "numpy.")
@@ -42,6 +46,7 @@ class Trace(NamedTuple):
 
     graph: Graph
     returned: object
+    kinds: list[str]  # of the outputs' dtypes
     domains: list[Domain]
     variances: list[tuple[int, int]]
     has_integer_polynomials: bool
@@ -50,7 +55,8 @@ class Trace(NamedTuple):
 class _Recorder(Builder):
     def __init__(self, examples: Sequence[Array], centers_variance: bool, is_strict: bool) -> None:
         super().__init__(Node(ARGUMENT, (), (), x.shape, x.dtype.kind) for x in examples)
-        self.centers_variance, self.is_strict = centers_variance, is_strict
+        self.examples, self.centers_variance, self.is_strict = examples, centers_variance, is_strict
+        self.booleans: set[int] = set()
         self.domains: list[Domain] = []
         self.variances: list[tuple[int, int]] = []
         self.has_integer_polynomials = False
@@ -99,7 +105,27 @@ class StandIn(ArrayMethods):
 
     @property
     def dtype(self) -> np.dtype[Any]:
-        return DTYPES[self._kind]
+        return RESULT_DTYPES["b" if self._is_boolean else self._kind]
+
+    @property
+    def _is_boolean(self) -> bool:
+        return self._number in self._recorder.booleans
+
+    def _note_boolean(self) -> None:
+        self._recorder.booleans.add(self._number)
+
+    def _require_ranges(self) -> None:
+        if not self._recorder.is_strict:
+            raise NeedsRanges
+
+    def _example(self) -> Array:
+        self._require_ranges()
+        graph = Graph(tuple(self._recorder.nodes), (self._number,))
+        graph = with_patterns_replaced(without_dead_steps(graph))
+        with np.errstate(all="ignore"):
+            return graph.results(graph.plain(next(batches(graph, [self._recorder.examples]))))[0][
+                ..., 0
+            ]
 
     @property
     def _centers_variance(self) -> bool:
@@ -173,6 +199,8 @@ class StandIn(ArrayMethods):
     __iadd__, __isub__ = _in_place(ArrayMethods.__add__), _in_place(ArrayMethods.__sub__)
     __imul__, __itruediv__ = _in_place(ArrayMethods.__mul__), _in_place(ArrayMethods.__truediv__)
     __ipow__, __imatmul__ = _in_place(ArrayMethods.__pow__), _in_place(ArrayMethods.__matmul__)
+    __iand__, __ior__ = _in_place(ArrayMethods.__and__), _in_place(or_)
+    __ixor__ = _in_place(ArrayMethods.__xor__)
 
     def __repr__(self) -> str:
         return f"<stand-in for an EncryptedArray of shape {self.shape}>"
@@ -199,9 +227,14 @@ def trace(
     *,
     is_strict: bool,
     centers_variance: bool = True,
+    booleans: Sequence[bool] = (),
 ) -> Trace:
-    """If it `is_strict`, a function that differs from numpy's raises. Else it gets a warning."""
+    """If it `is_strict`, it is for `compile`, and a function that differs from numpy's raises.
+
+    `booleans` tells which examples stand for those.
+    """
     recorder = _Recorder(examples, centers_variance, is_strict)
+    recorder.booleans = {number for number, flag in enumerate(booleans) if flag}
     arguments = [StandIn(recorder, number) for number in range(len(examples))]
     for argument, example in zip(arguments, examples, strict=True):
         argument._order = order_of(example)
@@ -213,17 +246,19 @@ def trace(
             "from its arguments: an array, or a tuple, list or dict of them."
         )
     notes = recorder.domains, recorder.variances, recorder.has_integer_polynomials
-    return Trace(Graph(tuple(recorder.nodes), outputs), returned, *notes)
+    return Trace(
+        Graph(tuple(recorder.nodes), outputs), returned, [x.dtype.kind for x in arrays], *notes
+    )
 
 
 def _has_own_rules(example: Any) -> bool:
     dtype = getattr(example, "dtype", None)
-    is_short = isinstance(dtype, np.dtype) and dtype.kind in "biu" and dtype != np.int64
+    is_short = isinstance(dtype, np.dtype) and dtype.kind in "iu" and dtype != np.int64
     return is_short or hasattr(example, "isna")
 
 
 def warn_of_own_rules(function: Callable[..., Any], examples: Sequence[Any], found: Trace) -> None:
-    """A table, or an array of booleans or short integers, may compute unlike a program."""
+    """A table, or an array of short integers, may compute unlike a program."""
     if not any(map(_has_own_rules, examples)):
         return
     copies, theirs = [copy(x) if _has_own_rules(x) else np.array(x) for x in examples], []
@@ -237,7 +272,7 @@ def warn_of_own_rules(function: Callable[..., Any], examples: Sequence[Any], fou
         if x.shape != y.shape[:-1] or not np.allclose(x, y[..., 0], 0, allowed):
             warn_caller(
                 "On these examples the function gives other results than the program will. That "
-                "takes each argument as a numpy array of 64-bit numbers: True + True is 2, and "
+                "takes each argument as a numpy array of 64-bit numbers: no sum wraps round, and "
                 "mean() takes all of a table. If that is what you want, pass the examples as such."
             )
             return

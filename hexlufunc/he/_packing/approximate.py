@@ -170,7 +170,9 @@ class ApproximateEvaluator(Evaluator):
         keys = self.keys.rotations(linear.elements, ct.level)
         return Value(linear(ct, keys, rescale=False), True)
 
-    def polyval(self, series: Series, value: Value) -> Value:
-        ct = self.ready(value, series.depth).ct
+    def polyval(self, series: Series, value: Value) -> tuple[Value, Value]:
+        """The result, and the highest power whose index is one of two."""
+        ct, powers = self.ready(value, series.depth).ct, dict[int, Ciphertext]()
         key, scale = self.keys.relin(ct.level), self.scales[ct.level - series.depth]
-        return Value(evaluate(self.scheme, series, ct, key, scale))
+        result = evaluate(self.scheme, series, ct, key, scale, powers)
+        return Value(result), Value(powers[1 << series.degree.bit_length() - 1])

@@ -150,12 +150,14 @@ def conjugate(ev: Evaluator, x: Packed) -> Packed:
     return Packed(ev.conjugate(x.value), x.layout)
 
 
-def polynomial(ev: Evaluator, x: Packed, series: Series) -> Packed:
+def polynomial(ev: Evaluator, x: Packed, series: Series, is_watched: bool = False) -> Packed:
     """Unused slots are zero at the start and at the end, so none leaves the domain."""
     if not isinstance(ev, ApproximateEvaluator):
         raise TypeError(f"This polynomial has coefficients that are not whole, {NEEDS_FLOATS}")
     x = cleaned(ev, resolved(ev, x))
     coefficients, at_zero = series.coefficients.copy(), series.as_numpy()(0)
     coefficients[0] -= at_zero
-    value = ev.polyval(Series(coefficients, series.is_chebyshev), x.value)
-    return add_plain(ev, Packed(value, x.layout), np.asarray(at_zero))
+    value, power = ev.polyval(Series(coefficients, series.is_chebyshev), x.value)
+    result = add_plain(ev, Packed(value, x.layout), np.asarray(at_zero))
+    result.forms.update({"power": Packed(power, x.layout)} if is_watched else {})
+    return result

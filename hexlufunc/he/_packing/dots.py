@@ -32,7 +32,7 @@ from hexlufunc.he._packing.layout import (
     slot_of,
     take_bits,
 )
-from hexlufunc.he._packing.packed import Packed, cleaned, folded, spread, summed
+from hexlufunc.he._packing.packed import Packed, cleaned, folded, grouped, spread, summed
 from hexlufunc.he._packing.products import contracted
 
 DOT_METHODS = ("aligned", "merged", "squares")
@@ -129,24 +129,13 @@ def _summed_tiles(
     return value, layout, padding
 
 
-def _grouped(data: Array, sizes: Shape) -> Array:
-    """A grid of ciphertexts as (groups, members), for groups of these sizes. Zeros fill them."""
-    grid, core, ndim = data.shape[:-3], data.shape[-3:], len(sizes)
-    if any(missing := [-length % size for length, size in zip(grid, sizes, strict=True)]):
-        data = np.pad(data, [(0, count) for count in (*missing, 0, 0, 0)])
-    counts = [length // size for length, size in zip(data.shape, sizes, strict=False)]
-    data = data.reshape(*(x for pair in zip(counts, sizes, strict=True) for x in pair), *core)
-    data = data.transpose(*range(0, 2 * ndim, 2), *range(1, 2 * ndim, 2), -3, -2, -1)
-    return data.reshape(prod(counts), prod(sizes), *core)
-
-
 def _merged(
     ev: Evaluator, value: Value, layout: Layout, inner: int, after: Sequence[Bits]
 ) -> Packed:
     """A matrix of ones sums some of the `inner` bits, and gives them to a group of ciphertexts."""
     gained = [new[len(old) :] for old, new in zip(layout.bits, after, strict=True)]
     taken = tuple(bit for bits in reversed(gained) for bit in bits)
-    value = ev.ready(value).with_data(partial(_grouped, sizes=tuple(1 << len(x) for x in gained)))
+    value = ev.ready(value).with_data(partial(grouped, sizes=tuple(1 << len(x) for x in gained)))
     (groups, size), rest = value.ct.shape, inner - mask_of(taken)
     lanes = bits_of(rest), bits_of(layout.owned), ()
     shape = 1 << len(lanes[0]), 1 << len(lanes[1]), groups, size, size

@@ -32,7 +32,8 @@ _FEW_SHIFTS = 4
 class Packed:
     """With a `View` the batch has one axis, and else it has the shape of the layout's grid.
 
-    `forms` keeps what is worked out once: its "view", and itself as it was last "moved".
+    `forms` keeps what is worked out once: its "view", and itself as it was last "moved". The result
+    of a watched series has its highest "power" there.
     """
 
     value: Value
@@ -74,6 +75,17 @@ def cleaned(ev: Evaluator, x: Packed) -> Packed:
         return x
     ones = rows_of(x.layout, np.ones((), np.int64), masked=x.layout.spilled)
     return Packed(ev.rearranged(x.value, ev.multiply_plain(x.value, ones)), x.layout.cleaned())
+
+
+def grouped(data: Array, sizes: Shape) -> Array:
+    """A grid of ciphertexts as (groups, members), for groups of these sizes. Zeros fill them."""
+    grid, core, ndim = data.shape[:-3], data.shape[-3:], len(sizes)
+    if any(missing := [-length % size for length, size in zip(grid, sizes, strict=True)]):
+        data = np.pad(data, [(0, count) for count in (*missing, 0, 0, 0)])
+    counts = [length // size for length, size in zip(data.shape, sizes, strict=False)]
+    data = data.reshape(*(x for pair in zip(counts, sizes, strict=True) for x in pair), *core)
+    data = data.transpose(*range(0, 2 * ndim, 2), *range(1, 2 * ndim, 2), -3, -2, -1)
+    return data.reshape(prod(counts), prod(sizes), *core)
 
 
 def folded(

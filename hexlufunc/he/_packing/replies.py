@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import partial
+from functools import partial, reduce
 from math import prod
 
 import numpy as np
@@ -12,7 +12,7 @@ from hexlufunc.he._base.types import Array
 from hexlufunc.he._packing.diagonals import Matrix, distinct
 from hexlufunc.he._packing.evaluator import Evaluator
 from hexlufunc.he._packing.layout import Choice, Layout, View, bits_for, bits_of, slot_of
-from hexlufunc.he._packing.packed import Packed, as_view, cleaned
+from hexlufunc.he._packing.packed import Packed, as_view, cleaned, grouped
 from hexlufunc.he._packing.products import contracted
 
 
@@ -76,3 +76,15 @@ def fit_to_send(ev: Evaluator, x: Packed) -> Packed:
     value = contracted(ev, whole, ones, Choice("bands", bits, bits)).value.reshaped(lengths[:1])
     moved = np.asarray(written[inverse]).reshape(x.shape)
     return Packed(ev.rearranged(x.value, value), View(moved, line, None))
+
+
+def summed_for_alarm(ev: Evaluator, x: Packed, terms: int, earlier: Packed | None = None) -> Packed:
+    """Sums of at most so many ciphertexts, slot by slot, as one row. They must hold no junk."""
+    value = x.value.reshaped((count := prod(x.value.ct.shape),))
+    value = ev.sum(value.with_data(partial(grouped, sizes=(min(terms, count),))), 1)
+    parts = [value.reshaped(value.ct.shape[:1]), *([earlier.value] if earlier else [])]
+    count = max(part.ct.shape[0] for part in parts)
+    padded = (part.with_data(partial(grouped, sizes=(count,))).reshaped((count,)) for part in parts)
+    return Packed(
+        reduce(ev.add, padded), Layout((count * ev.slots,), (bits_of(ev.slots - 1),), ev.slots)
+    )

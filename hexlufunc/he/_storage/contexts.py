@@ -19,8 +19,8 @@ from hexlufunc.he._storage.records import Record
 
 _MOST_AXES = 60  # numpy allows 64, and a ciphertext takes three
 _DTYPES = {
-    False: ("float64", "complex128", "int64"),
-    True: ("int64",),
+    False: ("float64", "complex128", "int64", "bool"),
+    True: ("int64", "bool"),
 }  # by whether the scheme is exact
 _OPTIONAL_KEYS = {"secret_key": SecretKey, "relin_key": RelinKey, "rotation_keys": RotationKeys}
 
@@ -130,8 +130,9 @@ def build_array(record: Record) -> EncryptedArray:
     excess, dtype = record.added("excess", float) or 0.0, record.field("dtype", str)
     state = _take_layout(record, scheme.n // 2)
     view = _take_view(record, layout := Layout.from_fields(state, scheme.n // 2), ct)
+    state["alarms"] = alarms = record.added("alarms", Ciphertext, record.items) or ()
     _check_key_id(record, key_id)
-    _check_parameters(scheme, ct)
+    _check_parameters(scheme, ct, *alarms)
     if view is None and ct.shape != layout.grid:
         raise corrupt(f"its array of shape {layout.shape} has ciphertexts of shape {ct.shape}")
     is_valid = isfinite(noise) and 0 < power <= 64 and 0 <= excess < inf and ct.size <= 3
@@ -141,8 +142,8 @@ def build_array(record: Record) -> EncryptedArray:
     state |= {"noise": noise, "power": power, "excess": excess}
     state |= {"places": view and view.places, "counts": view and view.counts}
     state |= _take_notes(record, len((view or layout).shape))
-    if dtype == "int64" and not (scheme.parameters.is_exact or state["argument"]):
-        raise corrupt("its array has the dtype int64 under CKKS, and is no program's result")
+    if dtype in ("bool", "int64")[: 2 - scheme.parameters.is_exact] and not state["argument"]:
+        raise corrupt(f"its array has the dtype {dtype}, and is no program's result")
     binding = record.context._binding if isinstance(record.context, Context) else None
     try:
         return EncryptedArray._from_state(state, binding)

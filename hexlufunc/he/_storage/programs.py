@@ -13,7 +13,7 @@ import numpy as np
 from hexlufunc.he._base.contents import frozen
 from hexlufunc.he._base.types import Array, Shape
 from hexlufunc.he._circuits.ckks import CKKS
-from hexlufunc.he._compiler.graph import DTYPES, MOST_AXES, Graph, Node, result_kind
+from hexlufunc.he._compiler.graph import DTYPES, MOST_AXES, RESULT_DTYPES, Graph, Node, result_kind
 from hexlufunc.he._compiler.intervals import Span
 from hexlufunc.he._compiler.plan import KeyLevels
 from hexlufunc.he._compiler.primitives import ARGUMENT, PRIMITIVES, Primitive
@@ -187,6 +187,7 @@ def describe_program(program: Program) -> dict[str, Any]:
         "constants": np.concatenate([np.zeros(0, "<i8"), *map(_as_words, constants.values())]),
         "outputs": program._graph.outputs,
         "structure": program._structure,
+        "kinds": [x.kind for x in program._outputs],
         "allowed_errors": [float(x.allowed) for x in program._outputs],
         "expected_errors": [float(x.expected) for x in program._outputs],
         "limits": [x.limits and list(map(float, x.limits)) for x in program._outputs],
@@ -298,27 +299,29 @@ def _with_choices(record: Record, nodes: list[Node], signature: Signature) -> tu
     return tuple(nodes)
 
 
-def _take_outputs(record: Record, count: int) -> tuple[Output, ...]:
+def _take_outputs(record: Record, nodes: Sequence[Node]) -> tuple[Output, ...]:
+    kinds = record.added("kinds", str, record.entries) or [x.kind for x in nodes]
     allowed, expected = (record.entries(x, float) for x in ("allowed_errors", "expected_errors"))
     limits = record.field("limits", list)
     pairs = [x for x in limits if x is not None]
     if not (
-        len(allowed) == len(expected) == len(limits) == count > 0
+        len(allowed) == len(expected) == len(limits) == len(kinds) == len(nodes) > 0
+        and all(x in RESULT_DTYPES for x in kinds)
         and all(type(x) is list and list(map(type, x)) == [float, float] for x in pairs)
         and all(0 <= x < inf for numbers in (allowed, expected, *pairs) for x in numbers)
     ):
         raise corrupt("the errors or the limits of its results are not valid")
-    return tuple(map(Output, allowed, expected, (x and Limits(*x) for x in limits)))
+    return tuple(map(Output, kinds, allowed, expected, (x and Limits(*x) for x in limits)))
 
 
 def build_program(record: Record) -> Program:
     signature = record.item("signature", Signature)
     nodes = _with_choices(record, _take_nodes(record, signature.arguments), signature)
     graph = Graph(nodes, record.entries("outputs", int))
-    structure, outputs = record.field("structure", list), _take_outputs(record, len(graph.outputs))
     places = _at(graph.nodes, graph.outputs)
+    structure, outputs = record.field("structure", list), _take_outputs(record, places)
     try:
-        filled(structure, places)
+        filled(structure, places[:-1] if graph.alarm_limit else places)
     except ValueError as error:
         raise corrupt(str(error)) from None
     if signature.scheme.parameters.is_exact and not graph.is_exact:

@@ -16,7 +16,7 @@ from hexlufunc.he._compiler.model import Errors
 from hexlufunc.he._compiler.passes import errors
 from hexlufunc.he._compiler.passes.ranges import Sample
 from hexlufunc.he._compiler.plan import Options
-from hexlufunc.he._compiler.primitives import DESCEND, FINISH, RESHAPE, SERIES
+from hexlufunc.he._compiler.primitives import ABSORB, ASSUME, DESCEND, FINISH, RESHAPE, SERIES
 from hexlufunc.he._compiler.rehearsal import Rehearsal
 
 _DOUBLES = 2**-52  # what encoding and decoding lose, as a share of the largest value
@@ -49,9 +49,16 @@ class Data(Enum):
     SAMPLES = 2
 
 
+def _most_noise(graph: Graph, node: Node) -> float:
+    """Or 0. A polynomial of degree d bends within 1 / d**2, and its derivative tells no more."""
+    if node.primitive is SERIES:
+        return max(graph.nodes[node.operands[0]].seen.peak, 1) / len(node.constants[0]) ** 2 / 8
+    return float(node.constants[2]) if node.primitive in (ASSUME, ABSORB) else 0
+
+
 def _watched(graph: Graph) -> list[int]:
-    """The results, and then the operands of polynomials."""
-    return [*graph.outputs, *(x.operands[0] for x in graph.nodes if x.primitive is SERIES)]
+    """The results, and then the operands of the steps that bear only so much noise."""
+    return [*graph.outputs, *(x.operands[0] for x in graph.nodes if _most_noise(graph, x))]
 
 
 def times(found: Array, factor: float) -> Array:
@@ -74,15 +81,12 @@ def _errors_of_doubles(found: Rehearsal) -> list[Errors]:
 class Estimator:
     """Its estimates have a row for each order, and a column for each of `limits`.
 
-    Those are the errors that the results may have, and then the operands of polynomials: one of
-    degree d bends within 1 / d**2, and its derivative tells nothing beyond that.
+    Those are the errors that the nodes of `_watched` may have.
     """
 
     def __init__(self, task: Task) -> None:
-        nodes, self._task = task.graph.nodes, task
-        series = [(nodes[x.operands[0]], x.constants[0]) for x in nodes if x.primitive is SERIES]
-        bends = [max(x.seen.peak, 1) / len(coefficients) ** 2 / 8 for x, coefficients in series]
-        self.limits = np.array([*task.allowed, *bends])
+        self._task, bearable = task, (_most_noise(task.graph, x) for x in task.graph.nodes)
+        self.limits = np.array([*task.allowed, *filter(None, bearable)])
         self._last: dict[Data, tuple[Array, Array]] = {}
 
     def _estimate(self, graph: Graph, added: Sequence[Errors], data: Data) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 
 from hexlufunc.he._compiler.graph import Builder, Graph, Node, rewritten
 from hexlufunc.he._compiler.passes.pruning import without_dead_steps, without_repeated_steps
-from hexlufunc.he._compiler.primitives import DESCEND, FINISH, Primitive
+from hexlufunc.he._compiler.primitives import DESCEND, FINISH, POWER, Primitive
 from hexlufunc.he._compiler.rehearsal import Rehearsal
 
 
@@ -55,8 +55,9 @@ def with_branches_lowered(found: Rehearsal) -> Graph:
         operands = list(node.operands)
         for place, old in enumerate(nodes[number].operands):
             wanted = spare[number] + floor(found.slack[number][place])
-            # A noted move that went down twice would be carried out twice.
-            if spare[number] and wanted > spare[old] and nodes[old].tile is not None:
+            # A noted move that went down twice would be carried out twice. A power is made already.
+            is_free = nodes[old].tile is not None and node.primitive is not POWER
+            if spare[number] and wanted > spare[old] and is_free:
                 operands[place] = _descended(new, operands[place], nodes[old].spent + wanted)
         return new.copy(node._replace(operands=tuple(operands)))
 

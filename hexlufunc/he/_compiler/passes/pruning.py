@@ -26,7 +26,7 @@ def first_equals(graph: Graph) -> list[int]:
     for number, node in enumerate(graph.nodes):
         operands = [firsts[x] for x in node.operands]
         operands = sorted(operands) if node.primitive in (ADD, MULTIPLY) else operands
-        key = node.primitive.name, tuple(operands), *(id(pool.constant(x)) for x in node.constants)
+        key = id(node.primitive), tuple(operands), *(id(pool.constant(x)) for x in node.constants)
         firsts.append(known.setdefault(key, number) if operands else number)
     return firsts
 

@@ -13,7 +13,9 @@ from hexlufunc.he._compiler.primitives.elementwise import (
     SERIES,
     SUBTRACT,
     TWICE_REAL,
+    Basis,
 )
+from hexlufunc.he._compiler.primitives.guards import ABSORB, ALARM, ASSUME, POWER
 from hexlufunc.he._compiler.primitives.matrices import MATRIX, as_constants, as_matrix
 from hexlufunc.he._compiler.primitives.moves import (
     CLEAR,
@@ -31,9 +33,12 @@ from hexlufunc.he._compiler.primitives.record import ARGUMENT, Primitive
 from hexlufunc.he._compiler.primitives.sums import DOT, SUM, summed_axes
 
 __all__ = [
+    "ABSORB",
     "ADD",
     "ADD_PLAIN",
+    "ALARM",
     "ARGUMENT",
+    "ASSUME",
     "CLEAR",
     "CONJUGATE",
     "CONSTANT",
@@ -46,6 +51,7 @@ __all__ = [
     "MULTIPLY_PLAIN",
     "NEGATIVE",
     "PLACE",
+    "POWER",
     "PRIMITIVES",
     "REFRESH",
     "RESHAPE",
@@ -55,6 +61,7 @@ __all__ = [
     "SUM",
     "TRANSPOSE",
     "TWICE_REAL",
+    "Basis",
     "Primitive",
     "as_constants",
     "as_matrix",

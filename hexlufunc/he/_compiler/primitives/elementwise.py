@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from enum import IntEnum
 
 import numpy as np
 
@@ -99,22 +100,28 @@ TWICE_REAL = rising(
     "twice_real", "", only_shape, lambda xs: 2 * xs[0].real, _lower_twice_real
 )._replace(kind="f")
 
-# ---- Polynomials: the coefficients, and whether they are Chebyshev's ----
+# ---- Polynomials: the coefficients, and their basis ----
 
 
-def _series(coefficients: Array, is_chebyshev: Array) -> Series:
-    return Series(coefficients, bool(is_chebyshev))
+class Basis(IntEnum):
+    POWERS = 0
+    CHEBYSHEV = 1
+    WATCHED = 2  # Chebyshev's, and the result keeps the highest power for an alarm
 
 
-def _series_shape(shapes: Sequence[Shape], coefficients: Array, is_chebyshev: Array) -> Shape:
+def _series(coefficients: Array, basis: Array) -> Series:
+    return Series(coefficients, bool(basis))
+
+
+def _series_shape(shapes: Sequence[Shape], coefficients: Array, basis: Array) -> Shape:
     require(coefficients.ndim == 1 and len(coefficients) > 2 and coefficients[-1])
     require(coefficients.dtype.kind in "fc")
-    return only_shape(shapes, is_chebyshev)
+    return only_shape(shapes, basis)
 
 
-def _steepest(x: Interval, coefficients: Array, is_chebyshev: Array) -> Array:
+def _steepest(x: Interval, coefficients: Array, basis: Array) -> Array:
     """The polynomial's value at a point, or its largest in an interval."""
-    series = _series(coefficients, is_chebyshev)
+    series = _series(coefficients, basis)
     return series.as_numpy()(x.low) if x.low is x.high else x.through(series).extreme
 
 
@@ -123,24 +130,24 @@ def _series_tangent(xs: Sequence[Interval], errors: Sequence[Array], *given: Arr
     return np.asarray(slope * errors[0])
 
 
-def _basis_size(x: Interval, degree: int, is_chebyshev: Array) -> Array:
+def _basis_size(x: Interval, degree: int, basis: Array) -> Array:
     """About the root of the sum of the squares of the basis polynomials, up to this degree."""
-    last = _series(np.append(np.zeros(degree), 1), is_chebyshev).as_numpy()
+    last = _series(np.append(np.zeros(degree), 1), basis).as_numpy()
     return np.asarray(np.hypot(last(np.maximum(np.abs(x.extreme), 1)), np.sqrt(degree)))
 
 
-def _series_inner_gain(xs: Sequence[Interval], coefficients: Array, is_chebyshev: Array) -> Array:
+def _series_inner_gain(xs: Sequence[Interval], coefficients: Array, basis: Array) -> Array:
     """Every power is made from x and its square, so the square's rounding counts the most.
 
     With the odd part o, p changes by (p' - o / x) / 2 x for each unit of x**2.
     """
-    p = _series(coefficients, is_chebyshev).as_numpy()
+    p = _series(coefficients, basis).as_numpy()
     x, odd = type(p)([0, 1]), type(p)(coefficients * (np.arange(len(p)) % 2))
-    by_square = (p.deriv() - odd // x) // ((4 if is_chebyshev else 2) * x)
+    by_square = (p.deriv() - odd // x) // ((4 if basis else 2) * x)
     # The rounding of a quotient is multiplied by the powers that were divided out.
-    quotients = _basis_size(xs[0], p.degree() // 2 * 2 if len(p) > 3 else 0, is_chebyshev)
+    quotients = _basis_size(xs[0], p.degree() // 2 * 2 if len(p) > 3 else 0, basis)
     others = np.hypot(np.linalg.norm(coefficients[3:]), quotients)
-    return np.asarray(np.hypot(np.abs(_steepest(xs[0], by_square.coef, is_chebyshev)), others))
+    return np.asarray(np.hypot(np.abs(_steepest(xs[0], by_square.coef, basis)), others))
 
 
 SERIES = Primitive(
@@ -152,5 +159,7 @@ SERIES = Primitive(
     tangent=_series_tangent,
     gain=lambda xs, *given: _basis_size(xs[0], len(given[0]) - 1, given[1]),
     inner_gain=_series_inner_gain,
-    lower=lambda ev, xs, *given: arithmetic.polynomial(ev, xs[0], _series(*given)),
+    lower=lambda ev, xs, *given: arithmetic.polynomial(
+        ev, xs[0], _series(*given), given[1] == Basis.WATCHED
+    ),
 )

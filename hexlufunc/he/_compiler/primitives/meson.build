@@ -1,6 +1,7 @@
 py.install_sources(
   '__init__.py',
   'elementwise.py',
+  'guards.py',
   'matrices.py',
   'moves.py',
   'record.py',

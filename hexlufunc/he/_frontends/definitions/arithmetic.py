@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import Chebyshev, Legendre, Polynomial
 
+from hexlufunc.he._base.types import Array
 from hexlufunc.he._circuits.polynomials import as_series, check_series, is_whole
 from hexlufunc.he._compiler import primitives
 from hexlufunc.he._compiler.graph import DTYPES
@@ -53,13 +54,8 @@ def square(x: Operand) -> Operand:
     return multiply(x, x)
 
 
-def divide(a: Any, b: Any) -> Operand:
-    if isinstance(b, Operand):
-        raise TypeError(
-            "Nothing can be divided by an encrypted array. Multiply by a polynomial that is near "
-            "1 / x on the range of x: hx.he.polyval(np.polynomial.Chebyshev.interpolate(lambda x: "
-            "1 / x, 31, domain=[low, high]), x)."
-        )
+def divide(a: Operand, b: Any) -> Operand:
+    """By a plain array."""
     a._require_floats(f"A division gives floats, {NEEDS_FLOATS}")
     if not (divisor := as_constant(b)).all():
         raise ZeroDivisionError("An encrypted array cannot hold the result of a division by zero.")
@@ -79,14 +75,8 @@ def _powers(x: Operand, exponents: list[int]) -> list[Operand]:
     return [raised(k) for k in exponents]
 
 
-def power(x: Any, exponent: Any) -> Operand:
-    is_number = isinstance(exponent, int | float | np.number | np.ndarray)
-    k = np.asarray(exponent if is_number else None)
-    if k.ndim or k.dtype.kind not in "buif" or not is_whole(k.item()) or k < 0:
-        raise TypeError(
-            "The exponent must be one plain integer, of 0 or more. For another power or a root, "
-            "pass a polynomial that is near it to hx.he.polyval()."
-        )
+def power(x: Operand, k: Array) -> Operand:
+    """The exponent is whole, and not negative."""
     x = x._as_floats() if k.dtype.kind == "f" else x
     return _powers(x, [int(k)])[0] if k else apply(primitives.FILL, [x], np.ones((), np.int64))
 
@@ -109,6 +99,10 @@ def imag(val: Operand) -> Operand:
     if val._kind == "c":
         return apply(primitives.TWICE_REAL, [multiply(val, -0.5j)])
     return apply(primitives.FILL, [val], np.zeros((), np.int64))
+
+
+def squared_size(x: Operand) -> Operand:
+    return real(multiply(x, conjugate(x))) if x._kind == "c" else square(x)
 
 
 def converted(x: Operand, dtype: Any, /, *, copy: bool = True) -> Operand:

@@ -15,7 +15,6 @@ from hexlufunc.he._compiler.graph import DTYPES
 from hexlufunc.he._frontends.definitions.arithmetic import add, multiply, positive
 from hexlufunc.he._frontends.definitions.basics import times_sparse, with_ones
 from hexlufunc.he._frontends.operand import Operand, apply, as_constant, order_of
-from hexlufunc.he._frontends.refusals import WHERE_REFUSAL
 from hexlufunc.he._schemes.values import as_array
 
 
@@ -84,9 +83,8 @@ def broadcast_to(array: Operand, shape: Any, subok: bool = False) -> Operand:
     return positive(array) if zeros.shape == array.shape else add(array, zeros)
 
 
-def where(condition: Any, x: Any = None, y: Any = None) -> Operand:
-    if isinstance(condition, Operand):
-        raise TypeError(WHERE_REFUSAL)
+def where(condition: Any, x: Any, y: Any) -> Operand:
+    """By a plain condition."""
     mask = np.asarray(as_array(condition), bool)
     terms = [
         multiply(part, own) if isinstance(part, Operand) else np.where(own, as_array(part), 0)

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from numpy.lib.array_utils import normalize_axis_tuple
 
-from hexlufunc.he._base.types import Array
 from hexlufunc.he._compiler import primitives
 from hexlufunc.he._compiler.graph import DTYPES
 from hexlufunc.he._frontends.definitions.arithmetic import (
@@ -19,8 +18,11 @@ from hexlufunc.he._frontends.definitions.arithmetic import (
     subtract,
 )
 from hexlufunc.he._frontends.definitions.basics import (
+    as_operand,
     with_ones,
 )
+from hexlufunc.he._frontends.definitions.functions import divide
+from hexlufunc.he._frontends.definitions.moves import broadcast_to
 from hexlufunc.he._frontends.operand import Operand, apply, as_constant
 from hexlufunc.he._packing.arithmetic import NEEDS_FLOATS
 from hexlufunc.he._schemes.values import as_array
@@ -30,13 +32,14 @@ def _axes(x: Operand, axis: Any) -> tuple[int, ...]:
     return tuple(range(x.ndim)) if axis is None else normalize_axis_tuple(axis, x.ndim)
 
 
-def _mask(a: Operand, where: Any) -> Array:
+def _mask(a: Operand, where: Any) -> Any:
     """It broadcasts to the shape of `a`."""
     if isinstance(where, Operand):
-        raise TypeError("where= must be plain. For an encrypted mask write (x * mask).sum().")
-    if (mask := as_array(where)).dtype != bool:
+        where._require_ranges()
+    mask: Any = where if isinstance(where, Operand) else as_array(where)
+    if mask.dtype != bool:
         raise TypeError(f"where= must be of booleans, not of {mask.dtype}.")
-    np.broadcast_to(mask, a.shape)  # raises unless it fits
+    np.broadcast_to(np.broadcast_to(0, mask.shape), a.shape)  # raises unless it fits
     return mask
 
 
@@ -68,6 +71,12 @@ def _count(x: Operand, axis: Any, name: str, ddof: float = 0) -> int:
     return count
 
 
+def _weighted(a: Any, weights: Operand, axis: Any, keepdims: bool) -> tuple[Operand, Operand]:
+    """The mean by encrypted weights, and their sums."""
+    sums = total(weights, axis, keepdims=keepdims)
+    return divide(total(multiply(a, weights), axis, keepdims=keepdims), sums), sums
+
+
 def mean(
     a: Operand, axis: Any = None, dtype: Any = None, *, keepdims: bool = False, where: Any = True
 ) -> Operand:
@@ -76,7 +85,9 @@ def mean(
     a, count = converted(a, dtype), _count(a, axis, "mean")
     if where is True or where is None:
         return multiply(total(a, axis, keepdims=keepdims), 1 / count)
-    counts = np.broadcast_to(mask := _mask(a, where), a.shape).sum(_axes(a, axis), keepdims=True)
+    if isinstance(mask := _mask(a, where), Operand):
+        return _weighted(a, broadcast_to(mask, a.shape), axis, keepdims)[0]
+    counts = np.broadcast_to(mask, a.shape).sum(_axes(a, axis), keepdims=True)
     if not counts.all():
         raise ValueError("The mean of no values is not defined: where= must keep one of each line.")
     return total(multiply(a, mask / counts), axis, keepdims=keepdims)
@@ -86,10 +97,16 @@ def average(
     a: Any, axis: Any = None, weights: Any = None, returned: bool = False, *, keepdims: bool = False
 ) -> Any:
     if isinstance(weights, Operand):
-        raise TypeError(
-            "The weights must be plain. For encrypted ones return (x * weights).sum() and "
-            "weights.sum(), and divide once they are decrypted."
-        )
+        weights._require_ranges()
+        if weights.shape != (a := as_operand(a)).shape:
+            (one,) = normalize_axis_tuple(axis, a.ndim) if axis is not None else (-1,)
+            if axis is None or weights.shape != a.shape[one : one + 1]:
+                raise ValueError(f"The weights have shape {weights.shape}, and need {a.shape}.")
+            weights = broadcast_to(
+                with_ones(weights, weights.shape + (1,) * (a.ndim - one - 1)), a.shape
+            )
+        found = _weighted(a, weights, axis, keepdims)
+        return (found[0], found[1]._as_floats()) if returned else found[0]
     if weights is None:
         result, sums = mean(a, axis, keepdims=keepdims), np.array(1.0 * _count(a, axis, "mean"))
     else:

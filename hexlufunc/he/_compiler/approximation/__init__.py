@@ -1,0 +1,1 @@
+"""From steps that are no polynomials to polynomials that meet the tolerance."""

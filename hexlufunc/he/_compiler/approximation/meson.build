@@ -1,0 +1,12 @@
+py.install_sources(
+  '__init__.py',
+  'budgets.py',
+  'chains.py',
+  'expansion.py',
+  'ideal.py',
+  'methods.py',
+  'series.py',
+  'sites.py',
+  'terms.py',
+  subdir: 'hexlufunc/he/_compiler/approximation',
+)
