@@ -124,7 +124,26 @@ def summed_in_place(x):
     return total
 
 
-@pytest.mark.parametrize("function", [centered_rows, through_another_name])
+def through(view, x):
+    z = view(y := x[:5] * 2)
+    z += 1
+    return y
+
+
+def under_a_broadcast(x):
+    z = np.broadcast_to(y := x * 2, (2, 6, 5))
+    y += 1
+    return z
+
+
+VIEWS = [np.real, lambda x: x.conj(), lambda x: x.astype(float, copy=False)]
+VIEWS += [partial(np.einsum, "ij->ji"), partial(np.linalg.matrix_power, n=1)]
+
+
+@pytest.mark.parametrize(
+    "function",
+    [centered_rows, through_another_name, under_a_broadcast, *(partial(through, x) for x in VIEWS)],
+)
 def test_a_change_that_numpy_would_show_elsewhere_is_named(function):
     with pytest.raises(TypeError, match="changed in place"):
         small(function, X)
@@ -161,6 +180,9 @@ WAVE = np.linspace(-1, 1, 100)
         # Other values are far larger than the result.
         (lambda x, y: ((x - y) ** 2).mean(), [1e3 * WAVE, 1e3 * WAVE + 1e-5], None),
         (np.var, [1.7e5 + 1e-3 * WAVE], None),
+        # Equal weights round alike.
+        (lambda x: np.convolve(x, np.full(500, 1 / 500), "valid"), [np.tile(1e3 + WAVE, 6)], None),
+        (lambda x: x @ np.full((1500, 2), 1 / 1500), [np.tile(200 + WAVE, (8, 15))], None),
     ],
 )
 def test_errors_that_are_easily_missed(function, examples, ranges):

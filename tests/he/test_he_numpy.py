@@ -48,6 +48,13 @@ np.correlate(u, V, "same"); np.correlate(v, v, "full"); np.correlate(U, v, "same
 np.imag(m); hx.he.conv2d(t, K, U, (1, 2), 1, groups=2); hx.he.conv2d(t[:, None], K, u)
 """
 OF_FLOATS = """
+np.trapezoid(m); np.trapezoid(m, np.cumsum(M[:, 0]), axis=0); np.trapezoid(V, v); np.resize(v, 9)
+np.linalg.solve(S + 9 * np.eye(4), s)
+np.cumsum(m.T, 0).ravel("K"); np.pad(m.T, 1).ravel("A"); np.diff(m.T).ravel("K")
+np.triu(m.T).ravel("K")
+np.where(MASK.T, m.T, 0).ravel("K"); np.einsum("ijk,k->kji", t, V).ravel("K"); np.polyval(p=U, x=v)
+np.average(u, weights=np.full(4, 2**62))
+np.fft.fft2(t, axes=None); np.prod(u, initial=None); np.fft.fft(m.T).ravel("K")
 np.average(m); np.average(m, 1, V + 4); np.average(t, (2, 1), M.T + 4, keepdims=True)
 np.average(m, 0, M + 4, returned=True)[0]; m.mean(where=MASK); np.mean(t, -1, where=MASK); np.cov(m)
 np.cov(m, rowvar=False, ddof=0); np.cov(v); np.cov(v, V, bias=True); np.cov(m * (M + 1j))
@@ -62,6 +69,8 @@ INTEGER_CASES, FLOAT_CASES = (
     [case for line in text.strip().splitlines() for case in line.split("; ")]
     for text in (OF_INTEGERS, OF_FLOATS)
 )
+if hasattr(np, "matvec"):  # from numpy 2.2
+    FLOAT_CASES += ["np.matvec(t, V)", "np.vecmat(v * 1j, w)"]
 CONTEXTS = {
     float: Context(CKKS.for_depth(7, n=32, insecure=True), seed=1),
     int: Context(BGV.for_depth(8, 65537, n=32, insecure=True), seed=1),
@@ -149,6 +158,14 @@ def test_long_rows_take_several_sparse_steps(function, length, depth):
     x = RNG.uniform(-1, 1, length)
     ctx = Context(CKKS.for_depth(depth, n=1024, insecure=True), seed=1)
     assert_like(ctx.decrypt(function(ctx.encrypt(x))), function(x), 1e-6)
+
+
+def test_plain_integers_do_not_wrap_round_beside_floats():
+    def function(x):
+        return np.einsum("i,i,i->", np.full(3, 4 * 10**9), np.full(3, 4 * 10**9), x)
+
+    x = np.array([0.5, 0.25, 1]) * 1e-9
+    assert small(function, x).simulate(x) == pytest.approx(function(x))
 
 
 def convolution_by_definition(x, weights, stride, padding, dilation, groups):

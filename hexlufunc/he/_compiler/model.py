@@ -50,14 +50,22 @@ class Errors(NamedTuple):
     inner: float = 0  # the primitive's inner gain
     plaintext: float = 0  # its gain; and each ciphertext of a batch gets the same errors
     number: float = 0  # its gain; and all slots get the same error
-    weight: float = 0  # its gain; and all lines get the same errors
+    weight: float = 0  # the gain of a matrix; its terms add up, and all lines get the same errors
     mask: float = 0  # the largest value; and each ciphertext gets the same errors
 
     def beside(self, other: Errors) -> Errors:
-        return Errors(*map(hypot, self, other))
+        return Errors(*map(hypot, self, other))._replace(weight=self.weight + other.weight)
 
 
 _NO_ERRORS = Errors()
+
+
+def _of_weights(rounding: float, terms: int, junk: float) -> Errors:
+    """`rounding` is for so many independent terms. But equal or tiny weights round alike.
+
+    Half of that is enough, as the trials take a deviation several times over.
+    """
+    return Errors(rounding * junk, plaintext=rounding, weight=rounding * sqrt(terms) / 2)
 
 
 class _Memory:
@@ -321,8 +329,7 @@ class ModelScheme:
         spare = hypot(rounding * x.peak, x.spare * found.largest * sqrt(columns))
         changes = {"scale": ct.scale * found.scale, "spare": spare, "junk": 0, "cost": cost}
         product = self._computed([ct], (rows, *ct.data.shape[1:-1]), **changes)
-        kind = "plaintext" if 2 * found.period == p.n else "weight"
-        return self.charged(product, Errors(rounding * x.junk, **{kind: rounding}))
+        return self.charged(product, _of_weights(rounding, columns, x.junk))
 
     def weighted_sum(
         self,
@@ -403,10 +410,10 @@ class ModelScheme:
         if babies:  # their keys' noise is as if the operand had it
             self._noisier(replace(sketch(ct)), self.rounding / ct.scale)
         rounding = self._encoding * sqrt(found.count) / weights.scale
-        spare, leak = rounding * sketch(ct).peak, rounding * sketch(ct).junk
+        spare = rounding * sketch(ct).peak
         product = self._computed(
             [ct], scale=ct.scale * weights.scale, spare=spare, junk=0, cost=cost
         )
         self._use_briefly((2 * len(found._babies) + (5 if found.giants else 3)) * limbs)
-        product = self.charged(product, Errors(leak, plaintext=rounding))
+        product = self.charged(product, _of_weights(rounding, found.count, sketch(ct).junk))
         return self.rescale(product) if rescale else product

@@ -73,8 +73,7 @@ class _Approximate(_Modelled, ApproximateEvaluator):
     def rearranged(self, old: Value, new: Value) -> Value:
         before, added = sketch(old.latest.ct), sketch(new.ct).errors
         ct = replace(sketch(new.ct), origin=before.origin, errors=before.errors)
-        errors = Errors(added.noise, mask=hypot(added.plaintext, added.weight))
-        return new.with_ct(self.scheme.charged(ct, errors))
+        return new.with_ct(self.scheme.charged(ct, Errors(added.noise, mask=added.plaintext)))
 
     def with_zeros(self, old: Value, new: Value, count: float) -> Value:
         if count <= 0 or sketch(new.ct).origin is not None:

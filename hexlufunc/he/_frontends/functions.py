@@ -67,6 +67,8 @@ def sign(
         raise ValueError(f"gap={gap} must be from 2**-24 to below 1: it is a share of the bound.")
     if not 1 <= index(precision_bits) <= 40:
         raise ValueError(f"precision_bits={precision_bits} must be from 1 to 40.")
+    if x._kind == "c" if isinstance(x, Operand) else np.iscomplexobj(x):
+        raise TypeError("sign() takes real values. For the size of complex ones, compile abs(x).")
     first, *rest = sign_polynomials(float(gap), index(precision_bits))
     y = _value(Chebyshev(first.coef, domain=[-bound, bound]), x, cure="Pass sign() a larger bound")
     for p in rest:

@@ -17,7 +17,7 @@ from hexlufunc.he._schemes.values import as_array
 
 _MEASURES = (np.shape, np.ndim, np.size)
 _SPARSE_PRODUCTS = ("_matmul_dispatch", "_mul_dispatch")  # in scipy.sparse, new and old
-_FIRST_NAMES = ("a", "A", "m", "v", "x", "p", "val", "arr", "ary", "array", "arrays", "tup")
+_FIRST_NAMES = ("a", "A", "m", "p", "v", "x", "val", "arr", "ary", "array", "arrays", "tup")
 _NO_VALUES = (
     "An encrypted array does not show its values. ctx.decrypt(x) gives them to the holder of the "
     "secret key."
@@ -113,14 +113,21 @@ class ArrayMethods(Operand):
 
     prod, cumsum, trace = _method(np.prod), _method(np.cumsum), _method(np.trace)
     take, repeat, diagonal = _method(np.take), _method(np.repeat), _method(np.diagonal)
-    conj = conjugate = _method(np.conjugate)
     real, imag = property(_method(np.real)), property(_method(np.imag))
     mT = property(_method(np.matrix_transpose))
+
+    def conjugate(self) -> Any:
+        """As in numpy."""
+        return np.conjugate(self) if self._kind == "c" else self
+
+    conj = conjugate
 
     def astype(self, dtype: Any, *, copy: bool = True) -> Any:
         """As in numpy, to `int64`, floats or complex values. It cannot narrow their kind."""
         return (
-            self != 0 if np.dtype(dtype) == bool else call(np.astype, (self, np.dtype(dtype)), {})
+            self != 0
+            if np.dtype(dtype) == bool
+            else call(np.astype, (self, np.dtype(dtype)), {"copy": copy})
         )
 
     def flatten(self, *args: Any, **kwargs: Any) -> Any:
@@ -163,6 +170,7 @@ class ArrayMethods(Operand):
     # ---- What cannot be computed ----
 
     __floordiv__, __mod__ = _operator(np.floor_divide), _operator(np.remainder)
+    __lshift__, __rshift__ = _operator(np.left_shift), _operator(np.right_shift)
     __rfloordiv__, __rmod__ = __floordiv__, __mod__
 
     def __getattr__(self, name: str) -> Any:
@@ -178,7 +186,8 @@ class ArrayMethods(Operand):
         if caller.f_back.f_code.co_name in _SPARSE_PRODUCTS:
             return np.empty((), object)  # which makes scipy leave @ to this array
         raise TypeError(
-            f"{_NO_VALUES} To join arrays use np.stack(), and for a polynomial p(x) use "
+            f"{_NO_VALUES} To join arrays use np.stack() or np.concatenate(), in place of scipy's "
+            "filters np.convolve() or np.fft, and for a polynomial p(x) "
             "hx.he.polyval(p, x). With a masked array or a table on the left, or a sparse "
             "matrix left of *, call the function: np.dot(a, x), np.multiply(a, x) and so on."
         )

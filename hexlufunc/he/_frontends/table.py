@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from inspect import signature
 from operator import getitem
@@ -31,7 +32,7 @@ from hexlufunc.he._frontends.refusals import needs_a_program, refusal
 _MOVES: list[Callable[..., Any]] = [
     *(getitem, np.roll, np.transpose, np.reshape, np.ravel, np.squeeze, np.expand_dims),
     *(np.swapaxes, np.moveaxis, np.flip, np.diagonal, np.copy, np.ndarray.flatten),
-    *(np.tile, np.repeat, np.take, np.take_along_axis, np.delete, np.matrix_transpose),
+    *(np.tile, np.repeat, np.take, np.take_along_axis, np.delete, np.resize, np.matrix_transpose),
     *(np.fliplr, np.flipud, np.rot90, np.fft.fftshift, np.fft.ifftshift, sliding_window_view),
     *(np.split, np.array_split, np.hsplit, np.vsplit, np.dsplit),
     *(np.linalg.diagonal, np.linalg.matrix_transpose),
@@ -65,6 +66,11 @@ _SUMS_OF_PRODUCTS = (
     *(np.matmul, np.dot, np.einsum, np.tensordot, np.inner, np.vdot, np.vecdot, np.convolve),
     *(np.correlate, np.diff, np.linalg.matmul, np.linalg.multi_dot, np.linalg.matrix_power),
     *(np.linalg.tensordot, np.linalg.vecdot),
+)
+_KEEPING_ORDER = (
+    *(np.cumsum, np.diff, np.pad, np.triu, np.tril, np.where, np.sort, np.vecdot, np.zeros_like),
+    *(np.ones_like, np.full_like, np.fft.fft, np.fft.ifft, np.fft.rfft, np.fft.irfft, np.fft.fft2),
+    *(np.fft.ifft2, np.fft.fftn, np.fft.ifftn),
 )
 _JUMPS = (np.floor, np.ceil, np.rint, np.trunc, np.spacing, np.floor_divide, np.remainder, np.fmod)
 _ELEMENTWISE: dict[Any, Callable[..., Operand]] = {
@@ -126,12 +132,14 @@ DEFINITIONS: dict[Any, Callable[..., Any]] = {
     np.outer: contractions.outer,
     np.vdot: contractions.vdot,
     np.vecdot: contractions.vecdot,
+    np.linalg.solve: contractions.solve,
+    **{getattr(np, x): getattr(contractions, x) for x in ("matvec", "vecmat") if hasattr(np, x)},
     np.kron: contractions.kron,
     np.trace: contractions.trace,
     np.linalg.matmul: matrices.matmul,
     np.linalg.matrix_power: matrices.matrix_power,
     np.linalg.multi_dot: contractions.multi_dot,
-    np.linalg.outer: contractions.outer,
+    np.linalg.outer: contractions.outer_of_rows,
     np.linalg.tensordot: contractions.tensordot,
     np.linalg.trace: partial(contractions.trace, axis1=-2, axis2=-1),
     np.linalg.vecdot: contractions.vecdot,
@@ -139,6 +147,7 @@ DEFINITIONS: dict[Any, Callable[..., Any]] = {
     np.average: sums.average,
     np.cov: statistics.cov,
     np.cumsum: statistics.cumsum,
+    np.trapezoid: statistics.trapezoid,
     np.diff: statistics.diff,
     np.corrcoef: norms.corrcoef,
     np.linalg.norm: norms.norm,
@@ -155,10 +164,10 @@ DEFINITIONS: dict[Any, Callable[..., Any]] = {
     np.fft.ifft: signals.ifft,
     np.fft.rfft: signals.rfft,
     np.fft.irfft: signals.irfft,
-    np.fft.fft2: partial(signals.along_axes, signals.fft, (-2, -1)),
-    np.fft.ifft2: partial(signals.along_axes, signals.ifft, (-2, -1)),
-    np.fft.fftn: partial(signals.along_axes, signals.fft, None),
-    np.fft.ifftn: partial(signals.along_axes, signals.ifft, None),
+    np.fft.fft2: partial(signals.along_two_axes, signals.fft),
+    np.fft.ifft2: partial(signals.along_two_axes, signals.ifft),
+    np.fft.fftn: partial(signals.along_axes, signals.fft),
+    np.fft.ifftn: partial(signals.along_axes, signals.ifft),
     # Moves
     np.append: moves.append,
     np.broadcast_to: moves.broadcast_to,
@@ -190,10 +199,32 @@ def _in_miniature(x: Any) -> Any:
     return in_order(np.zeros([min(length, 2) for length in x.shape]), order)
 
 
+def _as_zeros(x: Any) -> Any:
+    """With its shape, dtype and order in memory."""
+    return (
+        in_order(np.zeros(x.shape, getattr(x, "dtype", None)), x._order)
+        if isinstance(x, Operand)
+        else x
+    )
+
+
+def _on_zeros(function: Any, args: Any, kwargs: Any) -> Any:
+    with np.errstate(all="ignore"):
+        return function(*map_nested(_as_zeros, args), **map_nested(_as_zeros, kwargs))
+
+
 def _keep_order(function: Any, args: Any, kwargs: Any, result: Operand) -> None:
-    """As numpy does, for an element-wise function or a sum."""
+    """As numpy does."""
+    if not isinstance(result, Operand):
+        return
     small = [_in_miniature(x) for x in args if isinstance(x, (Operand, np.ndarray)) and x.ndim > 1]
-    if function in _ELEMENTWISE:
+    if function is np.einsum:
+        given = (_in_miniature(x) if isinstance(x, (Operand, np.ndarray)) else x for x in args)
+        with suppress(ValueError):  # an operand may be a list, of its full length
+            result._order = order_of(np.asarray(np.einsum(*given, **kwargs)))
+    elif function in _KEEPING_ORDER:
+        result._order = order_of(np.asarray(_on_zeros(function, args, kwargs)))
+    elif function in _ELEMENTWISE or (isinstance(function, np.ufunc) and not function.signature):
         result._order = order_of(small[0] + small[-1])
     elif function in _REDUCTIONS:
         options = {name: kwargs[name] for name in ("axis", "keepdims") if name in kwargs}
@@ -212,14 +243,6 @@ def _definition(function: Any, args: Any) -> Callable[..., Any]:
     raise refusal(function)
 
 
-def _as_zeros(x: Any) -> Any:
-    return (
-        np.broadcast_to(np.zeros((), getattr(x, "dtype", None)), x.shape)
-        if isinstance(x, Operand)
-        else x
-    )
-
-
 def _with_booleans(function: Any, args: Any, kwargs: Any) -> Any:
     """numpy tells, on zeros, whether it would give booleans, or refuse them."""
     if function in _ON_BOOLEANS and all(
@@ -229,9 +252,7 @@ def _with_booleans(function: Any, args: Any, kwargs: Any) -> Any:
     result = _defined(function, args, kwargs)
     if function is arithmetic.series_value:
         return result
-    with np.errstate(all="ignore"):
-        theirs = function(*map_nested(_as_zeros, args), **map_nested(_as_zeros, kwargs))
-    for ours, x in zip(leaves(result), leaves(theirs), strict=True):
+    for ours, x in zip(leaves(result), leaves(_on_zeros(function, args, kwargs)), strict=True):
         if isinstance(ours, Operand) and x.dtype == bool:
             if function in _SUMS_OF_PRODUCTS:
                 raise TypeError("On booleans this gives booleans. For counts, write x.astype(int).")
@@ -266,8 +287,9 @@ def _defined(function: Any, args: Any, kwargs: Any) -> Any:
         raise
     if function in _TO_BOOLEANS or function in (np.any, np.all):
         result._note_boolean()
-    for x in args if function in _ELEMENTWISE or function in _REDUCTIONS else ():
-        if x._order if isinstance(x, Operand) else type(x) is np.ndarray and order_of(x):
+    for x in args:
+        has_order = x._order if isinstance(x, Operand) else type(x) is np.ndarray and order_of(x)
+        if has_order or function is np.einsum:
             _keep_order(function, args, kwargs, result)
             break
     return result

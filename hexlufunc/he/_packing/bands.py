@@ -61,11 +61,10 @@ def _giant_steps(targets: Array, sources: Array, offsets: Array) -> Array:
 class Bands:
     """Which rotations and blocks make up a matrix. A *term* is a source after a baby step."""
 
-    nbytes = 0
-
     def __init__(self, diagonals: Diagonals) -> None:
         targets, sources, offsets = diagonals.present()
         self.largest = float(np.abs(diagonals.matrix.entries).max(initial=0))
+        self.nbytes = 4 * diagonals.matrix.entries.nbytes  # about what a cache holds with it
         is_complex = diagonals.matrix.entries.dtype.kind == "c"
         self.period = max(diagonals.period, 1 + is_complex)
         self._runs = count_of_runs(2 * diagonals.old.slots, self.period)

@@ -33,8 +33,8 @@ from hexlufunc.he._packing.diagonals import Matrix
 
 MOVES = (SELECT, RESHAPE, TRANSPOSE)
 LINEAR = (*MOVES, ADD, SUBTRACT, NEGATIVE, ADD_PLAIN, MULTIPLY_PLAIN, MATRIX, SUM)
-_MOST_ENTRIES = 2**23  # of one step
-_MOST_WORK = 2**26  # entries over all steps
+_MOST_ENTRIES = 2**23  # of one step, unless a line of the steps is that long itself
+_MOST_WORK = 8  # times as many, over all steps
 _DENSE_FILL = 0.25
 
 
@@ -55,8 +55,8 @@ class _Terms(NamedTuple):
         return matrix
 
 
-def _check(count: int) -> None:
-    if count > _MOST_ENTRIES:
+def _check(count: int, most: int = _MOST_ENTRIES) -> None:
+    if count > most:
         raise TooLarge
 
 
@@ -115,7 +115,6 @@ def _of_step(node: Node, shapes: Sequence[Shape], batch: int) -> Iterator[_Terms
     """For each operand, within one line."""
 
     def numbered(shape: Shape, within: Shape) -> Array:
-        _check(prod(within[batch:]))
         numbers = np.arange(prod(shape[batch:])).reshape(shape[batch:])
         return np.broadcast_to(numbers, within[batch:]).ravel()
 
@@ -139,14 +138,14 @@ def _of_step(node: Node, shapes: Sequence[Shape], batch: int) -> Iterator[_Terms
             yield _Terms(np.arange(len(ins)), ins, entries[(0,) * batch].ravel())
 
 
-def _after(first: _Terms, second: _Terms, sizes: Sequence[int]) -> _Terms:
+def _after(first: _Terms, second: _Terms, sizes: Sequence[int], most: int) -> _Terms:
     """`first` is sorted by its outs. `sizes` are those of the argument, between, and at the end."""
     largest = [float(np.abs(x.entries * 1.0).max(initial=0)) for x in (first, second)]
     is_whole = np.result_type(first.entries, second.entries).kind == "i"
     if not prod(largest) * sizes[1] < (2.0**60 if is_whole else 2.0**1000):
         raise TooLarge
     starts, ends = (np.searchsorted(first.outs, second.ins, side) for side in ("left", "right"))
-    if (total := int((counts := ends - starts).sum())) > _MOST_ENTRIES:
+    if (total := int((counts := ends - starts).sum())) > most:
         _check(max(sizes[0] * sizes[1], sizes[1] * sizes[2], sizes[0] * sizes[2]))
         product = (first.dense(*sizes[:2]) @ second.dense(*sizes[1:])).T
         outs, ins = np.nonzero(product)
@@ -161,7 +160,6 @@ def _added(parts: Sequence[_Terms], height: int) -> _Terms:
     outs, ins, entries = map(np.concatenate, zip(*parts, strict=True))
     order = np.argsort(places := outs * height + ins, kind="stable")
     starts = np.flatnonzero(np.diff(places[order], prepend=-1))
-    _check(len(starts))
     sums = np.add.reduceat(entries[order], starts)
     kept = order[starts[sums != 0]]
     return _Terms(outs[kept], ins[kept], sums[sums != 0])
@@ -171,20 +169,22 @@ def composed(graph: Graph, batch: int) -> tuple[Matrix, int]:
     """It leaves out what is added. It also counts the entries of the steps' own products."""
     (argument,), result = graph.arguments, graph.nodes[graph.outputs[0]]
     height, width = prod(argument.shape[batch:]), prod(result.shape[batch:])
+    most = max(_MOST_ENTRIES, *(prod(node.shape[batch:]) for node in graph.nodes))
+    _check(most, 8 * _MOST_ENTRIES)
     work = products = 0
 
     def step(number: int, node: Node, xs: list[_Terms]) -> _Terms:
         nonlocal work, products
         if not xs or node.primitive is CONSTANT:
-            _check(height)
             own = np.arange(0 if xs else height)
             return _Terms(own, own, np.ones_like(own))
         shapes, parts = [graph.nodes[x].shape for x in node.operands], []
         for x, terms, shape in zip(xs, _of_step(node, shapes, batch), shapes, strict=True):
-            parts.append(_after(x, terms, [height, prod(shape[batch:]), prod(node.shape[batch:])]))
+            parts.append(
+                _after(x, terms, [height, prod(shape[batch:]), prod(node.shape[batch:])], most)
+            )
             work, products = work + len(parts[-1].outs), products + len(terms.outs)
-            if work > _MOST_WORK:
-                raise TooLarge
+            _check(work, _MOST_WORK * most)
         return _added(parts, height)
 
     (terms,) = graph.results(graph.walk(step))

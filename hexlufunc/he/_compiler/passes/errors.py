@@ -129,12 +129,12 @@ class _Trials:
         if added.inner:
             gain = node.primitive.inner_gain(xs, *node.constants)
             yield added.inner * gain * self._fresh(node, 2, first)
-        if added.plaintext or added.number or added.weight:
+        if added.plaintext or added.number:
             gain = self._values.gain(number, node, xs)
             constant = self._study.constants[id(node.constants[0])]
             if added.plaintext:
                 yield added.plaintext * gain * self._tiled(node, 3, constant)
-            if added.weight:
+            if added.weight and node.primitive is MATRIX:
                 line = tuple(
                     x if y == 1 else 1 for x, y in zip(node.shape, gain.shape, strict=False)
                 )

@@ -7,7 +7,7 @@ them, its *root*, is used outside.
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from math import inf, prod
 from typing import NamedTuple
 
@@ -58,17 +58,16 @@ def _regions(graph: Graph, cuts: set[int]) -> list[_Region]:
             sizes = [prod(x.shape) for x in (node, *(nodes[k] for k in node.operands))]
             if node.primitive in LINEAR and len(found) == 1 and all(sizes):
                 (sources[number],) = found
-        users: defaultdict[int, set[int | None]] = defaultdict(set)
+        users: defaultdict[int, set[int | None]] = defaultdict(set)  # by their roots, if any
         members: defaultdict[int, list[int]] = defaultdict(list)
         count = len(cuts)
         for number in reversed(range(len(nodes))):
             root = None
             if number in sources:
-                if number in cuts or len(users[number]) != 1 or None in users[number]:
-                    cuts.add(number)
-                members[
-                    root := number if number in cuts else min(filter(None, users[number]))
-                ].append(number)
+                root = next(iter(users[number])) if len(users[number]) == 1 else None
+                if root is None or number in cuts:
+                    cuts.add(root := number)
+                members[root].append(number)
             for operand in operands[number]:
                 users[operand].add(root)
         if len(cuts) == count:
@@ -132,8 +131,17 @@ def _price(alone: Graph, n: int, is_result: bool, most: float) -> float:
     return min((x.price for x in placings(ended, n, most, _LAYOUTS)), default=inf)
 
 
-def _cheaper(alone: Graph, n: int, is_result: bool) -> Graph | None:
+def _likeness(alone: Graph, is_result: bool) -> Hashable:
+    """Regions that differ only in the indices of their moves, as in a loop, are priced once."""
+    constants = ([] if x.primitive is SELECT else map(id, x.constants) for x in alone.nodes)
+    pairs = zip(alone.nodes, constants, strict=True)
+    return is_result, *((x.primitive.name, x.operands, x.shape, *own) for x, own in pairs)
+
+
+def _cheaper(alone: Graph, n: int, is_result: bool, verdicts: dict[Hashable, bool]) -> Graph | None:
     """The region as one matrix, or None if it is better as it is."""
+    if verdicts.get(key := _likeness(alone, is_result)) is False:
+        return None
     try:
         matrix, products = composed(alone, batch := batch_axes(alone))
         fused, shape = _fused(alone, matrix), alone.nodes[0].shape
@@ -141,8 +149,9 @@ def _cheaper(alone: Graph, n: int, is_result: bool) -> Graph | None:
         return None
     if prod(shape[:batch]) > 1 and prod(shape) > _MOST_REHEARSED:
         return fused if np.count_nonzero(matrix.entries) <= products else None
-    price = _price(fused, n, is_result, inf)
-    return fused if _price(alone, n, is_result, price) == inf else None
+    if key not in verdicts:
+        verdicts[key] = _price(alone, n, is_result, _price(fused, n, is_result, inf)) == inf
+    return fused if verdicts[key] else None
 
 
 def _before_last_product(graph: Graph, region: _Region) -> int:
@@ -157,6 +166,7 @@ def _before_last_product(graph: Graph, region: _Region) -> int:
 def with_linear_steps_fused(graph: Graph, n: int) -> Graph:
     """The prices are for rings of this length. It gives the same graph if nothing is fused."""
     cuts, decided, uses = set(graph.outputs), dict[_Region, Graph | None](), graph.uses()
+    verdicts: dict[Hashable, bool] = {}
     while True:
         regions = [
             x for x in _regions(graph, cuts) if _may_gain([graph.nodes[k] for k in x.members])
@@ -165,7 +175,7 @@ def with_linear_steps_fused(graph: Graph, n: int) -> Graph:
             break
         for region in undecided:
             is_result = graph.outputs.count(root := region.members[-1]) == uses[root]
-            decided[region] = _cheaper(_alone(graph, region), n, is_result)
+            decided[region] = _cheaper(_alone(graph, region), n, is_result, verdicts)
             if decided[region] is None:
                 cuts.add(_before_last_product(graph, region))
     found = {x.members[-1]: (x.source, fused) for x in regions if (fused := decided[x])}

@@ -25,6 +25,7 @@ from hexlufunc.he._compiler.primitives import (
     SERIES,
 )
 from hexlufunc.he._compiler.rehearsal import encrypted, evaluator_of
+from hexlufunc.he._packing.arithmetic import layout_within
 from hexlufunc.he._packing.evaluator import OutOfDepth
 from hexlufunc.he._packing.layout import Choice
 from hexlufunc.he._packing.packed import Packed
@@ -147,6 +148,7 @@ class _Walk:
         self._model = _Limited(n, levels, most / self._share(), calls)
         self._ev, self._nodes = evaluator_of(self._model), list[Node]()
         self._clean, self._sent = _wanted_clean(graph)
+        self._choices: dict[object, Choice | None] = {}
         self._messages = 0  # their ciphertexts
 
     def _share(self) -> float:
@@ -169,18 +171,34 @@ class _Walk:
         spent = int(start) - int(ev.height(result.value)) + (number in self._clean and is_unfit)
         return float((so_far + model.price() + later) * _LEVEL_FACTOR ** (spent - 1))
 
+    def _chosen(self, number: int, node: Node, xs: Sequence[Packed]) -> Node:
+        """A step that is like an earlier one, as in a loop, gets the same choice."""
+        choices = tuple(node.primitive.choices(self._ev, xs, *node.constants))
+        if len(choices) < 2:
+            return node._replace(choice=choices[0]) if choices else node
+        layouts = (layout_within(x, x.shape) for x in xs)
+        key = (
+            choices,
+            *layouts,
+            *map(id, node.constants),
+            number in self._clean,
+            number in self._sent,
+        )
+        if key not in self._choices:
+            forms, trial = (
+                [node._replace(choice=x) for x in choices],
+                partial(self._trial, number, xs),
+            )
+            if not (found := _ever_cheaper(forms, trial, inf, _FIRST_CALLS, self._model.calls)):
+                raise _Dearer
+            self._choices[key] = found[-1].choice
+        return node._replace(choice=self._choices[key])
+
     def _step(self, number: int, node: Node, xs: list[Packed]) -> Packed:
         if not xs:
             result = encrypted(self._ev, self._model, node)
         else:
-            choices = node.primitive.choices(self._ev, xs, *node.constants)
-            if len(forms := [node._replace(choice=x) for x in choices]) > 1:
-                forms = _ever_cheaper(
-                    forms, partial(self._trial, number, xs), inf, _FIRST_CALLS, self._model.calls
-                )
-                if not forms:
-                    raise _Dearer
-            result = (node := [node, *forms][-1]).run(self._ev, xs)
+            result = (node := self._chosen(number, node, xs)).run(self._ev, xs)
         self._nodes.append(node)
         self._depth = max(self._depth, ceil(self._levels - self._ev.height(result.value)))
         if not xs or node.primitive is FINISH:

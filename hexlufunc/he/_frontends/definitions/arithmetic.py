@@ -90,14 +90,20 @@ def conjugate(x: Any) -> Any:
     return apply(primitives.CONJUGATE, [x]) if x._kind == "c" else positive(x)
 
 
-def real(val: Operand) -> Operand:
+def _part(z: Operand, factor: complex) -> Operand:
     """The factor comes first, so that it can join a product before it."""
-    return apply(primitives.TWICE_REAL, [multiply(val, 0.5)]) if val._kind == "c" else positive(val)
+    part = apply(primitives.TWICE_REAL, [multiply(z, factor)])
+    part._note_view(z, z._indices())
+    return part
+
+
+def real(val: Operand) -> Operand:
+    return _part(val, 0.5) if val._kind == "c" else val
 
 
 def imag(val: Operand) -> Operand:
     if val._kind == "c":
-        return apply(primitives.TWICE_REAL, [multiply(val, -0.5j)])
+        return _part(val, -0.5j)
     return apply(primitives.FILL, [val], np.zeros((), np.int64))
 
 
@@ -119,7 +125,7 @@ def converted(x: Operand, dtype: Any, /, *, copy: bool = True) -> Operand:
         cure = "Take its .real." if x._kind == "c" else "Round the values once they are decrypted."
         raise TypeError(f"An encrypted array cannot be cut down to {wanted}. {cure}")
     if wanted.kind == x._kind:
-        return positive(x)
+        return positive(x) if copy or x._is_boolean or wanted != DTYPES[x._kind] else x
     x._require_floats(f"This gives {wanted}, {NEEDS_FLOATS}")
     return multiply(x._as_floats(), np.ones((), wanted))
 

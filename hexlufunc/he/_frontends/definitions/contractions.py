@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Sequence
+from functools import partial
 from operator import index
 from string import ascii_letters
 from typing import Any, NamedTuple
@@ -25,7 +26,7 @@ from hexlufunc.he._frontends.definitions.basics import (
 from hexlufunc.he._frontends.definitions.matrices import is_sparse, matmul
 from hexlufunc.he._frontends.definitions.moves import flat, moved
 from hexlufunc.he._frontends.definitions.sums import total
-from hexlufunc.he._frontends.operand import Operand
+from hexlufunc.he._frontends.operand import Operand, as_constant
 
 
 class _Term(NamedTuple):
@@ -98,6 +99,10 @@ def _contraction(
                     f"The shapes {' and '.join(str(x.shape) for x in arrays)} do not suit this "
                     f"product: {lengths[label]} is not {length}."
                 )
+    if any(x._kind != "i" if isinstance(x, Operand) else x.dtype.kind in "fc" for x in arrays):
+        arrays = [
+            x if isinstance(x, Operand) else as_constant(x * 1.0) for x in arrays
+        ]  # or they could wrap
     terms = list(map(_distinct, arrays, labels))
     while len(terms) > 1:
         blanks = [y for x in terms for y in (np.broadcast_to(0, x.array.shape), x.labels)]
@@ -106,8 +111,7 @@ def _contraction(
         rest = [x for k, x in enumerate(terms) if k not in (first, second)]
         wanted = [*result, *(label for x in rest for label in x.labels)]
         terms = [*rest, _pair(terms[min(first, second)], terms[max(first, second)], wanted)]
-    found = terms[0].keeping(result).arranged(result)
-    return multiply(found, 1) if any(found is x for x in arrays) else found
+    return terms[0].keeping(result).arranged(result)
 
 
 def _subscripts(labels: Sequence[Any]) -> str:
@@ -133,11 +137,13 @@ def einsum(*operands: Any, dtype: Any = None, optimize: Any = False) -> Any:
         middle = range(len(letters), len(letters) + dots * bool(found))[::-1]
         return [*map(letters.index, before), *middle, *map(letters.index, after)]
 
-    own = list(map(labels, parts, extra))
+    own, result = list(map(labels, parts, extra)), labels(output, max(extra))
+    if len(arrays) == 1 and {*own[0]} == {*result}:  # numpy gives a view
+        return moved(partial(np.einsum, text), arrays[0])
     for array, part in zip(arrays, own, strict=True):
         if len({*zip(part, array.shape, strict=True)}) > len({*part}):
             raise ValueError(f"The shape {array.shape} has no such diagonal as {text!r} asks for.")
-    return converted(_contraction(arrays, own, labels(output, max(extra))), dtype)
+    return converted(_contraction(arrays, own, result), dtype)
 
 
 def _require_equal(a: Sequence[int], b: Sequence[int]) -> None:
@@ -164,6 +170,12 @@ def outer(a: Any, b: Any) -> Any:
     return tensordot(flat(as_operand(a)), flat(as_operand(b)), 0)
 
 
+def outer_of_rows(x1: Any, x2: Any) -> Any:
+    if np.ndim(x1) != 1 or np.ndim(x2) != 1:
+        raise ValueError("np.linalg.outer takes two rows. np.outer takes any shapes.")
+    return outer(x1, x2)
+
+
 def each_pair(operator: Callable[[Any, Any], Operand], a: Any, b: Any) -> Operand:
     """For `np.add.outer` and its like."""
     a, b = as_operand(a), as_operand(b)
@@ -185,6 +197,24 @@ def vecdot(x1: Any, x2: Any, *, axis: int = -1, keepdims: bool = False) -> Any:
     result = einsum("...i,...i->...", a, b)
     shape = np.expand_dims(np.broadcast_to(0, result.shape), axis).shape
     return with_ones(result, shape) if keepdims else result
+
+
+def matvec(x1: Any, x2: Any) -> Any:
+    _require_equal(np.shape(x1)[-1:], np.shape(x2)[-1:])
+    return einsum("...ij,...j->...i", x1, x2)
+
+
+def vecmat(x1: Any, x2: Any) -> Any:
+    _require_equal(np.shape(x1)[-1:], np.shape(x2)[-2:-1])
+    return einsum("...i,...ij->...j", conjugate(as_operand(x1)), x2)
+
+
+def solve(a: Any, b: Any) -> Operand:
+    if isinstance(a, Operand):
+        raise TypeError(
+            "The matrix must be plain. Return both sides, and solve once they are decrypted."
+        )
+    return matmul(np.linalg.inv(a), b)
 
 
 def kron(a: Any, b: Any) -> Any:

@@ -102,6 +102,6 @@ def matrix_power(a: Operand, n: int) -> Operand:
         )
     if n < 2:
         identity = np.broadcast_to(np.eye(a.shape[-1], dtype=np.int64), a.shape)
-        return multiply(a, 1) if n else apply(primitives.CONSTANT, [a], identity)
+        return a if n else apply(primitives.CONSTANT, [a], identity)
     half = matrix_power(a, n // 2)
     return matmul(half, matrix_power(a, n - n // 2) if n % 2 else half)

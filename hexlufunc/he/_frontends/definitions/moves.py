@@ -79,8 +79,14 @@ def append(arr: Any, values: Any, axis: Any = None) -> Operand:
 
 def broadcast_to(array: Operand, shape: Any, subok: bool = False) -> Operand:
     """A sum with zeros takes a rotation for each doubling, and a move one for each copy."""
-    zeros = np.broadcast_to(np.broadcast_to(0, array.shape), shape)
-    return positive(array) if zeros.shape == array.shape else add(array, zeros)
+    indices = np.broadcast_to(array._indices(), shape)
+    result = (
+        positive(array)
+        if indices.shape == array.shape
+        else add(array, np.zeros(indices.shape, np.int64))
+    )
+    result._note_view(array, indices)
+    return result
 
 
 def where(condition: Any, x: Any, y: Any) -> Operand:

@@ -138,16 +138,25 @@ def irfft(a: Operand, n: Any = None, axis: int = -1, norm: Any = None) -> Operan
 
 def along_axes(
     transform: Callable[..., Operand],
-    usual: Any,
     a: Operand,
     s: Any = None,
     axes: Any = None,
     norm: Any = None,
 ) -> Operand:
-    """For `np.fft.fft2` and its like. `usual` has their axes, or is None for all."""
-    axes = (usual or range(-(a.ndim if s is None else len(s)), 0)) if axes is None else axes
+    """For `np.fft.fftn` and its inverse."""
+    axes = range(-(a.ndim if s is None else len(s)), 0) if axes is None else axes
     if s is not None and len(s) != len(axes):
         raise ValueError(f"s={s} needs a length for each of the {len(axes)} axes.")
     for place, axis in reversed(list(enumerate(axes))):
         a = transform(a, None if s is None or s[place] == -1 else s[place], axis, norm)
     return a
+
+
+def along_two_axes(
+    transform: Callable[..., Operand],
+    a: Operand,
+    s: Any = None,
+    axes: Any = (-2, -1),
+    norm: Any = None,
+) -> Operand:
+    return along_axes(transform, a, s, axes, norm)

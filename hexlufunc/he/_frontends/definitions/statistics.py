@@ -85,11 +85,11 @@ def _product_along(x: Operand, axis: int) -> Operand:
 
 
 def product(
-    a: Operand, axis: Any = None, dtype: Any = None, *, keepdims: bool = False, initial: Any = 1
+    a: Operand, axis: Any = None, dtype: Any = None, *, keepdims: bool = False, initial: Any = None
 ) -> Any:
     x = converted(a, dtype)
     axes = tuple(range(x.ndim)) if axis is None else normalize_axis_tuple(axis, x.ndim)
-    start = as_constant(np.asarray(initial, DTYPES[x._kind]))
+    start = as_constant(np.asarray(1 if initial is None else initial, DTYPES[x._kind]))
     if not prod(x.shape[k] for k in axes):
         return add(total(x, axes, keepdims=keepdims), start)
     x = multiply(reduce(_product_along, axes, x), start)
@@ -117,3 +117,13 @@ def cov(
         multiply(products, 1 / (count - lost)), (x.shape[0],) * 2 * (x.shape[0] != 1)
     )
     return result
+
+
+def trapezoid(y: Any, x: Any = None, dx: float = 1.0, axis: int = -1) -> Operand:
+    y = as_operand(y)
+    steps: Any = dx if x is None else np.diff(x, axis=axis if np.ndim(x) > 1 else 0)
+    axis = normalize_axis_index(axis, y.ndim)
+    if np.ndim(steps) == 1:
+        steps = with_ones(as_operand(steps), (np.size(steps), *[1] * (y.ndim - axis - 1)))
+    before = (slice(None),) * axis
+    return total((y[(*before, slice(1, None))] + y[(*before, slice(-1))]) * (steps / 2), axis)

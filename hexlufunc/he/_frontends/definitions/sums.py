@@ -120,7 +120,7 @@ def average(
             others = tuple(k for k in range(a.ndim) if k not in axes)
             given = np.expand_dims(given.transpose(np.argsort(axes)), others)
         _count(a, axis, "mean")
-        if not (sums := given.sum(axes, keepdims=True) * 1.0).all():
+        if not (sums := (given * 1.0).sum(axes, keepdims=True)).all():
             raise ZeroDivisionError("The weights sum to zero, so they give no average.")
         result = total(multiply(a, given / sums), axis, keepdims=keepdims)
         sums = sums if keepdims else sums.squeeze(axes)
