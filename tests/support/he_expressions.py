@@ -268,3 +268,89 @@ class WideProgram(Program):
             "twice": lambda x: x @ matrix @ matrix.T - x,
         }
         return self.one_of(options)
+
+
+class CurvedProgram(Program):
+    """It also draws from what only `compile` takes. `closest` is the least difference that one of
+    its comparisons has met in the clear, but for ties."""
+
+    closest = np.inf
+
+    def kinds(self, x):
+        curved = [self.comparison, self.choice] + [self.function] * 2 * (not self.integers)
+        curved += [self.along_an_axis] * 2 * bool(x.ndim)
+        return super().kinds(x) + (curved * 3 if x.size else [])
+
+    one_of = WideProgram.one_of
+
+    def compared(self, a, b):
+        if isinstance(difference := a - b, np.ndarray | np.generic):
+            sizes = np.abs(np.asarray(difference, float))
+            self.closest = sizes.min(where=sizes > 0, initial=self.closest)
+        return a
+
+    def function(self, x):
+        options = {
+            "exp": np.exp,
+            "tanh": np.tanh,
+            "logistic": lambda x: 1 / (1 + np.exp(-2 * x)),
+            "gelu": lambda x: x * (1 + np.tanh(0.8 * x + 0.036 * x**3)) / 2,
+            "sin": lambda x: hx.he.apply(np.sin, 3 * x),
+            "root": lambda x: np.sqrt(x * x + 0.1),
+            "power": lambda x: (x * x + 0.5) ** -0.3,
+        }
+        if x.min() > -1.3:  # other data may reach the pole
+            options |= {"log": lambda x: np.log(x + 1.5), "inverse": lambda x: 1 / (x + 1.5)}
+        if self.rng.integers(4):
+            return self.one_of(options)
+        return self.one_of({"divide": lambda x, y: x / (y * y + 0.25)}, *self.operand(x.shape))
+
+    def comparison(self, x):
+        names = ["less", "less_equal", "greater", "greater_equal", "equal", "not_equal"]
+        f, c = getattr(np, self.pick(names)), self.compared
+        options = {
+            f.__name__: lambda x, y: f(c(x, y), y).astype(x.dtype),
+            "logic": lambda x, y: (f(c(x, y), y) & (c(x, 0) > 0) | ~(c(x, 1) < 1)).astype(x.dtype),
+            "where": lambda x, y: np.where(f(c(x, y), y), x, 2 * y),
+            "sign": lambda x, y: np.sign(c(x - y, 0)),
+        }
+        return self.one_of(options, *self.operand(x.shape[-1:]))
+
+    def choice(self, x):
+        if self.rng.integers(2):
+            return self.one_of(
+                {"maximum": np.maximum, "minimum": np.minimum}, *self.operand(x.shape)
+            )
+        low = -1 if self.integers else -0.25
+        return self.one_of(
+            {"abs": abs, "relu": lambda x: np.maximum(x, 0), "clip": lambda x: np.clip(x, low, 1)}
+        )
+
+    def along_an_axis(self, x):
+        c, edges = self.compared, np.array([-2, 0, 1, 3]) * (1 if self.integers else 0.3)
+
+        def place(search, x):
+            return search(c(x[..., :4, None], x[..., None, :4])[..., 0], -1).astype(x.dtype)
+
+        options = {
+            "max": lambda x: x[..., :3].max(-1),
+            "min": lambda x: x[:2].min(0),
+            "argmax": lambda x: place(np.argmax, x),
+            "argmin": lambda x: place(np.argmin, x),
+            "any": lambda x: (c(x, 0) > 0).any(-1).astype(x.dtype),
+            "all": lambda x: (c(x, 1) < 1).all(0).astype(x.dtype),
+            "count": lambda x: np.count_nonzero(c(x, 0), axis=0).astype(x.dtype),
+            "histogram": lambda x: np.histogram(c(x[..., None], edges), edges)[0].astype(x.dtype),
+            "sort": lambda x: np.sort(x[..., :3]),
+        }
+        if not self.integers:
+            options |= {"median": lambda x: np.median(x[:3], 0), "softmax": hx.he.softmax}
+            image = (1, *x.shape)[-max(x.ndim, 2) :]
+            options["max_pool2d"] = lambda x: hx.he.max_pool2d(
+                x.reshape(image), (1, 2), padding=(0, 1)
+            )
+            if x.size > 3 and x.std() > 0.01:
+                options |= {"std": np.std, "norm": np.linalg.norm}
+            if x.ndim == 2 and x.shape[1] > 4 and x.std(1).min() > 0.01:
+                options["corrcoef"] = np.corrcoef
+        return self.one_of(options)

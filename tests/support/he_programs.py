@@ -2,10 +2,12 @@
 
     python tests/support/he_programs.py ranges [RUNS]    how often they are right, warn, or neither
     python tests/support/he_programs.py reports [COUNT]  reports over measurements, at secure sizes
+    python tests/support/he_programs.py curved [RUNS]    as the first, for what is no polynomial
 
-print the figures of docs/programs.md.
+print the figures of docs/programs.md and docs/functions.md.
 """
 
+import re
 import sys
 import tracemalloc
 import warnings
@@ -15,6 +17,7 @@ from math import ceil, inf, prod
 from unittest import mock
 
 import numpy as np
+from he_expressions import CurvedProgram
 from he_expressions import WideProgram as Function
 from he_storage import saved
 
@@ -144,6 +147,67 @@ def print_verdicts(runs):
         print(name, dict(counts), flush=True)
 
 
+# ---- Functions that are no polynomials ----
+
+GAP, SAMPLES = 2**-8, 20
+
+
+def curved_runs(seed, integers):
+    """Five runs on data from all the ranges, and then five on data like the samples."""
+    function, rng = CurvedProgram(seed, integers, steps=1 + seed % 3), np.random.default_rng(seed)
+    tolerance, end = 10.0 ** -(2 + seed % 3), 3 if integers else 1
+    options = {
+        "n": LENGTHS[1 + seed % 3],
+        "insecure": True,
+        "ranges": (-end, end) if seed % 2 else None,
+    }
+
+    def alike():
+        return [np.asarray(function.numbers(x.shape)) for x in function.inputs]
+
+    with np.errstate(all="ignore"):
+        samples = [x for x in (alike() for _ in range(SAMPLES)) if np.isfinite(function(*x)).all()]
+    size = max(np.abs(function(*x)).max(initial=0) for x in [function.inputs, *samples])
+    try:
+        with watching():
+            program = hx.he.compile(
+                function, *function.inputs, samples=samples, tolerance=tolerance, gap=GAP, **options
+            )
+    except ValueError as error:
+        if not re.search("cannot be met|gets values from|leave its domain", str(error)):
+            raise
+        return ["refused"] * 2 * RUNS_EACH
+    allowed = tolerance * size if size > 1e-9 else program._outputs[0].allowed
+    ctx, program, verdicts = hx.he.Context.for_program(program, seed=seed), stored(program), []
+    ends = [(float(x.low), float(x.high)) for x in program.signature.arguments]
+    for run in range(2 * RUNS_EACH):
+        if run < RUNS_EACH:
+            data = [anywhere(rng, x, *y, run) for x, y in zip(function.inputs, ends, strict=True)]
+        else:
+            data = [x.clip(*y).astype(x.dtype) for x, y in zip(alike(), ends, strict=True)]
+        with watching() as caught:
+            found = ctx.decrypt(
+                stored(
+                    program(*(ctx.public().encrypt(x, argument=k) for k, x in enumerate(data))), ctx
+                )
+            )
+        function.closest = np.inf
+        text = verdict(function, data, found, allowed, caught)
+        verdicts.append("within the gap" if text == "WRONG" and function.closest < GAP else text)
+    return verdicts
+
+
+def print_curved(runs):
+    counts = Counter(), Counter()
+    for seed in range(runs // RUNS_EACH):
+        verdicts = curved_runs(seed, integers=seed % 5 == 4)
+        counts[0].update(verdicts[:RUNS_EACH])
+        counts[1].update(verdicts[RUNS_EACH:])
+        if "WRONG" in verdicts:
+            print(f"seed {seed}: {verdicts}", flush=True)
+    print("from all the ranges", dict(counts[0]), "\nlike the samples", dict(counts[1]))
+
+
 # ---- Reports ----
 
 
@@ -226,5 +290,6 @@ def print_reports(count):
 
 if __name__ == "__main__":
     commands = {"ranges": (print_verdicts, 20_000), "reports": (print_reports, 50)}
+    commands["curved"] = print_curved, 5000
     command, usual = commands[sys.argv[1]]
     command(int(sys.argv[2]) if sys.argv[2:] else usual)

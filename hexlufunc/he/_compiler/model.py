@@ -180,6 +180,9 @@ class ModelScheme:
         self.seconds += seconds
         self.encoding_seconds += seconds * self._is_keeping
 
+    def expect(self, count: int) -> None:
+        """As in `Evaluator`."""
+
     @contextmanager
     def keeping(self) -> Iterator[None]:
         """What is made meanwhile is kept for later runs."""

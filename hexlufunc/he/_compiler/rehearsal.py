@@ -52,6 +52,9 @@ class _Modelled(Evaluator):
         with self.scheme.keeping():
             return super().kept(key, make)
 
+    def expect(self, count: int) -> None:
+        self.scheme.expect(count)
+
     def zeros(self, like: Value, grid: Shape) -> Value:
         zeros = super().zeros(like, grid)
         return zeros.with_ct(self.scheme.new(zeros.ct, origin=None, errors=Errors(), spare=0))
@@ -92,7 +95,7 @@ class _Approximate(_Modelled, ApproximateEvaluator):
         """The primitive's gains tell what becomes of the roundings within."""
         result, power = super().polyval(series, value)
         ct, rounding = sketch(result.ct), self.scheme.rounding / result.ct.scale
-        at_zero = abs(series.as_numpy().deriv()(0)) * sketch(value.latest.ct).spare
+        at_zero = abs(series.as_numpy().deriv()(series.offset)) * sketch(value.latest.ct).spare
         ct.errors = Errors(inner=rounding, number=0.5 / ct.scale)
         ct.spare = hypot(at_zero, rounding)
         return result, power

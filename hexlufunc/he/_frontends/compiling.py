@@ -100,7 +100,9 @@ def _report(plan: Plan, outputs: Sequence[Output]) -> Report:
     reply = sum(x.value.ct.nbytes for x in found.results)
     sizes = plan.key_bytes, found.input_bytes, reply, plan.key_bytes + meter["peak"]
     error = float(max(x.expected for x in outputs))
-    return Report._make([plan.scheme.n, found.depth, *counts, *sizes, found.model.seconds, error])
+    return Report._make(
+        [plan.scheme.n, found.depth, *counts, *sizes, float(found.model.seconds), error]
+    )
 
 
 def _signature(plan: Plan, arguments: Sequence[Argument]) -> Signature:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hexlufunc.he._compiler.approximation.expansion import expanded
+from hexlufunc.he._compiler.approximation.ideal import STEP
 from hexlufunc.he._compiler.approximation.sites import Survey
 from hexlufunc.he._compiler.graph import Graph, Node
 from hexlufunc.he._compiler.passes import approximate, exact
@@ -36,6 +37,7 @@ class Job(NamedTuple):
     arguments: Sequence[Argument]
     probes: Callable[[], Sequence[Sample]]
     options: Options
+    may_assure: bool = True  # whether the approximations, if any, hold in all the ranges
 
     def with_ranges(self, graph: Graph) -> Graph:
         seen, bounds = observed(graph, self.samples), list(map(bounds_of, self.arguments))
@@ -45,7 +47,8 @@ class Job(NamedTuple):
 class Goal(NamedTuple):
     """For a result: the kind of its dtype, its usual size, and the error that it may have.
 
-    Approximations take up to `set_aside` of that error, and `approximated` on the samples.
+    Approximations take up to `set_aside` of that error, and `approximated` on the samples. If it
+    `has_gaps`, a comparison of floats may leave a value between 0 and 1, with much noise.
     """
 
     kind: str
@@ -53,6 +56,7 @@ class Goal(NamedTuple):
     allowed: float
     set_aside: float = 0
     approximated: float = 0
+    has_gaps: bool = False
 
 
 def goals_of(
@@ -77,8 +81,13 @@ def approximated(
     bounds = list(map(bounds_of, job.arguments))
     survey = Survey(graph, job.samples, bounds, given, gap)
     found = expanded(graph, survey, job.samples, bounds, [x.allowed / 2 for x in goals], check)
+    has_gaps = any(
+        x.primitive is STEP and graph.nodes[x.operands[0]].kind == "f" for x in graph.nodes
+    )
     pairs = zip(goals, found.errors, strict=True)
-    goals = [x._replace(set_aside=x.allowed / 2, approximated=y) for x, y in pairs]
+    goals = [
+        x._replace(set_aside=x.allowed / 2, approximated=y, has_gaps=has_gaps) for x, y in pairs
+    ]
     goals += [Goal("f", 1, _INTEGER_ERROR)] * (found.graph.alarm_limit > 0)
 
     def is_served(probe: Sample) -> bool:
@@ -88,7 +97,7 @@ def approximated(
 
     probes = cache(lambda: list(filter(is_served, job.probes())))
     lines = [graph.nodes[k].source for k, x in survey.sites.items() if x.is_observed]
-    return found.graph, goals, job._replace(probes=probes), lines
+    return found.graph, goals, job._replace(probes=probes, may_assure=found.is_assured), lines
 
 
 def _sizes(graph: Graph, job: Job) -> list[float]:
@@ -175,7 +184,7 @@ def plan_approximate(
     allowed, bounds = [x.allowed - x.set_aside for x in goals], list(map(bounds_of, job.arguments))
     for graph in map(job.with_ranges, graphs):
         probes = cache(partial(_unnoticed, graph, job, [x.size for x in goals]))
-        task = Task(graph, job.samples, allowed, job.options, bounds, probes)
+        task = Task(graph, job.samples, allowed, job.options, bounds, probes, job.may_assure)
         try:
             plan = approximate.choose(task, None)
         except (OutOfDepth, TooDeep):
@@ -193,11 +202,12 @@ def _limits(size: float, error: float) -> Limits:
 
 
 def _float_output(is_assured: bool, node: Node, goal: Goal, error: float) -> Output:
-    kind, size, allowed, set_aside, approximated = goal
+    kind, size, allowed, set_aside, approximated, has_gaps = goal
     limits = _limits(node.span.peak + allowed, allowed - set_aside)
     if not is_assured:
         size = min(node.span.peak, 2**MARGIN_BITS * size)
         limits = _limits(size + allowed, max((allowed - set_aside) / 4, error))
+    limits = limits._replace(error=limits.size) if has_gaps else limits
     return Output(kind, allowed, (error + approximated) * (kind in "fc"), limits)
 
 

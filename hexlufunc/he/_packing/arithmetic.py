@@ -150,14 +150,25 @@ def conjugate(ev: Evaluator, x: Packed) -> Packed:
     return Packed(ev.conjugate(x.value), x.layout)
 
 
+def _resting_place(series: Series) -> float:
+    """What unused slots count as. Where it is steep, as a sign is at 0, their noise swells."""
+    places = np.linspace(0, 0.9, 256)
+    slopes = np.abs(series.as_numpy().deriv()(places))
+    return float(places[slopes.argmin()]) if series.is_chebyshev and slopes[0] > 1 else 0
+
+
 def polynomial(ev: Evaluator, x: Packed, series: Series, is_watched: bool = False) -> Packed:
     """Unused slots are zero at the start and at the end, so none leaves the domain."""
     if not isinstance(ev, ApproximateEvaluator):
         raise TypeError(f"This polynomial has coefficients that are not whole, {NEEDS_FLOATS}")
     x = cleaned(ev, resolved(ev, x))
-    coefficients, at_zero = series.coefficients.copy(), series.as_numpy()(0)
-    coefficients[0] -= at_zero
-    value, power = ev.polyval(Series(coefficients, series.is_chebyshev), x.value)
-    result = add_plain(ev, Packed(value, x.layout), np.asarray(at_zero))
+    rest = 0 if _has_no_zeros(x.layout) else _resting_place(series)
+    coefficients, at_rest = series.coefficients.copy(), series.as_numpy()(rest)
+    coefficients[0] -= at_rest
+    ready = Packed(ev.ready(x.value, series.depth), x.layout)  # later steps on x start from that
+    moved = add_plain(ev, ready, np.asarray(-rest)).value
+    moved = ev.rearranged(ready.value, moved) if rest else moved
+    value, power = ev.polyval(Series(coefficients, series.is_chebyshev, rest), moved)
+    result = add_plain(ev, Packed(value, x.layout), np.asarray(at_rest))
     result.forms.update({"power": Packed(power, x.layout)} if is_watched else {})
     return result

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from functools import partial, reduce
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -42,6 +43,8 @@ def _pairs(first: Array, second: Array) -> tuple[Array, Array]:
 
 def _giant_steps(targets: Array, sources: Array, offsets: Array) -> Array:
     """For each offset the one that it takes: a multiple of the power of two that costs least."""
+    if not offsets.any():
+        return offsets
     (read, by_source), (written, by_target) = _pairs(sources, offsets), _pairs(targets, offsets)
 
     def giants(values: Array, span: int, middle: int) -> Array:
@@ -51,11 +54,22 @@ def _giant_steps(targets: Array, sources: Array, offsets: Array) -> Array:
         babies = _pairs(read, by_source - giants(by_source, *split))[1]
         moves = np.count_nonzero(_pairs(written, giants(by_target, *split))[1])
         return float(
-            _BABY_COST * np.count_nonzero(babies) + _KEY_COST * len(np.unique(babies)) + moves
+            _BABY_COST * np.count_nonzero(babies)
+            + _KEY_COST * len(distinct(babies - babies.min()))
+            + moves
         )
 
     spans = (1 << k for k in range(int(np.abs(by_source).max()).bit_length() + 2))
     return giants(offsets, *min(((x, y) for x in spans for y in {0, x // 2}), key=cost))
+
+
+def _chained(ev: Evaluator, value: Value, steps: list[int]) -> Value:
+    """The rotations by these rising steps in one batch, each from its neighbour nearer to zero."""
+    found = {0: value}
+    for side in [x for x in steps if x > 0], [x for x in reversed(steps) if x < 0]:
+        for before, step in pairwise([0, *side]):
+            found[step] = ev.rotated(found[before], step - before)
+    return ev.joined([found[step] for step in steps])
 
 
 class Bands:
@@ -121,11 +135,15 @@ class Bands:
             for giant, terms in band.links.items()
         }
 
-    def _terms(self, ev: Evaluator, value: Value) -> Value:
+    def _terms(self, ev: Evaluator, value: Value, is_chained: bool) -> Value:
         parts = []
         for steps, members in self._groups:
             part = ev.taken(value, members)
-            part = ev.rotation(part, steps) if steps != [0] else part
+            part = (
+                _chained(ev, part, steps)
+                if is_chained or steps == [0]
+                else ev.rotation(part, steps)
+            )
             parts.append(part.reshaped((len(steps) * len(members), value.ct.shape[1])))
         return ev.joined(parts)
 
@@ -150,8 +168,11 @@ class Bands:
                 sides += [] if total is None else [total]
             yield reduce(ev.add, sides)
 
-    def __call__(self, ev: Evaluator, diagonals: Diagonals, value: Value) -> Value:
+    def __call__(
+        self, ev: Evaluator, diagonals: Diagonals, value: Value, is_chained: bool
+    ) -> Value:
         """From a batch of shape (sources, lines) that is ready, to (targets, lines)."""
+        ev.expect(sum(len(band.links) for band in self._bands))
         blocks, ct = self._blocks(diagonals), value.ct
         weights = sum(x.shape[0] * x.shape[1] for x in blocks.values())
 
@@ -162,5 +183,7 @@ class Bands:
         kept, lines = ev.kept((self, ct.level, ct.scale), encode), ct.shape[1]
         size = len(self._sources) * ct.nbytes // (ct.shape[0] * lines)
         at_once = max(_TERM_BYTES // size, 1) if self._babies.any() else lines
-        parts = (self._terms(ev, value[:, k : k + at_once]) for k in range(0, lines, at_once))
+        parts = (
+            self._terms(ev, value[:, k : k + at_once], is_chained) for k in range(0, lines, at_once)
+        )
         return ev.joined([ev.joined(list(self._sums(ev, x, blocks, kept))) for x in parts], 1)

@@ -75,8 +75,10 @@ class Matrix(NamedTuple):
 
 def distinct(numbers: Array) -> Array:
     """`np.unique` of those that are not negative, which needs no sort if they are few."""
-    is_dense = numbers.max(initial=0) <= 8 * numbers.size
-    return np.flatnonzero(np.bincount(numbers)) if is_dense else np.unique(numbers)
+    if numbers.max(initial=0) <= 8 * numbers.size:
+        return np.flatnonzero(np.bincount(numbers))
+    ordered = np.sort(numbers)  # far quicker than numpy's hashing
+    return np.asarray(ordered[np.diff(ordered, prepend=-1) > 0])
 
 
 class Diagonals:

@@ -135,7 +135,7 @@ class Evaluator(ABC):
         """Bootstrap now, if the scheme can and fewer levels are left."""
         return
 
-    # ---- What a rehearsal must be told, to follow the errors ----
+    # ---- What a rehearsal must be told ----
 
     def rearranged(self, old: Value, new: Value) -> Value:
         """Give `new`, which holds the values of `old`, though maybe in other slots."""
@@ -144,6 +144,10 @@ class Evaluator(ABC):
     def with_zeros(self, old: Value, new: Value, count: float) -> Value:
         """Give `new`, each of whose slots has summed so many unused slots of `old`."""
         return new
+
+    def expect(self, count: int) -> None:
+        """So many products with plaintexts will follow. A search may give up at once."""
+        return
 
     # ---- What each kind of scheme defines ----
 

@@ -216,6 +216,7 @@ def gathered(ev: Evaluator, x: Packed, bits: Sequence[Bits]) -> Packed:
     pairs = wanted * x.value.ct.shape[0] + found
     order = np.argsort(pairs, kind="stable")
     starts = np.flatnonzero(np.diff(pairs[order], prepend=-1, append=-1))
+    ev.expect(len(starts) - 1)
     shifts = np.minimum.reduceat((origin - to)[order], starts[:-1])
     if len(np.unique(shifts)) <= _FEW_SHIFTS:
         shifts[:] = 0

@@ -1,9 +1,10 @@
-"""Products with a plain matrix: the layouts that their results can take, and two ways to get there.
+"""Products with a plain matrix: the layouts that their results can take, and the ways to get there.
 
 | method | how |
 |---|---|
 | "pairs" | a `LinearMap` for each pair of tiles, whose baby steps cost least |
 | "bands" | see `bands.py` |
+| "chained bands" | the same, but each baby step starts from the one before, and shares its key |
 
 With "folded" before its name, bits that the lines give up are summed by rotations. That takes fewer
 diagonals, and may leave junk.
@@ -35,7 +36,14 @@ from hexlufunc.he._packing.layout import (
 )
 from hexlufunc.he._packing.packed import Packed, folded, resolved, spread
 
-MATRIX_METHODS = ("pairs", "bands", "folded pairs", "folded bands")
+MATRIX_METHODS = (
+    "pairs",
+    "bands",
+    "folded pairs",
+    "folded bands",
+    "chained bands",
+    "folded chained bands",
+)
 _MOST_PAIRS = 16  # beyond so many, sharing the rotations always pays
 
 # ---- Layouts ----
@@ -114,6 +122,7 @@ def matrix_choices(ev: Evaluator, x: Packed, matrix: Matrix) -> list[Choice]:
             _choice(method, layout, matrix, bits)
             for method in MATRIX_METHODS
             if ("pairs" not in method or old.tiles * new.tiles <= _MOST_PAIRS)
+            and ("chained" not in method or old.owned & new.owned)
             and ("folded" not in method or old.owned & ~new.owned)
         ]
     return list(dict.fromkeys(choices))
@@ -144,11 +153,11 @@ def _by_pairs(ev: Evaluator, diagonals: Diagonals, value: Value) -> Value:
     return ev.joined(list(sums.values()))
 
 
-def _by_bands(ev: Evaluator, diagonals: Diagonals, value: Value) -> Value:
+def _by_bands(ev: Evaluator, diagonals: Diagonals, value: Value, is_chained: bool) -> Value:
     make = partial(diagonals.matrix.derived, ("bands", diagonals.key), partial(Bands, diagonals))
     bands = ev.kept(("bands", diagonals.matrix.key(), diagonals.key), make)
     count, *lines = value.ct.shape
-    targets = bands(ev, diagonals, value.reshaped((count, prod(lines))))
+    targets = bands(ev, diagonals, value.reshaped((count, prod(lines))), is_chained)
     return targets.reshaped((diagonals.new.tiles, *lines))
 
 
@@ -185,7 +194,11 @@ def contracted(
     # Later steps start from a value that was made ready, and stored keys serve only their levels.
     value = x.value if by_pairs and diagonals.old.tiles > 1 else ev.ready(x.value)
     value = value.reshaped(lines).with_data(lambda data: data.swapaxes(0, 1))
-    value = (_by_pairs if by_pairs else _by_bands)(ev, diagonals, value)
+    value = (
+        _by_pairs(ev, diagonals, value)
+        if by_pairs
+        else _by_bands(ev, diagonals, value, "chained" in method)
+    )
     parts = value.with_data(lambda data: data.swapaxes(0, 1)).reshaped(result.grid)
     value, result = folded(ev, parts, result, bits_of(summed))
     padding = diagonals.old.tiles * prod(diagonals.old.tile) - prod(diagonals.old.shape)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import default_rng  # now, as a lazy import could hang a forked child
@@ -18,6 +19,17 @@ _MOST_SAMPLES = 3
 _PATTERNS = 3  # errors that are all alike, that have the sign of the operand, and random ones
 # For other data than the samples a gain is taken from the ranges, up to so many times theirs.
 _MARGINS = {True: 64, False: 8}  # by whether few values were seen
+
+
+class Shares(NamedTuple):
+    """The error that each site may have; and by site and by result, its gain on the samples.
+
+    If it `is_assured`, those errors are small enough for all inputs in the ranges.
+    """
+
+    errors: dict[int, float]
+    gains: Array
+    is_assured: bool
 
 
 def _gains(
@@ -78,11 +90,10 @@ def shares(
     samples: Sequence[Sample],
     ranges: Sequence[Interval],
     allowed: Sequence[float],
-) -> tuple[dict[int, float], Array]:
-    """The error that each site may have; and by site and by result, its gain on the samples.
-
-    The sites that reach a result, or the operand of a later one, get equal shares of its limit.
-    """
+) -> Shares:
+    """The sites that reach a result, or the operand of a later one, share its limit equally."""
+    if not sites:
+        return Shares({}, np.zeros((0, len(allowed))), True)
     later = [(graph.nodes[k].operands[0], x.slack) for k, x in sites.items() if x.slack]
     watched, limits = [*graph.outputs, *(k for k, _ in later)], [*allowed, *(x for _, x in later)]
     usual = np.max(
@@ -97,4 +108,5 @@ def shares(
         each = np.where(
             gains > 0, np.divide(limits, gains * np.count_nonzero(gains, axis=0)), np.inf
         )
-    return dict(zip(sites, each.min(axis=1).tolist(), strict=True)), usual[:, : len(allowed)]
+    errors = dict(zip(sites, each.min(axis=1).tolist(), strict=True))
+    return Shares(errors, usual[:, : len(allowed)], bool((gains >= worst).all()))

@@ -17,6 +17,7 @@ from hexlufunc.he._compiler.approximation.sites import Site, Survey
 from hexlufunc.he._compiler.approximation.terms import Term
 from hexlufunc.he._compiler.graph import Builder, Graph, Node, rewritten
 from hexlufunc.he._compiler.intervals import Interval
+from hexlufunc.he._compiler.passes.pruning import live_steps
 from hexlufunc.he._compiler.passes.ranges import Sample
 from hexlufunc.he._compiler.primitives import ALARM, MULTIPLY
 
@@ -30,6 +31,7 @@ class Expanded(NamedTuple):
 
     graph: Graph
     errors: list[float]
+    is_assured: bool  # as in `Shares`
 
 
 def _terms(node: Node) -> int:
@@ -106,16 +108,13 @@ def expanded(
 ) -> Expanded:
     """The nodes must have what was `seen`. If there is an alarm, it is the last output."""
     nodes, sites, factors = graph.nodes, survey.sites, _factors(graph)
-    errors, gains = (
-        shares(graph, sites, samples, ranges, allowed)
-        if sites
-        else ({}, np.zeros((0, len(allowed))))
-    )
+    errors, gains, is_assured = shares(graph, sites, samples, ranges, allowed)
     for number in sites:
         size = 1 if nodes[number].primitive is STEP else survey.spans[number].peak
         errors[number] = min(errors[number], _LARGEST_ERROR * (size or 1))
     terms = sum(_terms(nodes[k]) for k, x in sites.items() if x.is_observed and has_alarm)
     alarms: list[int] = []
+    feeding = live_steps(graph._replace(outputs=tuple(nodes[k].operands[0] for k in sites)))
 
     def rewrite(new: Builder, number: int, node: Node) -> int:
         xs, span = [Term(new, x, node.source, []) for x in node.operands], survey.spans[number]
@@ -133,7 +132,7 @@ def expanded(
         if number not in sites:
             return new.add(node.primitive, node.operands, *node.constants, source=node.source)
         site, error, factor = sites[number], errors[number], factors.get(number, 1)
-        need = Need(site.low, site.high, error, terms * site.is_observed)
+        need = Need(site.low, site.high, error, terms * site.is_observed, number in feeding)
         value = _method(node, site, need, factor).write(xs[0])
         for x in xs[0].watched:
             alarms[:] = [new.add(ALARM, [x, *alarms], np.array(_terms(node)), source=node.source)]
@@ -144,4 +143,5 @@ def expanded(
     return Expanded(
         found._replace(outputs=(*found.outputs, *alarms)),
         (np.array([*errors.values()]) @ gains).tolist(),
+        is_assured,
     )

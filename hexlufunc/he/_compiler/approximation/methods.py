@@ -38,6 +38,7 @@ class Need(NamedTuple):
     high: float
     error: float
     terms: int
+    must_be_real: bool  # another approximation follows, which cannot bear much imaginary noise
 
     def reach(self, index: int) -> float:
         return cosh(acosh(2 * self.terms + 1) / index)
@@ -245,19 +246,22 @@ def _sign(need: Need, low: float, error: float) -> Sign | None:
     if (found := composed_sign(least, error, _WATCHED_LEVELS * (need.terms > 0))) is None:
         return None
     stages = widened(found.stages[0], need.reach(8) * (1 + low * _NOISE_SHARE)), *found.stages[1:]
-    return found._replace(stages=stages, noises=(low * _NOISE_SHARE, *found.noises[1:]))
+    return found._replace(
+        stages=stages, noises=(low * _NOISE_SHARE, *found.noises[1:])
+    ).with_imaginary_noise()
 
 
 def _of_sign(y: Term, sign: Sign, need: Need, factor: float, addend: float) -> Term:
-    """The sign times a factor, plus an addend."""
+    """The sign times a factor, plus an addend. Where it is steep, so is its noise."""
     last = sign.stages[-1] * factor
     last[0] += addend
+    last /= 1 + need.must_be_real
     for place, (stage, noise) in enumerate(
         zip((*sign.stages[:-1], last), sign.noises, strict=True)
     ):
         y = y.absorbing(noise).series(stage, Basis.CHEBYSHEV if place else need.basis)
     size = abs(factor) * (1 + sign.error)
-    return y.within(addend - size, addend + size)
+    return (y.twice_real() if need.must_be_real else y).within(addend - size, addend + size)
 
 
 def _size(sign: Sign) -> tuple[int, int]:
@@ -288,7 +292,8 @@ def for_ramp(need: Need, slope: int, gap: float) -> Iterator[Method]:
         sign = _sign(need, min(max(low, gap / bound), 1 / 2), allowed)
         # The noise may move a value towards zero, by a share of the least.
         if sign and (
-            is_whole or (sizes * (1 - sign((sizes - sign.noises[0] / 4).clip(0)))).max() <= allowed
+            is_whole
+            or (sizes * (1 - sign((sizes - low * _NOISE_SHARE / 4).clip(0)))).max() <= allowed
         ):
             depth, products = _size(sign)
 

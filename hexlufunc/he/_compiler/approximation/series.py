@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from functools import lru_cache
 from itertools import count
-from math import floor, log2
+from math import floor, log2, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -72,6 +72,24 @@ class Sign(NamedTuple):
         for stage in self.stages:
             y = Chebyshev(stage)(y)
         return y
+
+    def with_imaginary_noise(self) -> Sign:
+        """The stages leave room for real noise. Imaginary noise grows with their slopes instead.
+
+        At v + i e a stage of degree d is off by about (d e)**2 / (1 - v**2) / 4.
+        """
+        y = np.concatenate([np.linspace(0, 1, 4096), np.geomspace(self.low / 16, 1, 4096)])
+        slopes, bearable = [], []
+        for stage, room in zip(self.stages, (*self.noises[1:], 1), strict=True):
+            width = np.sqrt(np.maximum(1 - y * y, _ROOM - 1)) / (len(stage) - 1)
+            bearable.append(width * min(2 * sqrt(room), 1 / 4))
+            slopes.append(np.abs(Chebyshev(stage).deriv()(y)))
+            y = Chebyshev(stage)(y)
+        noises, most = [], np.inf
+        for noise, slope, own in list(zip(self.noises, slopes, bearable, strict=True))[::-1]:
+            most = np.minimum(own, most / np.maximum(slope, 2**-30))
+            noises.append(min(noise, float(np.min(most)) / 2))
+        return self._replace(noises=tuple(noises[::-1]))
 
     def followed_by(self, degree: int) -> Sign:
         """The last stage is scaled down to end below 1, and another is added."""

@@ -20,6 +20,7 @@ FEW_VALUES = 1000  # so few on the samples tell a range badly
 _MOST_RESAMPLES, _RESAMPLED_ELEMENTS = 200, 2**24
 _AFFORDABLE_WIDTH = 2  # of a proved range, over that of the observed one with its margin
 _MOST_GROWTH = 2**10  # of a function's values, from the samples to the end of a margin
+_LEAST_FACTOR = 4  # by which a value may come nearer to a pole than on the samples
 _PROVED_INTEGERS = 2**20
 _SLACK = 2**-7  # of a range's width
 GAP_SHARE = 2**-10
@@ -69,31 +70,41 @@ def _is_tame(f: Function, start: float, end: float, peak: float) -> bool:
     return bool(np.abs(f.on(*ends)[1]).max() <= _MOST_GROWTH * peak) and is_continuous(f.at, *ends)
 
 
-def _towards(f: Function | None, start: float, end: float, peak: float, share: float) -> float:
-    """The end; or if the function fails or soars before it, this share of the way to there."""
+def _way(f: Function | None, start: float, end: float, peak: float) -> float:
+    """The share of the way that comes before the function fails or soars. Else it is 1."""
     if f is None or start == end or _is_tame(f, start, end, peak):
-        return end
-    near, far = -60.0, 0.0  # as powers of two of the way
+        return 1
+    found, near, far = 0.0, -50.0, 0.0  # as powers of two
     for _ in range(14):
-        middle = (near + far) / 2
-        near, far = (
-            (middle, far)
-            if _is_tame(f, start, start + 2**middle * (end - start), peak)
-            else (near, middle)
-        )
-    return float(start + share * 2**near * (end - start))
+        if _is_tame(f, start, start + 2 ** (middle := (near + far) / 2) * (end - start), peak):
+            found, near = 2**middle, middle
+        else:
+            far = middle
+    return found
 
 
 def _with_margin(f: Function | None, seen: Span, likely: Span, count: int, peak: float) -> Span:
-    """The fewer the values that were seen, the wider."""
-    width = likely.high - likely.low
-    margin = width * (1 if count < 100 else 1 / 2 if count < 100_000 else 1 / 4)
-    margin = max(margin, likely.peak * (1 if count < 100 else 1 / 8)) or 1
-    share = 31 / 32 if count < 100 else 7 / 8
-    return Span(
-        _towards(f, seen.low, likely.low - margin, peak, share),
-        _towards(f, seen.high, likely.high + margin, peak, share),
+    """The fewer the values that were seen, the wider. Towards a pole the margin is a factor."""
+    width, share = (
+        likely.high - likely.low,
+        1 if count < 100 else 1 / 2 if count < 100_000 else 1 / 4,
     )
+    margin = share * max(width, likely.peak * (1 if count < 100 else 1 / 4)) or 1
+
+    def beyond(start: float, wanted: float) -> float:
+        further = start + (wanted - start) * _LEAST_FACTOR / (_LEAST_FACTOR - 1)
+        if (way := _way(f, start, further, peak)) == 1:
+            return wanted
+        room = way * (further - start)
+        factor = (1 + width / abs(room)) ** share if room else 1
+        return float(start + room * (1 - 1 / min(max(factor, _LEAST_FACTOR), _MOST_GROWTH)))
+
+    return Span(beyond(seen.low, likely.low - margin), beyond(seen.high, likely.high + margin))
+
+
+def _with_slack(f: Function | None, start: float, more: float, peak: float) -> float:
+    way = _way(f, start, start + 4 * more, peak)
+    return start + more * way
 
 
 def clamped(x: Interval, site: Site) -> Interval:
@@ -163,11 +174,16 @@ class Survey:
         most = (16 if is_tight else _AFFORDABLE_WIDTH) * (observed.high - observed.low)
         if not proved.high - proved.low <= most:
             return False
+        # A function is dear near the end of its domain, so go there only if the samples do.
         ends = zip(self._graph.nodes[operand].seen[:2], proved[:2], strict=True)
-        return f is None or all(x == y or _is_tame(f, x, y, node.seen.peak) for x, y in ends)
+        return f is None or all(
+            x == y or _is_tame(f, x, y + (y - x) / 32, node.seen.peak) for x, y in ends
+        )
 
     def _site(self, number: int, node: Node, interval: Interval) -> Site:
         operand, proved = self._graph.nodes[node.operands[0]], Span.of(interval)
+        if -(2**-40) * proved.high < proved.low < 0 <= operand.seen.low:  # a rounding of the bound
+            proved = proved._replace(low=0)
         f = node.primitive.plain if isinstance(node.primitive.plain, Function) else None
         count, seen, peak = prod(operand.shape) * self._count, operand.seen, node.seen.peak
         observed = _with_margin(
@@ -188,10 +204,7 @@ class Survey:
         # A value at a proved end must not raise the alarm by its noise.
         more = _SLACK * width * (self._is_rough[node.operands[0]] or is_observed or low == high)
         peak = 0 if f is None else float(np.abs(f.on(low, high)[1]).max())
-        ends = (
-            _towards(f, low, low - more, peak, 1 / 4),
-            _towards(f, high, high + more, peak, 1 / 4),
-        )
+        ends = _with_slack(f, low, -more, peak), _with_slack(f, high, more, peak)
         slack = (
             max(min(low - ends[0], ends[1] - high), 2**-24 * width)
             * self._is_rough[node.operands[0]]

@@ -38,6 +38,9 @@ class Term(NamedTuple):
             return self._step(primitives.MULTIPLY, others=(other.number,))
         return self._step(primitives.MULTIPLY_PLAIN, float(other))
 
+    def twice_real(self) -> Term:
+        return self._step(primitives.TWICE_REAL)
+
     def cleared(self) -> Term:
         return self._step(primitives.CLEAR)
 

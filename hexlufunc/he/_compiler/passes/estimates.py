@@ -35,6 +35,7 @@ class Task(NamedTuple):
     options: Options
     ranges: Sequence[Interval] | None = None
     probes: Callable[[], Sequence[Sample]] = tuple
+    may_assure: bool = True  # if not, it is no use to pay for all the ranges
 
     def usual_bits(self) -> float:
         """Those before the point, of the largest result on the samples."""
@@ -95,7 +96,7 @@ class Estimator:
             return errors.on_samples(graph, added, task.samples, watched)
         if data is Data.PROBES and (probes := task.probes()):
             return errors.on_samples(graph, added, probes, watched)
-        if data is Data.RANGES and task.ranges and graph.is_proved:
+        if data is Data.RANGES and task.ranges and graph.is_proved and task.may_assure:
             return errors.in_ranges(graph, added, task.ranges, watched)
         return np.full((2, len(watched)), inf)
 

@@ -83,7 +83,7 @@ def _is_product(node: Node) -> bool:
 def _may_gain(steps: Sequence[Node]) -> bool:
     """Moves alone are carried out together anyway, and factors alone have been folded."""
     costly = [x.primitive for x in steps if _is_product(x) or x.primitive in (SELECT, SUM)]
-    mixes = MATRIX in costly or SELECT in costly
+    mixes = MATRIX in costly or SELECT in costly or (SUM in costly and len(costly) > 2)
     return len(costly) > 1 and mixes and any(x.primitive not in MOVES for x in steps)
 
 

@@ -33,13 +33,14 @@ from hexlufunc.he._packing.replies import is_fit_to_send
 from hexlufunc.he._rlwe.parameters import Parameters
 
 _MESSAGE_BYTE = 8e-9  # seconds, as at 1 Gbit/s
-_KEY_BYTE = 4e-10  # keys serve many requests
+_KEY_BYTE = 2e-9  # keys serve many requests
 _ENCODING_SHARE = 0.2  # and so do the encodings of the weights
 _LATER_BYTE = 1e-9  # what later steps are taken to cost, for the size of a result
 _LEVEL_FACTOR = 1.3  # a level makes every step dearer
 _GAIN = 0.97  # a later choice must be so much cheaper than an earlier one
-_SEARCH_NODES = 4000  # over all the layouts that are tried
+_SEARCH_NODES = 6000  # over all the layouts that are tried; a product counts ten times
 _SPARE_LEVELS = 3
+_CALLS_FOR_A_PRODUCT = 3  # at least: its encoding, itself, and a sum
 _FIRST_CALLS = 2000  # of the scheme, that a rehearsal gets in the first round
 
 T = TypeVar("T")
@@ -70,6 +71,10 @@ class _Limited(ModelScheme):
         if self.calls < 0:
             raise _Unfinished
 
+    def expect(self, count: int) -> None:
+        if _CALLS_FOR_A_PRODUCT * count > self.calls:
+            raise _Unfinished
+
     def price(self) -> float:
         keys: int = sum(map(self.parameters.key_bytes, self.rotation_levels.values()))
         return self.seconds - (1 - _ENCODING_SHARE) * self.encoding_seconds + _KEY_BYTE * keys
@@ -84,11 +89,12 @@ def _ever_cheaper(
 ) -> list[T]:
     """Each that was cheaper than all before it. `price` takes a bound, and a number of calls.
 
-    A bad option may take very long to rehearse. So it waits, until a better one has set the bound.
+    A bad option may take very long to rehearse. So it waits for a later round, with more calls.
+    Once there is a price to beat, the others get one such round.
     """
     found: list[T] = []
     while options:
-        waiting = []
+        waiting, is_last = [], bool(found)
         for option in options:
             try:
                 if (own := price(option, most, calls)) < most:
@@ -97,9 +103,9 @@ def _ever_cheaper(
                 waiting.append(option)
             except _Dearer:
                 continue
-        if waiting and calls >= most_calls:
+        if waiting and not found and calls >= most_calls:
             raise _Unfinished
-        options, calls = waiting, 4 * calls
+        options, calls = [] if is_last else waiting, 4 * calls
     return found
 
 
@@ -180,7 +186,7 @@ class _Walk:
         key = (
             choices,
             *layouts,
-            *map(id, node.constants),
+            *(x.shape for x in node.constants),
             number in self._clean,
             number in self._sent,
         )
@@ -235,7 +241,8 @@ def placings(graph: Graph, n: int, most: float = inf, tries: int = _SEARCH_NODES
                 levels += levels // 2
         return found[place].price
 
-    places = range(len(forms))[: min(max(_SEARCH_NODES // len(graph.nodes), 1), tries)]
+    work = sum(10 if node.primitive.methods else 1 for node in graph.nodes)
+    places = range(len(forms))[: min(max(_SEARCH_NODES // work, 1), tries)]
     calls = _FIRST_CALLS + 16 * len(graph.nodes) if len(places) > 1 else inf
     return [found[place] for place in _ever_cheaper(places, price, most, calls)]
 

@@ -24,7 +24,7 @@ from hexlufunc.he._frontends.definitions.statistics import cov
 from hexlufunc.he._frontends.definitions.sums import mean, total, variance
 from hexlufunc.he._frontends.operand import Operand
 
-_WIDEST_EXPONENT = 3  # of the values on the examples, from the mean of their line
+_WIDEST_EXPONENT = 4.5  # of the values on the examples, from the mean of their line
 
 
 def deviation(a: Operand, axis: Any = None, *, ddof: float = 0, keepdims: bool = False) -> Operand:

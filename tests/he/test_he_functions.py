@@ -1,0 +1,291 @@
+"""Functions that are no polynomials: right to the tolerance, refused, or else with an alarm."""
+
+import pickle
+import re
+from functools import partial
+
+import he_programs
+import numpy as np
+import pytest
+from he_compiled import run, small
+from he_programs import stored
+from numpy.polynomial import Chebyshev
+
+import hexlufunc as hx
+from hexlufunc.he import CKKS, Context
+from hexlufunc.he._compiler.approximation import methods
+from hexlufunc.he._compiler.approximation.ideal import Function
+from hexlufunc.he._compiler.approximation.series import composed_sign
+from hexlufunc.he._compiler.approximation.terms import Term
+from hexlufunc.he._compiler.graph import Builder, Graph, Node
+from hexlufunc.he._compiler.primitives import ARGUMENT
+
+RNG = np.random.default_rng(0)
+INPUTS = {
+    "x": RNG.permutation(np.arange(-7, 8)).reshape(3, 5) * 0.375,  # with a zero, and no near tie
+    "y": RNG.uniform(1, 9, (3, 5)),
+    "i": np.array([[-300, 7, 0, 7, 299], [1, -1, 2, 2, 2], [50, 51, 49, -8, 51]]),
+    "j": np.array([[-300, 8, 0, 6, -299], [1, 1, 0, 3, 2], [0, 51, 50, -9, 7]]),
+    "b": np.arange(15).reshape(3, 5) % 3 > 0,
+}
+CASES = """
+np.exp(x); np.log(y); 1 / y; x / y; y ** -0.5; 2.0 ** x; y ** (x / 4); np.sqrt(y - y.mean() + 9)
+np.sinc(x); np.logaddexp(0, x); np.logaddexp(x, y); np.hypot(x, y); hx.he.apply(np.cos, i / 99)
+np.interp(x, [-1, 2], [0, 1]) + y; abs(x + 1j * y); x / (y + 1j); np.reciprocal(y); i / (j + 700)
+x > 0; x <= 0.375; i < j; i >= j; i == j; i != 7; x == 0; np.sign(i); np.heaviside(x, 0.5)
+(i > 0) & (j < 3); ~(i > 0) | b; b ^ (x > 0); b + b[0]; b * (i > 1); b == b[::-1]; i.astype(bool)
+np.logical_and(i, b); (i > 0) * x; b.T[1:]; np.stack([b, ~b]).sum(0); b.max(0); b.mean()
+np.where(x > 0, x, y); np.where(b, 1, i); abs(x); abs(i); np.maximum(x, 0); np.minimum(2, i)
+np.maximum(i, j); np.minimum(x, y - 4); np.clip(x, -1, 1); i.clip(0); np.clip(i, j, 20)
+x.std(); y.std(0, ddof=1); np.linalg.norm(x, axis=1); np.linalg.norm(i[0], 1); np.corrcoef(y, x)
+x.max(0); i[:, :2].min(1, keepdims=True); i.argmax(1); np.argmin(i, 0); i[1].argmin(); np.ptp(j[:2], 0)
+(i > 280).any(); np.all(i, 1); np.tile(b, 9).all(1); np.count_nonzero(i); np.sort(i, 0); np.median(x, 0)
+np.histogram(i, [-300, 0, 7, 50.5, 51])[0]; np.histogram(x, 2, (-3, 3), weights=y)[0]
+hx.he.softmax(x); hx.he.softmax(3 * x, 0); hx.he.max_pool2d(x[:, :4], (1, 2)); y.mean(where=i > 0)
+np.average(x, 1, y); x.sum(where=b)
+"""
+
+
+@pytest.mark.parametrize(
+    "case", [x for line in CASES.strip().splitlines() for x in line.split("; ")]
+)
+def test_each_gives_the_result_of_numpy(case):
+    used = [x for x in INPUTS if x in compile(case, "case", "eval").co_names]
+    function, inputs = eval(f"lambda {', '.join(used)}: {case}"), [INPUTS[x] for x in used]
+    program, expected = stored(small(function, *inputs, n=32)), np.asarray(function(*inputs))
+    allowed = 1e-3 * np.abs(expected).max() * (expected.dtype.kind in "fc")
+    for found in run(program, *inputs), program.simulate(*inputs):
+        assert (found.shape, found.dtype) == (expected.shape, expected.dtype)
+        assert np.abs(found * 1.0 - expected).max() <= allowed
+
+
+@pytest.mark.parametrize("seed", [*range(12), 86])
+def test_random_functions_agree_or_warn(seed):
+    assert "WRONG" not in (verdicts := he_programs.curved_runs(seed, integers=seed % 5 == 4))
+    assert {*verdicts[he_programs.RUNS_EACH :]} <= {"right", "within the gap", "refused"}
+
+
+def steps(program, name):
+    return sum(node.primitive.name == name for node in program._graph.nodes)
+
+
+def test_a_chain_on_one_value_is_one_polynomial_whose_stretch_is_folded():
+    special, weights = pytest.importorskip("scipy.special"), RNG.normal(size=(5, 4))
+
+    def gelu(x):
+        return (y := x @ weights) * (1 + special.erf(y / np.sqrt(2))) / 2
+
+    program = small(gelu, x := INPUTS["x"])
+    (degree,) = (
+        len(k.constants[0]) - 1 for k in program._graph.nodes if k.primitive.name == "series"
+    )
+    assert program.report.depth == 1 + degree.bit_length()
+    assert np.abs(run(program, x) - gelu(x)).max() < 1e-3 * gelu(x).max()
+
+
+def test_the_tolerance_is_shared_by_how_much_reaches_the_result():
+    def degrees(weight):
+        program = small(
+            lambda x, y: np.tanh(x) + weight * np.tanh(y), [-4.0, 4], [-4.0, 4], ranges=(-4, 4)
+        )
+        return [len(x.constants[0]) for x in program._graph.nodes if x.primitive.name == "series"]
+
+    (a, b), (c, d) = degrees(1), degrees(0.01)
+    assert a == b
+    assert d < b / 1.5 < c
+
+
+def test_integers_of_16_bits_are_exact():
+    a = np.array([-(2**15), 2**15 - 1, 2**15 - 1, -(2**15), 0, 12345, 12345, -1])
+    b = np.array([2**15 - 1, 2**15 - 2, 2**15 - 1, -(2**15), 0, 12346, 12344, 0])
+
+    def function(a, b):
+        return a > b, a == b, np.maximum(a, b), abs(a), (a <= b).sum()
+
+    program = small(function, a, b, ranges=(-(2**15), 2**15 - 1), n=16)
+    for found, expected in zip(run(program, a, b), function(a, b), strict=True):
+        np.testing.assert_array_equal(found, expected, strict=True)
+
+
+@pytest.mark.parametrize("gap", [None, 1e-5])
+def test_ties_and_each_difference_of_a_gap_come_out_as_in_numpy(gap):
+    x = 0.3 + (gap or 2**-9) * np.array([-1, 0, 1, -2, 300, -600])
+    program = small(function := lambda x: (x > 0.3, x >= 0.3, x == 0.3), x, ranges=(-1, 1), gap=gap)
+    np.testing.assert_equal(run(program, x), function(x))
+
+
+def test_values_within_the_gap_spoil_no_others():
+    x = np.append(np.linspace(0, 2**-9, 24), [-1, 0.5]).reshape(13, 2)
+    program = small(lambda x: (x > 0).sum(axis=1) > 0, x, ranges=(-1, 1))
+    assert run(program, x)[-1]
+
+
+# ---- Methods ----
+
+
+def written(method):
+    builder = Builder([Node(ARGUMENT, (), (), (4001,), "f")])
+    result = method.write(term := Term(builder, 0, "", []))
+    return Graph(tuple(builder.nodes), (result.number, *term.watched))
+
+
+@pytest.mark.parametrize("terms", [0, 5])
+@pytest.mark.parametrize(
+    ("f", "low", "high", "error", "count"),
+    [
+        (np.exp, -20, 0, 1e-4, 4),
+        (lambda x: 3 / (1 - x), 2, 101, 1e-4, 2),
+        (lambda x: 1 / x, 0.01, 1e4, 1e-2, 1),
+        (lambda x: (x + 1) ** -0.5, 0, 1e6, 1e-4, 1),
+        (np.sqrt, 1, 50, 1e-6, 2),
+    ],
+)
+def test_each_method_meets_its_need_as_far_as_the_alarm_is_quiet(f, low, high, error, count, terms):
+    found = list(methods.for_function(Function(f), methods.Need(low, high, error, terms, False)))
+    assert len(found) >= count
+    inside = low + (high - low) * np.linspace(0, 1, 2001) ** 4
+    beyond = (high - low) * np.geomspace(1e-12, 10, 1000) * (terms > 0)
+    x = np.concatenate([inside, low - beyond, high + beyond])
+    for graph in map(written, found):
+        with np.errstate(all="ignore"):
+            values, *alarm = (y[:, 0] for y in graph.results(graph.plain([x[:, None]])))
+            is_quiet = np.abs(sum(alarm, 0 * x)) <= 2 * terms
+            assert np.abs(values - f(x))[is_quiet].max() <= error
+        assert np.abs(alarm)[:, :2001].max() < 1.01 if terms else not alarm
+
+
+@pytest.mark.parametrize(("low", "error"), [(0.5, 1e-2), (2**-6, 1e-9), (2**-18, 1e-4)])
+def test_a_composed_sign(low, error):
+    sign = composed_sign(low, error, 0)
+    assert np.abs(sign(np.geomspace(low, 1, 10**5)) - 1).max() <= 1.01 * error
+    assert np.abs(sign(np.linspace(-low, low, 999))).max() <= 1 + 1.01 * error
+
+
+def test_a_polynomial_is_near_the_best():
+    (method, *_) = methods.for_function(Function(np.tanh), methods.Need(-6, 6, 1e-4, 0, False))
+    (degree,) = (
+        len(x.constants[0]) - 1 for x in written(method).nodes if x.primitive.name == "series"
+    )
+    x = np.linspace(-6, 6, 9999)
+    shorter = Chebyshev.interpolate(np.tanh, degree - 4, [-6, 6])
+    assert np.abs(shorter(x) - np.tanh(x)).max() > 2e-4
+
+
+# ---- Never wrong in silence ----
+
+
+@pytest.mark.parametrize(
+    ("function", "ends", "place"),
+    [
+        (lambda x: 1 / (x - 0.5), (0, 4), 0.5),
+        (np.sqrt, (-1, 4), 0),
+        (np.log, (0, 4), 0),
+        (np.tan, (1, 4), 1.57),
+    ],
+)
+def test_a_pole_in_a_proved_range_is_refused_with_its_line_and_the_cure(function, ends, place):
+    def caller(x):
+        return function(x)
+
+    x = np.array([2.0, 3.0])
+    with pytest.raises(
+        ValueError, match=r"at test_he_functions\.py:\d+ .* Pass ranges= that keep"
+    ) as refusal:
+        small(caller, x, ranges=ends)
+    assert float(re.search(r"Near (\S+) it", str(refusal.value))[1]) == pytest.approx(
+        place, abs=0.01
+    )
+    np.testing.assert_allclose(run(small(caller, x, ranges=(2, 4)), x), function(x), atol=3e-3)
+
+
+def test_a_jump_is_refused():
+    with pytest.raises(ValueError, match="For a jump, write a comparison"):
+        small(partial(hx.he.apply, np.floor), [0.5, 2.5])
+    with pytest.raises(TypeError, match="one real number for each"):
+        small(partial(hx.he.apply, np.sum), [0.5, 2.5])
+
+
+def layer(x):
+    return np.tanh(x.sum(axis=1) / 4) + 1 / (x * x).sum()
+
+
+@pytest.mark.parametrize("size", [1.5, 2.5, 30, 1000])
+def test_an_outlier_raises_the_alarm_wherever_its_result_goes(size):
+    x = RNG.normal(0, 0.3, (70, 64))
+    program = stored(small(layer, x, ranges=(-1000, 1000)))
+    assert "decrypt warns if a value leaves one" in repr(program)
+    ctx = Context.for_program(program, seed=1)
+    assert np.abs(ctx.decrypt(good := program(ctx.encrypt(x))) - layer(x)).max() < 1e-3
+    x[37] = size
+    reply = program(ctx.encrypt(x))
+    for y in (
+        reply,
+        stored(reply, ctx),
+        pickle.loads(pickle.dumps(reply)),
+        np.stack([good, reply])[0, :2],
+    ):
+        with pytest.warns(RuntimeWarning, match="has left the range"):
+            ctx.decrypt(y)
+    with pytest.warns(RuntimeWarning, match="has left the range"):
+        program.simulate(x)
+    assert reply.nbytes == program.report.output_bytes
+
+
+def test_the_advice_of_the_alarm_works():
+    x = RNG.normal(0, 0.3, (8, 64))
+    program = small(layer, x, ranges=(-9, 9), samples=[x + 0.5])
+    assert np.abs(run(program, x + 0.5) - layer(x + 0.5)).max() < 1e-3
+
+
+def test_the_alarm_takes_no_product_and_can_be_left_out():
+    x = RNG.normal(size=(640, 16))
+    checked, bare = (
+        small(lambda x: np.tanh(x.sum(axis=1) / 4), x, ranges=(-99, 99), check=k)
+        for k in (True, False)
+    )
+    assert (steps(checked, "alarm"), steps(bare, "alarm"), steps(checked, "multiply")) == (1, 0, 0)
+    assert checked.report.output_bytes > bare.report.output_bytes
+
+
+# ---- Refusals ----
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        np.exp,
+        abs,
+        np.max,
+        np.std,
+        np.sort,
+        np.linalg.norm,
+        hx.he.softmax,
+        partial(hx.he.apply, np.cos),
+    ]
+    + [lambda x: x > 0, lambda x: 1 / x, lambda x: x**0.5, lambda x: np.where(x, x, 0)],
+)
+def test_an_eager_array_points_to_compile(function):
+    ctx, x = Context(CKKS.for_depth(2, n=16, insecure=True)), np.array([1.0, 2.0])
+    for call in partial(function, ctx.encrypt(x)), partial(Context.fit, function, x):
+        with pytest.raises(TypeError, match=r"Pass the whole function to hx\.he\.compile"):
+            call()
+    np.testing.assert_allclose(small(function, x).simulate(x), function(x), atol=0.01)
+
+
+@pytest.mark.parametrize(
+    ("function", "cause"),
+    [
+        (lambda x: (x > 0) - (x > 1), "boolean subtract"),
+        (lambda x: (x > 0) @ (x > 1), r"astype\(int\)"),
+        (lambda x: x & 1, "np.bitwise_and cannot"),
+        (lambda x: x[x > 0], "Multiply by an encrypted mask"),
+        (lambda x: np.where(x > 0), "Pass x and y"),
+        (lambda x: np.histogram(x), "pass range= too"),
+        (lambda x: np.exp(x * 1j), "real values"),
+        (lambda x: hx.he.sign(x * 1j), "real values"),
+        (np.floor, "np.floor cannot"),
+    ],
+)
+def test_what_a_program_refuses(function, cause):
+    with pytest.raises(TypeError, match=cause):
+        small(function, [1.0, 2.0])
