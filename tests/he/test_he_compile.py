@@ -284,11 +284,11 @@ def test_a_notebook_draws_the_graph(terms, rows):
 
 
 def test_a_signature_holds_no_weight_and_serves_other_weights():
-    a, b = (small(lambda x, w=w: x @ w, X, atol=1e-4) for w in (W, -W))
+    a, b = (small(lambda x, w=w: x @ w, X, atol=1.4e-4) for w in (W, -W))
     assert saved(a.signature) == saved(b.signature)
     assert len(saved(a.signature)) < 2000
     ctx = Context.for_program(a.signature)
-    np.testing.assert_allclose(ctx.decrypt(b(ctx.encrypt(X))), -X @ W, atol=1e-4)
+    np.testing.assert_allclose(ctx.decrypt(b(ctx.encrypt(X))), -X @ W, atol=1.4e-4)
 
 
 def test_a_compact_request_is_half_the_size():

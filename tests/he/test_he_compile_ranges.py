@@ -133,9 +133,9 @@ def test_an_end_may_be_rounded_to_float32():
 
 
 def test_examples_that_compute_by_other_rules_are_named():
-    pd, flags = pytest.importorskip("pandas"), np.array([True, True, False])
+    pd, short = pytest.importorskip("pandas"), np.array([100, 1, 0], np.int8)
     table = pd.DataFrame(X)
-    for function, example in (lambda x: x.mean(), table), (lambda x: (x + x).sum(), flags):
+    for function, example in (lambda x: x.mean(), table), (lambda x: (x + x).sum(), short):
         with pytest.warns(RuntimeWarning, match="other results than the program"):
             small(function, example)
     small(lambda x: x.mean(axis=0), table)

@@ -42,23 +42,28 @@ def test_random_functions_with_any_choices(seed, integers):
 
 
 @pytest.mark.parametrize("integers", [False, True])
-def test_every_method_with_padding_and_a_stack(integers):
+@pytest.mark.parametrize("method", DOT_METHODS + MATRIX_METHODS)
+def test_every_method_with_padding_and_a_stack(method, integers):
     def function(x, y):
         return x @ (y + 1) @ weights
 
     x, y, weights = (
         RNG.integers(-3, 4, k) * (1 if integers else 0.3) for k in [(2, 5, 11), (11, 6), (6, 3)]
     )
-    seen = set()
     for seed in range(40):
-        with any_choices(seed):
+        with any_choices(seed, method):
             program = small(function, x, y)
-        if not methods(program) <= seen:
-            assert_right(program, function, x, y)
-            seen |= methods(program)
-        if seen == {*DOT_METHODS, *MATRIX_METHODS}:
+        if method in methods(program):
             break
-    assert seen == {*DOT_METHODS, *MATRIX_METHODS}
+    assert method in methods(program)
+    assert_right(program, function, x, y)
+
+
+def test_square_tiles_that_take_giant_steps():
+    with any_choices(0, "squares"):
+        program = small(np.matmul, x := draw(16, 17), y := draw(17, 16), n=512)
+    assert methods(program) == {"squares"}
+    assert_right(program, np.matmul, x, y)
 
 
 def test_a_term_that_only_fills_a_run_adds_nothing():

@@ -60,11 +60,15 @@ def verdict(function, data, found, allowed, caught):
 
 
 @contextmanager
-def any_choices(seed):
-    """The compiler takes any layout, any method and any fusion, whatever their prices."""
+def any_choices(seed, wanted=None):
+    """The compiler takes any layout, any method and any fusion, whatever their prices.
+
+    It takes the method that is `wanted` wherever it can.
+    """
     rng = np.random.default_rng(seed)
 
     def drawn(options, price, most, *_):
+        options = [x for x in options if getattr(x, "choice", [0])[0] == wanted] or options
         price(option := options[rng.integers(len(options))], inf, inf)
         return [option] if most == inf or rng.integers(4) == 0 else []
 

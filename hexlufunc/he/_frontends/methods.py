@@ -189,7 +189,7 @@ class ArrayMethods(Operand):
             f"{_NO_VALUES} To join arrays use np.stack() or np.concatenate(), in place of scipy's "
             "filters np.convolve() or np.fft, and for a polynomial p(x) "
             "hx.he.polyval(p, x). With a masked array or a table on the left, or a sparse "
-            "matrix left of *, call the function: np.dot(a, x), np.multiply(a, x) and so on."
+            "matrix left of *, call the function: np.dot(a, x), np.add(a, x) and so on."
         )
 
     def __bool__(self) -> NoReturn:

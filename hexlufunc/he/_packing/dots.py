@@ -162,8 +162,9 @@ def _skewed(ev: Evaluator, value: Value, moved: Bits, other: Bits) -> Value:
     return ev.ready(ev.rearranged(value, ev.apply(linear, value)))
 
 
-def _columns_from(slots: int, low: Bits, start: int) -> Array:
-    return np.asarray(index_in(np.arange(slots), low) >= start, np.int64)
+def _columns_from(slots: int, low: Bits, start: int, done: int) -> Array:
+    """A mask, rotated by so many columns."""
+    return np.asarray(index_in(np.arange(slots) + (done << low[0]), low) >= start, np.int64)
 
 
 def _by_squares(ev: Evaluator, a: Packed, b: Packed, found: MatrixAxes, choice: Choice) -> Packed:
@@ -178,15 +179,19 @@ def _by_squares(ev: Evaluator, a: Packed, b: Packed, found: MatrixAxes, choice: 
     left, right = _skewed(ev, a.value, low, high), _skewed(ev, b.value, high, low)
     # The columns do not wrap round. So those that a shift would lose are first moved a row on.
     wrapped = ev.rotation(left, -2 << low[-1])
-    change, total = ev.add(left, wrapped, subtract=True), None
+    change, total = ev.rearranged(left, ev.add(left, wrapped, subtract=True)), None
+    giant = 2 << len(low) // 2
     for k in range(1 << len(low)):
-        kept = ("columns", low, k), partial(_columns_from, ev.slots, low, k)
+        baby = k % giant  # in two steps, so that few keys serve
+        if k and not baby:
+            change, wrapped = (ev.rotation(x, giant << low[0]) for x in (change, wrapped))
+        kept = ("columns", low, k), partial(_columns_from, ev.slots, low, k, k - baby)
         mixed = ev.multiply_plain(change, kept)
         mixed, wrapped = ev.alike([mixed, wrapped])
         shifted = ev.ready(ev.rearranged(left, ev.add(mixed, wrapped)))
         shifted, right = ev.alike([shifted, right])
-        if k:
-            shifted, right = ev.rotation(shifted, k << low[0]), ev.rotation(right, 1 << high[0])
+        shifted = ev.rotation(shifted, baby << low[0]) if baby else shifted
+        right = ev.rotation(right, 1 << high[0]) if k else right
         product = ev.multiply(shifted, right, found.inner)
         total = product if total is None else ev.add(total, product)
     first, second = (x.layout.with_axis(found.inner, 1, ()) for x in (a, b))

@@ -24,7 +24,7 @@ from hexlufunc.he._compiler.primitives.record import (
 from hexlufunc.he._packing.diagonals import Matrix
 from hexlufunc.he._packing.products import MATRIX_METHODS, contracted, matrix_choices
 
-_TERMS_AT_ONCE = 2**22
+_TERMS_AT_ONCE = 2**19
 
 
 def as_matrix(entries: Array, axes: Array, lengths: Array, places: Array) -> Matrix:
