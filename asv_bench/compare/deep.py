@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import bootstrapping, key_switching, precision
+from . import bootstrapping, functions, key_switching, precision
 from .circuits import (
     FULL_LENGTHS,
     best_in_turns,
@@ -95,6 +95,11 @@ DEEP = {
         "the logistic function on [-8, 8] by degree 59, at n = 2^15 and 2^16",
         ["openfhe"],
         _logistic,
+    ),
+    "functions": Deep(
+        "the logistic function and 1 / x, compiled for an error of 1e-3",
+        ["openfhe"],
+        functions.compare,
     ),
     "bootstrap": Deep(
         "a CKKS bootstrap of all the slots at n = 2^16; with Lattigo it needs 17 GB",

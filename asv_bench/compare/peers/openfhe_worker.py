@@ -14,6 +14,7 @@ except ImportError as error:
 _SCALING = {
     "key-switching": openfhe.FIXEDMANUAL,  # the others rescale inside the next product
     "logistic": openfhe.FLEXIBLEAUTO,  # the most precise on just these primes
+    "function": openfhe.FLEXIBLEAUTO,
     "chain": openfhe.FLEXIBLEAUTOEXT,  # its default: an extra prime takes off a fresh noise
 }
 
@@ -21,6 +22,7 @@ _SCALING = {
 class Circuits:
     def __init__(self, request: dict[str, Any]) -> None:
         self.primes, digits = request["primes"], request["digits"]
+        self.options = request.get("options")
         self.extra_primes = int(request["purpose"] == "chain")
         if digits == self.primes:  # a digit for each prime
             digits += self.extra_primes
@@ -72,6 +74,10 @@ class Circuits:
 
     def logistic(self) -> Any:
         return self.context.EvalLogistic(self.x, -8, 8, 59)
+
+    def function(self) -> Any:
+        name, low, high, degree = self.options
+        return getattr(self.context, name)(self.x, low, high, degree)
 
     def chain(self) -> Any:
         """The chain of precision.py. `Compress` rescales at once, where OpenFHE would wait."""

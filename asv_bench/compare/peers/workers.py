@@ -9,6 +9,7 @@ real and imaginary parts in turn. A worker that fails says why on stderr and end
 | setup | n, primes, digits, purpose, x, y | seconds, key_bytes |
 | multiply, rescale, rotate | | seconds |
 | chain, logistic (OpenFHE) | | seconds |
+| function (OpenFHE) | in its setup, options: method, low, high, degree | seconds |
 | bootstrap (Lattigo) | | seconds |
 | decrypt | | values, level: of the last operation's result |
 
