@@ -43,7 +43,9 @@ np.ptp(j[:2], 0); np.median(x, 0)
 (i > 280).any(); np.all(i, 1); np.tile(b, 9).all(1); np.count_nonzero(i); np.sort(i, 0)
 np.histogram(i, [-300, 0, 7, 50.5, 51])[0]; np.histogram(x, 2, (-3, 3), weights=y)[0]
 hx.he.softmax(x); hx.he.softmax(3 * x, 0); hx.he.max_pool2d(x[:, :4], (1, 2)); y.mean(where=i > 0)
-np.average(x, 1, y); x.sum(where=b)
+np.average(x, 1, y); x.sum(where=b); i > 6.95; i == 7.0; 7.5 <= i; x < [np.inf, 0, -np.inf, 1, 2]
+np.histogram(y, [0, 3, 5, np.inf])[0]; np.histogram(y, [0, 3, 5, 1e5])[0]; np.clip(i, 0, np.inf)
+np.linalg.norm(y - y[0], axis=1); y * [1e3, 1, 1, 1e-2, 1] > y[0]
 """
 
 
@@ -120,6 +122,63 @@ def test_values_within_the_gap_spoil_no_others():
     x = np.append(np.linspace(0, 2**-9, 24), [-1, 0.5]).reshape(13, 2)
     program = small(lambda x: (x > 0).sum(axis=1) > 0, x, ranges=(-1, 1))
     assert run(program, x)[-1]
+
+
+def test_errors_that_cancel_on_the_samples_add_up_for_other_data():
+    def function(a):
+        return (a[:2000] > 50).sum() - (a[2000:] > 50).sum()
+
+    program = small(function, RNG.integers(0, 100, 4000), ranges=(0, 120), n=4096)
+    assert [program.simulate(np.repeat([k, 0], 2000)) for k in range(44, 51)] == [0] * 7
+
+
+@pytest.mark.parametrize("function", [lambda a, b: (a > 50) * b, lambda a, b: np.exp(a / 60) * b])
+def test_the_ranges_count_where_the_samples_are_small(function):
+    a, b = np.arange(16) * 7, np.arange(16) % 3
+    program = small(function, a, b, ranges=[(0, 120), (0, 30_000)], check=False)
+    data, allowed = (a[::-1] // 3, np.full(16, 30_000)), program._outputs[0].allowed
+    assert np.abs(run(program, *data) - function(*data)).max() <= allowed
+
+
+@pytest.mark.parametrize("ranges", [None, ([0, 0], [4000, 1])])
+def test_narrow_columns_and_skewed_data_get_a_narrower_gap(ranges):
+    x = np.array([[1000, 0.1], [2000, 0.2], [3000, 0.3], [1501, 0.16]])
+    program = small(lambda x: x > [1500, 0.15], x, ranges=ranges)
+    assert np.array_equal(run(program, x), x > [1500, 0.15])
+    assert "tells differences of" in repr(program)
+    with pytest.warns(RuntimeWarning, match="cannot tell 67% of the differences"):
+        small(lambda x: x > 0, [1e-6, -1e-6, 1e3])
+
+
+def test_a_count_of_flags_is_proved():
+    program = small(lambda a: (a >= 0).all(), np.arange(60), ranges=(-100, 100))
+    assert not run(program, np.arange(60) - 30)
+
+
+def test_a_pole_that_only_the_interval_has_is_no_fault():
+    def function(a, b):
+        return np.log(1 + a * a + b * b + a * b)
+
+    a, b = RNG.uniform(-4, 4, (2, 30))
+    assert np.abs(run(small(function, a, b, ranges=(-4, 4)), a, b) - function(a, b)).max() < 4e-3
+
+
+def test_a_chain_that_ends_in_a_sum():
+    def entropy(p):
+        return -(p * np.log(p + 1e-9)).sum()
+
+    p = np.array([0, 0.2, 0.8])
+    assert run(small(entropy, p, ranges=(0, 1)), p) == pytest.approx(entropy(p), rel=1e-3)
+
+
+def test_a_comparison_leaves_the_margins_of_the_arguments():
+    program = small(lambda x, k: x.mean(where=k == 1), [4.0, 7.7, 5], [0, 1, 2])
+    assert program.signature.arguments[0].high > 11
+
+
+def test_a_peak_too_narrow_for_a_polynomial_is_refused():
+    with pytest.raises(ValueError, match="no polynomial is within"):
+        small(lambda a: np.interp(a, [500, 501, 502], [0, 1, 0]), [0.0, 501], ranges=(0, 1e5))
 
 
 # ---- Methods ----

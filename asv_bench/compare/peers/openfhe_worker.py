@@ -22,7 +22,7 @@ _SCALING = {
 class Circuits:
     def __init__(self, request: dict[str, Any]) -> None:
         self.primes, digits = request["primes"], request["digits"]
-        self.options = request.get("options")
+        self.options = request.get("options", ())
         self.extra_primes = int(request["purpose"] == "chain")
         if digits == self.primes:  # a digit for each prime
             digits += self.extra_primes

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from functools import partial
-from math import ceil, floor, log2
+from math import ceil, floor, inf, log2
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from numpy.random import default_rng  # now, as a lazy import could hang a forke
 
 from hexlufunc.he._base.types import Array
 from hexlufunc.he._base.warning import warn_caller
+from hexlufunc.he._compiler.approximation.ideal import STEP
 from hexlufunc.he._compiler.graph import Graph
 from hexlufunc.he._compiler.intervals import Interval, Span
 from hexlufunc.he._compiler.passes.margins import is_tame, share_of_margin
@@ -148,6 +149,11 @@ def _with_margins(
             [_stretched(x, *ends[k]) if k in ends else x for k, x in enumerate(y)] for y in samples
         ]
 
+    # A stretch changes what is compared, so the steps after a comparison tell nothing of it.
+    follows: Iterable[bool] = found.graph.walk(
+        lambda _, node, xs: node.primitive is STEP or any(xs)
+    )
+    seen = [Span(-inf, inf) if flag else span for span, flag in zip(seen, follows, strict=True)]
     largest = partial(share_of_margin, found.graph, found.domains, seen)
     below = above = largest(lambda share: stretched(share, share))
     if below < 1:

@@ -28,6 +28,7 @@ from hexlufunc.he._frontends.arguments import (
     probes,
 )
 from hexlufunc.he._frontends.planning import (
+    MOST_LISTED,
     Goal,
     Job,
     approximated,
@@ -40,8 +41,6 @@ from hexlufunc.he._frontends.signature import Argument, Signature, as_numbers
 from hexlufunc.he._frontends.structure import structure_of
 from hexlufunc.he._frontends.tracing import Trace, trace, warn_of_own_rules
 from hexlufunc.he._schemes.values import as_array
-
-_MOST_LISTED = 12
 
 
 def _positive(name: str, value: SupportsFloat) -> float:
@@ -62,19 +61,11 @@ def _example(values: ArrayLike) -> Array:
 def _listed(numbers: Sequence[int]) -> str:
     runs = [[x for _, x in run] for _, run in groupby(enumerate(numbers), lambda x: x[1] - x[0])]
     texts = [str(x[0]) if len(x) == 1 else f"{x[0]} to {x[-1]}" for x in runs]
-    return ", ".join(texts[:_MOST_LISTED]) + " and more" * (len(texts) > _MOST_LISTED)
+    return ", ".join(texts[:MOST_LISTED]) + " and more" * (len(texts) > MOST_LISTED)
 
 
-def _caveats(found: Trace, plan: Plan, job: Job, lines: Sequence[str]) -> list[str]:
-    """`lines` are those of the approximations whose ranges are observed."""
+def _caveats(found: Trace, plan: Plan, job: Job) -> list[str]:
     caveats = []
-    if lines:
-        caveats.append(
-            f"The approximations at {', '.join([*dict.fromkeys(lines)][:_MOST_LISTED])} serve "
-            "ranges that are observed on the examples and samples, with a margin."
-            + " decrypt warns if a value leaves one."
-            * (plan.found.graph.alarm_limit > 0)
-        )
     if numbers := [k for k, x in enumerate(plan.found.graph.spans) if x.is_observed]:
         caveats.append(
             f"The ranges of the steps {_listed(numbers)} are observed on the examples and samples, "
@@ -86,7 +77,7 @@ def _caveats(found: Trace, plan: Plan, job: Job, lines: Sequence[str]) -> list[s
         unproved = [x.source for x in found.domains if x.node >= first or not x.holds(spans)]
         if sources := list(dict.fromkeys(unproved)):
             caveats.append(
-                f"The polynomials at {', '.join(sources[:_MOST_LISTED])} are only observed to stay "
+                f"The polynomials at {', '.join(sources[:MOST_LISTED])} are only observed to stay "
                 "in their domains, on the examples and samples."
             )
     if not plan.is_assured and not plan.scheme.parameters.is_exact:
@@ -118,7 +109,10 @@ def _signature(plan: Plan, arguments: Sequence[Argument]) -> Signature:
 def _with_patterns(found: Trace) -> Trace:
     """At once, as the products that a sum takes in may be too many to study."""
     count, watched = len(found.graph.outputs), (x.node for x in found.domains)
-    graph = with_patterns_replaced(found.graph._replace(outputs=(*found.graph.outputs, *watched)))
+    graph = found.graph._replace(outputs=(*found.graph.outputs, *watched))
+    if is_ideal(graph):  # first, or the last product of a chain would join a sum
+        graph = with_chains_merged(without_repeated_steps(without_dead_steps(graph)))
+    graph = with_patterns_replaced(graph)
     domains = [
         x._replace(node=k) for x, k in zip(found.domains, graph.outputs[count:], strict=True)
     ]
@@ -173,14 +167,13 @@ def compile(
     warn_of_own_rules(function, examples, found)
     job = Job(inputs, arguments, cache(partial(probes, found, inputs, arguments)), options)
     pruned = without_repeated_steps(without_dead_steps(found.graph))
-    goals, lines = list[Goal](), list[str]()
+    goals, caveats = list[Goal](), list[str]()
     if is_ideal(pruned) or not pruned.is_exact:
-        pruned = without_repeated_steps(with_chains_merged(pruned)) if is_ideal(pruned) else pruned
         studied = pruned.with_seen(observed(pruned, inputs))
         goals = goals_of(studied, found.kinds, job, share, most)
     if is_ideal(pruned):
         is_given = [x is not None for x in given]
-        pruned, goals, job, lines = approximated(studied, goals, job, is_given, least, check)
+        pruned, goals, job, caveats = approximated(studied, goals, job, is_given, least, check)
         pruned = without_repeated_steps(without_dead_steps(pruned))
     folded = without_repeated_steps(with_constants_folded(pruned))
     fused = with_linear_steps_fused(folded, options.usual_length())
@@ -194,7 +187,12 @@ def compile(
     outputs = outputs if check else [x._replace(limits=None) for x in outputs]
     signature, report = _signature(plan, arguments), _report(plan, outputs)
     return Program._of(
-        signature, plan.found.graph, structure, outputs, report, _caveats(found, plan, job, lines)
+        signature,
+        plan.found.graph,
+        structure,
+        outputs,
+        report,
+        caveats + _caveats(found, plan, job),
     )
 
 

@@ -20,7 +20,8 @@ from hexlufunc.he._packing.packed import Packed
 
 ALARM_TEXT = (
     "A value within the function has left the range that its approximation was made for, so these "
-    "results may be wrong. Compile it with samples= that are like this data."
+    "results may be wrong. Compile it with samples= that are like this data, or with narrower "
+    "ranges= for each column."
 )
 
 

@@ -187,7 +187,7 @@ class ArrayMethods(Operand):
             return np.empty((), object)  # which makes scipy leave @ to this array
         raise TypeError(
             f"{_NO_VALUES} To join arrays use np.stack() or np.concatenate(), in place of scipy's "
-            "filters np.convolve() or np.fft, and for a polynomial p(x) "
+            "functions np.convolve(), np.fft or hx.he.softmax(), and for a polynomial p(x) "
             "hx.he.polyval(p, x). With a masked array or a table on the left, or a sparse "
             "matrix left of *, call the function: np.dot(a, x), np.add(a, x) and so on."
         )

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hexlufunc.he._compiler.approximation.budgets import shares
 from hexlufunc.he._compiler.approximation.expansion import expanded
 from hexlufunc.he._compiler.approximation.ideal import STEP
 from hexlufunc.he._compiler.approximation.sites import Survey
@@ -25,6 +26,7 @@ from hexlufunc.he._frontends.signature import Argument
 from hexlufunc.he._packing.evaluator import OutOfDepth
 from hexlufunc.he._rlwe.choice import TooDeep
 
+MOST_LISTED = 12  # of the steps or lines in a caveat
 _INTEGER_ERROR = 1 / 4  # of an integer among floats, so that rounding gives it back
 _NUDGE = 2**-49  # a result that changes much when its inputs change by this share is a rounding
 _WRAP_BITS = 20  # an integer that has wrapped round passes its limit but for a chance of 2**-20
@@ -77,13 +79,20 @@ def approximated(
     gap: float | None,
     check: bool,
 ) -> tuple[Graph, list[Goal], Job, list[str]]:
-    """Without ideal steps; the goals and the job for that; and the lines that are observed."""
+    """Without ideal steps; the goals and the job for that; and the caveats that they bring."""
     bounds = list(map(bounds_of, job.arguments))
     survey = Survey(graph, job.samples, bounds, given, gap)
-    found = expanded(graph, survey, job.samples, bounds, [x.allowed / 2 for x in goals], check)
-    has_gaps = any(
-        x.primitive is STEP and graph.nodes[x.operands[0]].kind == "f" for x in graph.nodes
+    allowed = [x.allowed / 2 for x in goals]
+    found = expanded(
+        graph, survey, shares(graph, survey.sites, job.samples, bounds, allowed, all(given)), check
     )
+    steps = [(graph.nodes[k], x) for k, x in survey.sites.items()]
+    gaps = [
+        (x.source, y.gap * y.units.max())
+        for x, y in steps
+        if x.primitive is STEP and graph.nodes[x.operands[0]].kind == "f"
+    ]
+    has_gaps = bool(gaps)
     pairs = zip(goals, found.errors, strict=True)
     goals = [
         x._replace(set_aside=x.allowed / 2, approximated=y, has_gaps=has_gaps) for x, y in pairs
@@ -96,8 +105,18 @@ def approximated(
         return all(site.low <= span.low and span.high <= site.high for span, site in pairs)
 
     probes = cache(lambda: list(filter(is_served, job.probes())))
-    lines = [graph.nodes[k].source for k, x in survey.sites.items() if x.is_observed]
-    return found.graph, goals, job._replace(probes=probes, may_assure=found.is_assured), lines
+    caveats = [
+        f"The comparison at {source} tells differences of {gap:.2g} or more, and ties."
+        for source, gap in list(dict(sorted(gaps)).items())[:MOST_LISTED]
+    ]
+    if lines := list(dict.fromkeys(x.source for x, site in steps if site.is_observed)):
+        caveats.append(
+            f"The approximations at {', '.join(lines[:MOST_LISTED])} serve ranges that are "
+            "observed on the examples and samples, with a margin."
+            + " decrypt warns if a value leaves one."
+            * check
+        )
+    return found.graph, goals, job._replace(probes=probes, may_assure=found.is_assured), caveats
 
 
 def _sizes(graph: Graph, job: Job) -> list[float]:

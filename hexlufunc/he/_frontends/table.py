@@ -10,6 +10,7 @@ from operator import getitem
 from typing import Any
 
 import numpy as np
+from numpy import fft  # now, as a lazy import could hang a forked child
 from numpy.lib.stride_tricks import sliding_window_view
 
 from hexlufunc.he._base.nesting import leaves, map_nested
@@ -33,7 +34,7 @@ _MOVES: list[Callable[..., Any]] = [
     *(getitem, np.roll, np.transpose, np.reshape, np.ravel, np.squeeze, np.expand_dims),
     *(np.swapaxes, np.moveaxis, np.flip, np.diagonal, np.copy, np.ndarray.flatten),
     *(np.tile, np.repeat, np.take, np.take_along_axis, np.delete, np.resize, np.matrix_transpose),
-    *(np.fliplr, np.flipud, np.rot90, np.fft.fftshift, np.fft.ifftshift, sliding_window_view),
+    *(np.fliplr, np.flipud, np.rot90, fft.fftshift, fft.ifftshift, sliding_window_view),
     *(np.split, np.array_split, np.hsplit, np.vsplit, np.dsplit),
     *(np.linalg.diagonal, np.linalg.matrix_transpose),
     *([np.unstack] if hasattr(np, "unstack") else []),  # from numpy 2.1
@@ -69,8 +70,8 @@ _SUMS_OF_PRODUCTS = (
 )
 _KEEPING_ORDER = (
     *(np.cumsum, np.diff, np.pad, np.triu, np.tril, np.where, np.sort, np.vecdot, np.zeros_like),
-    *(np.ones_like, np.full_like, np.fft.fft, np.fft.ifft, np.fft.rfft, np.fft.irfft, np.fft.fft2),
-    *(np.fft.ifft2, np.fft.fftn, np.fft.ifftn),
+    *(np.ones_like, np.full_like, fft.fft, fft.ifft, fft.rfft, fft.irfft, fft.fft2),
+    *(fft.ifft2, fft.fftn, fft.ifftn),
 )
 _JUMPS = (np.floor, np.ceil, np.rint, np.trunc, np.spacing, np.floor_divide, np.remainder, np.fmod)
 _ELEMENTWISE: dict[Any, Callable[..., Operand]] = {
@@ -160,14 +161,14 @@ DEFINITIONS: dict[Any, Callable[..., Any]] = {
     np.interp: functions.interp,
     np.convolve: signals.convolve,
     np.correlate: signals.correlate,
-    np.fft.fft: signals.fft,
-    np.fft.ifft: signals.ifft,
-    np.fft.rfft: signals.rfft,
-    np.fft.irfft: signals.irfft,
-    np.fft.fft2: partial(signals.along_two_axes, signals.fft),
-    np.fft.ifft2: partial(signals.along_two_axes, signals.ifft),
-    np.fft.fftn: partial(signals.along_axes, signals.fft),
-    np.fft.ifftn: partial(signals.along_axes, signals.ifft),
+    fft.fft: signals.fft,
+    fft.ifft: signals.ifft,
+    fft.rfft: signals.rfft,
+    fft.irfft: signals.irfft,
+    fft.fft2: partial(signals.along_two_axes, signals.fft),
+    fft.ifft2: partial(signals.along_two_axes, signals.ifft),
+    fft.fftn: partial(signals.along_axes, signals.fft),
+    fft.ifftn: partial(signals.along_axes, signals.ifft),
     # Moves
     np.append: moves.append,
     np.broadcast_to: moves.broadcast_to,

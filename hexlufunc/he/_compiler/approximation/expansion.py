@@ -2,27 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable
+from contextlib import suppress
 from math import ceil, prod
 from typing import NamedTuple
 
 import numpy as np
 
 from hexlufunc.he._compiler.approximation import methods
-from hexlufunc.he._compiler.approximation.budgets import shares
+from hexlufunc.he._compiler.approximation.budgets import Shares
 from hexlufunc.he._compiler.approximation.ideal import RAMP, STEP, WITHIN, Function
 from hexlufunc.he._compiler.approximation.methods import Method, Need
 from hexlufunc.he._compiler.approximation.series import is_continuous
 from hexlufunc.he._compiler.approximation.sites import Site, Survey
 from hexlufunc.he._compiler.approximation.terms import Term
 from hexlufunc.he._compiler.graph import Builder, Graph, Node, rewritten
-from hexlufunc.he._compiler.intervals import Interval
-from hexlufunc.he._compiler.passes.pruning import live_steps
-from hexlufunc.he._compiler.passes.ranges import Sample
-from hexlufunc.he._compiler.primitives import ALARM, MULTIPLY
+from hexlufunc.he._compiler.passes.pruning import without_dead_steps
+from hexlufunc.he._compiler.primitives import ALARM, ARGUMENT, MULTIPLY
 
 _LARGEST_ERROR = 2**-6  # of a step's size; beyond it a derivative tells little
 _VALUES_IN_A_TERM, _MOST_TERMS = 2048, 64  # of the alarm, for each site
+_CHECKED = 2**14
 _SMALL = 1 / 16  # a factor below this size would drown in the noise
 
 
@@ -38,6 +38,14 @@ def _terms(node: Node) -> int:
     return min(ceil(prod(node.shape) / _VALUES_IN_A_TERM), _MOST_TERMS)
 
 
+def _worst_place(f: Function, low: float, high: float) -> float:
+    """Where it stops being finite, or else changes the most; to three digits of the width."""
+    points, values = f.on(low, high)
+    edges = np.flatnonzero(np.diff(np.isfinite(values)))
+    place = edges[0] if len(edges) else np.nan_to_num(np.abs(np.diff(values))).argmax()
+    return float(np.round(points[place] / (high - low), 3) * (high - low)) + 0
+
+
 def _refusal(node: Node, site: Site, error: float) -> ValueError:
     f, (low, high) = node.primitive.plain, site[:2]
     start = f"The {node.primitive.name} at {node.source} gets values from {low:.6g} to {high:.6g}"
@@ -47,37 +55,46 @@ def _refusal(node: Node, site: Site, error: float) -> ValueError:
             "narrower ranges=, or floats and a larger gap=."
         )
     if isinstance(f, Function) and not is_continuous(f.at, low, high):
-        points, values = f.on(low, high)
-        sizes = np.nan_to_num(np.abs(np.diff(values)), nan=np.inf, posinf=np.inf)
-        faults = np.flatnonzero(sizes == sizes.max())
-        place = np.round(
-            points[faults[0] if faults[0] else faults[-1] + 1 - (len(faults) == 1)] / (high - low),
-            3,
-        ) * (high - low)
-        cure = "Add a small number to keep them away, as in np.sqrt(x + 1e-5)"
+        cure = "Add a number that keeps them well away, as in np.sqrt(x + 1e-3)"
         if not site.is_observed:
-            cure = "Pass ranges= that keep them away. Or add a number that does, as in 1 / (x + 1)"
+            cure = f"Pass ranges= that keep them away. Or {cure[0].lower()}{cure[1:]}"
         return ValueError(
-            f"{start}. Near {place + 0:.3g} it has a pole or a jump, or ends. {cure}. For a jump, "
-            "write a comparison."
+            f"{start}. Near {_worst_place(f, low, high):.3g} it has a pole or a jump, or ends, or "
+            f"is too steep. {cure}. For a jump, write a comparison."
         )
     return ValueError(
         f"{start}, and no polynomial is within {error:.2g} of it there. Pass a larger tolerance=, "
-        "or narrower ranges=."
+        "or narrower ranges=. If a root or a logarithm follows, add a small number to its operand."
+    )
+
+
+def _is_right(method: Method, f: Function, site: Site, error: float) -> bool:
+    """A narrow peak may lie between the points that it was made from. So try many others."""
+    points = [np.linspace(site.low, site.high, _CHECKED), site.values.ravel()[:_CHECKED]]
+    if site.gap and site.high - site.low <= 4 * _CHECKED:  # integers
+        points.append(np.arange(np.ceil(site.low), site.high))
+    x = np.concatenate(points)[:, None]
+    builder = Builder([Node(ARGUMENT, (), (), x.shape[:1], "f")])
+    number = method.write(Term(builder, 0, "", [])).number
+    graph = without_dead_steps(Graph(tuple(builder.nodes), (number,)))
+    (values,) = graph.results(graph.plain([x]))
+    return bool(
+        np.abs(values - (exact := f.at(x))).max() <= 1.1 * error + 2**-40 * np.abs(exact).max()
     )
 
 
 def _method(node: Node, site: Site, need: Need, factor: float) -> Method:
     """For the step's values times the factor."""
-    rule = node.primitive.plain
+    rule, method = node.primitive.plain, None
     if node.primitive is STEP:
-        found = methods.for_step(need, site.gap, site.slack)
+        method = methods.cheapest(methods.for_step(need, site.gap, site.slack / site.units.min()))
     elif node.primitive is RAMP:
-        found = methods.for_ramp(need, int(node.constants[0]), site.gap)
+        method = methods.cheapest(methods.for_ramp(need, int(node.constants[0]), site.gap))
     else:
-        scaled = Function(lambda x: factor * rule([x]))
-        found = methods.for_function(scaled, need._replace(error=factor * need.error))
-    if (method := methods.cheapest(found)) is None:
+        f, error = Function(lambda x: factor * rule([x])), factor * need.error
+        found = methods.cheapest(methods.for_function(f, need._replace(error=error)))
+        method = found if found and _is_right(found, f, site, error) else None
+    if method is None:
         raise _refusal(node, site, need.error)
     return method
 
@@ -98,23 +115,24 @@ def _factors(graph: Graph) -> dict[int, float]:
     return found
 
 
-def expanded(
-    graph: Graph,
-    survey: Survey,
-    samples: Sequence[Sample],
-    ranges: Sequence[Interval],
-    allowed: Sequence[float],
-    has_alarm: bool,
-) -> Expanded:
-    """The nodes must have what was `seen`. If there is an alarm, it is the last output."""
+def expanded(graph: Graph, survey: Survey, budgets: Iterable[Shares], has_alarm: bool) -> Expanded:
+    """For the first budget that can be met. If there is an alarm, it is the last output."""
+    *others, last = budgets
+    for budget in others:
+        with suppress(ValueError):
+            return _expanded(graph, survey, budget, has_alarm)
+    return _expanded(graph, survey, last, has_alarm)
+
+
+def _expanded(graph: Graph, survey: Survey, budget: Shares, has_alarm: bool) -> Expanded:
     nodes, sites, factors = graph.nodes, survey.sites, _factors(graph)
-    errors, gains, is_assured = shares(graph, sites, samples, ranges, allowed)
+    errors, gains, is_assured = budget
     for number in sites:
         size = 1 if nodes[number].primitive is STEP else survey.spans[number].peak
         errors[number] = min(errors[number], _LARGEST_ERROR * (size or 1))
     terms = sum(_terms(nodes[k]) for k, x in sites.items() if x.is_observed and has_alarm)
     alarms: list[int] = []
-    feeding = live_steps(graph._replace(outputs=tuple(nodes[k].operands[0] for k in sites)))
+    is_deep = any(x.slack for x in sites.values())  # one approximation follows another
 
     def rewrite(new: Builder, number: int, node: Node) -> int:
         xs, span = [Term(new, x, node.source, []) for x in node.operands], survey.spans[number]
@@ -132,8 +150,9 @@ def expanded(
         if number not in sites:
             return new.add(node.primitive, node.operands, *node.constants, source=node.source)
         site, error, factor = sites[number], errors[number], factors.get(number, 1)
-        need = Need(site.low, site.high, error, terms * site.is_observed, number in feeding)
-        value = _method(node, site, need, factor).write(xs[0])
+        need = Need(site.low, site.high, error, terms * site.is_observed, is_deep, site.proved_ends)
+        operand = xs[0].times(1 / site.units) if site.units.ndim else xs[0]
+        value = _method(node, site, need, factor).write(operand)
         for x in xs[0].watched:
             alarms[:] = [new.add(ALARM, [x, *alarms], np.array(_terms(node)), source=node.source)]
         more = error + _LARGEST_ERROR * span.peak

@@ -7,7 +7,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import reduce
 
 import numpy as np
 
@@ -90,13 +89,6 @@ def _within_interval(xs: Sequence[Interval]) -> Interval:
     return Interval(np.fmax(own.low, low), np.fmin(own.high, high))
 
 
-def _within_tangent(xs: Sequence[Interval], errors: Sequence[Array]) -> Array:
-    """In a range either operand may be the one that counts."""
-    if xs[0].low is xs[0].high:
-        return errors[0]
-    return reduce(lambda x, y: np.where(np.abs(x) >= np.abs(y), x, y), errors)
-
-
 # 1 where the operand is above zero, and else 0.
 STEP = Primitive(
     "comparison",
@@ -127,7 +119,7 @@ WITHIN = Primitive(
     _within_shape,
     lambda xs: xs[0],
     _within_interval,
-    _within_tangent,
+    lambda xs, errors: errors[0],
     unit_gain,
     no_rule,
 )

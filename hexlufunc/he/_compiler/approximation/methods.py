@@ -27,6 +27,7 @@ from hexlufunc.he._compiler.primitives import Basis
 
 _MOST_LEVELS = 9  # of one polynomial; so many lie between two bootstraps
 _MOST_SQUARINGS, _MOST_ROUNDS = 3, 30
+_MOST_WATCHED = 15  # squarings for an alarm; more would swell the noise too much
 _LEVEL_FACTOR = 1.25  # a level makes every step dearer
 _NOISE_SHARE = 1 / 8  # of the least value whose sign counts
 
@@ -38,7 +39,8 @@ class Need(NamedTuple):
     high: float
     error: float
     terms: int
-    must_be_real: bool  # another approximation follows, which cannot bear much imaginary noise
+    must_be_real: bool  # signs clear their imaginary noise, as a deep function needs
+    proved_ends: tuple[bool, bool] = (False, False)
 
     def reach(self, index: int) -> float:
         return cosh(acosh(2 * self.terms + 1) / index)
@@ -136,10 +138,10 @@ def _reciprocal(f: Function, need: Need) -> Iterator[Method]:
     spreads = [(high - low) / (high + low)]  # around 1, after each round
     for rounds in range(1, _MOST_ROUNDS):
         spreads.append(spreads[-1] ** 2 / (2 - spreads[-1] ** 2))
+        # Within the reach, the divisor gets less and the error's polynomial larger.
         least = (high + low) / 2 - need.reach(1 << rounds - 1) * (high - low) / 2
-        if rounds > 1 and spreads[-1] * 2 * (2 * need.terms + 1) ** 2 <= need.error * least * (
-            2 - (need.terms > 0)
-        ):
+        growth = 2 * (2 * need.terms + 1) ** 2 - 1
+        if rounds > 1 and spreads[-1] * growth <= need.error * least:
             break
     else:
         return
@@ -171,8 +173,8 @@ def _reciprocal(f: Function, need: Need) -> Iterator[Method]:
     yield Method(1 + rounds, 2 * rounds - 2, write)
 
 
-def _watch_by_squares(x: Term, need: Need, count: int) -> None:
-    power = x.stretched(need.low, need.high).cleared()
+def _watch_by_squares(y: Term, count: int) -> None:
+    power = y.cleared()
     for _ in range(count):
         power = power.times(power).times(2).plus(-1).within(-1, 1)
     power.watch()
@@ -188,12 +190,16 @@ def _root(f: Function, need: Need, exponent: float) -> Iterator[Method]:
         return
     sign, slope, offset = found
     low, high = sorted(slope * x + offset for x in (need.low, need.high))
-    squarings = next(
-        (k for k in range(1, _MOST_ROUNDS) if (need.reach(1 << k) - 1) * (high - low) <= low), 0
+    # If no value can be negative, a root serves all down to 0. Its alarm need not watch that end.
+    is_free = exponent > 0 and need.proved_ends[slope < 0] and low < high / 2**10
+    watched, room = ((-high, high), high / 4) if is_free else ((low, high), low / 2)
+    reaches = (
+        (k, (need.reach(1 << k) - 1) * (high - watched[0]) / 2) for k in range(1, _MOST_WATCHED)
     )
-    if need.terms and not squarings:
+    if not (squarings := next((k for k, reach in reaches if reach <= room), 0)):
         return
-    low, high = (low / 2, high + low / 2) if need.terms else (low, high)
+    if need.terms:
+        low, high = max(low - room, 0), high + room
     low = max(low, need.error**2) if exponent > 0 else low
     top, ends = max(low**exponent, high**exponent), [sqrt(low / high) * 15 / 16]
     cubics: list[tuple[float, float]] = []
@@ -220,7 +226,7 @@ def _root(f: Function, need: Need, exponent: float) -> Iterator[Method]:
             result = factor if result is None else result.times(factor)
             square = square.series(np.array([0, a * a, 2 * a * b, b * b]), Basis.POWERS)
         if need.terms:
-            _watch_by_squares(x, need, squarings)
+            _watch_by_squares(x.stretched(*((y - offset) / slope for y in watched)), squarings)
         assert result is not None  # there are two rounds at least
         return result
 
@@ -248,20 +254,20 @@ def _sign(need: Need, low: float, error: float) -> Sign | None:
     stages = widened(found.stages[0], need.reach(8) * (1 + low * _NOISE_SHARE)), *found.stages[1:]
     return found._replace(
         stages=stages, noises=(low * _NOISE_SHARE, *found.noises[1:])
-    ).with_imaginary_noise()
+    ).with_imaginary_noise(need.must_be_real)
 
 
 def _of_sign(y: Term, sign: Sign, need: Need, factor: float, addend: float) -> Term:
-    """The sign times a factor, plus an addend. Where it is steep, so is its noise."""
+    """The sign times a factor, plus an addend."""
     last = sign.stages[-1] * factor
     last[0] += addend
-    last /= 1 + need.must_be_real
     for place, (stage, noise) in enumerate(
         zip((*sign.stages[:-1], last), sign.noises, strict=True)
     ):
-        y = y.absorbing(noise).series(stage, Basis.CHEBYSHEV if place else need.basis)
+        y, basis = y.absorbing(noise), Basis.CHEBYSHEV if place else need.basis
+        y = y.series(stage / 2, basis).twice_real() if need.must_be_real else y.series(stage, basis)
     size = abs(factor) * (1 + sign.error)
-    return (y.twice_real() if need.must_be_real else y).within(addend - size, addend + size)
+    return y.within(addend - size, addend + size)
 
 
 def _size(sign: Sign) -> tuple[int, int]:

@@ -73,8 +73,9 @@ class Sign(NamedTuple):
             y = Chebyshev(stage)(y)
         return y
 
-    def with_imaginary_noise(self) -> Sign:
-        """The stages leave room for real noise. Imaginary noise grows with their slopes instead.
+    def with_imaginary_noise(self, is_cleared: bool) -> Sign:
+        """The stages leave room for real noise. Imaginary noise grows with their slopes instead,
+        unless it `is_cleared` after each.
 
         At v + i e a stage of degree d is off by about (d e)**2 / (1 - v**2) / 4.
         """
@@ -87,7 +88,7 @@ class Sign(NamedTuple):
             y = Chebyshev(stage)(y)
         noises, most = [], np.inf
         for noise, slope, own in list(zip(self.noises, slopes, bearable, strict=True))[::-1]:
-            most = np.minimum(own, most / np.maximum(slope, 2**-30))
+            most = own if is_cleared else np.minimum(own, most / np.maximum(slope, 2**-30))
             noises.append(min(noise, float(np.min(most)) / 2))
         return self._replace(noises=tuple(noises[::-1]))
 

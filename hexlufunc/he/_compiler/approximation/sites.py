@@ -9,6 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import default_rng  # now, as a lazy import could hang a forked child
 
+from hexlufunc.he._base.types import Array
+from hexlufunc.he._base.warning import warn_caller
 from hexlufunc.he._compiler.approximation.ideal import STEP, WITHIN, Function, has_site
 from hexlufunc.he._compiler.approximation.series import is_continuous
 from hexlufunc.he._compiler.graph import Graph, Node
@@ -23,13 +25,16 @@ _MOST_GROWTH = 2**10  # of a function's values, from the samples to the end of a
 _LEAST_FACTOR = 4  # by which a value may come nearer to a pole than on the samples
 _PROVED_INTEGERS = 2**20
 _SLACK = 2**-7  # of a range's width
-GAP_SHARE = 2**-10
+_GAP_SHARE, _LEAST_GAP_SHARE = 2**-10, 2**-22  # of a range's width
+_MOST_IN_THE_GAP = 0.01  # of the differences on the samples
+_KEPT_VALUES = 2**20
 
 
 class Site(NamedTuple):
     """The range of an operand. Earlier approximations may move it by `slack`, which it includes.
 
-    `gap` is the least size of a value that is not zero, or 0 if there is no such promise.
+    `gap` is the least size of a value that is not zero, or 0 if there is no such promise. It and
+    the range are for the operand over its `units`.
     """
 
     low: float
@@ -37,7 +42,10 @@ class Site(NamedTuple):
     is_observed: bool
     slack: float
     gap: float
-    values_seen: int  # on the samples
+    units: Array
+    values: Array  # on the first samples, along a last axis
+    values_seen: int  # on all of them
+    proved_ends: tuple[bool, bool] = (False, False)
 
 
 def _resampled(graph: Graph, samples: Sequence[Sample]) -> list[Sample]:
@@ -55,14 +63,43 @@ def _resampled(graph: Graph, samples: Sequence[Sample]) -> list[Sample]:
     return [list(map(np.asarray, drawn())) for _ in range(count)]
 
 
-def _finite_spans(graph: Graph, samples: Sequence[Sample], numbers: set[int]) -> dict[int, Span]:
-    spans = dict.fromkeys(numbers, Span(inf, -inf))
+def _values(graph: Graph, samples: Sequence[Sample], numbers: set[int]) -> dict[int, Array]:
+    """Those of these nodes, with a last axis for as many of the samples as are worth keeping."""
+    found: dict[int, list[Array]] = {number: [] for number in numbers}
     with np.errstate(all="ignore"):
         for inputs in batches(graph, samples):
             for number, values in enumerate(graph.plain(inputs)):
-                if number in numbers and (finite := values[np.isfinite(values)]).size:
-                    spans[number] |= Span.of(Interval.point(finite))
-    return spans
+                if number in numbers and sum(x.size for x in found[number]) < _KEPT_VALUES:
+                    found[number].append(values)
+    return {number: np.concatenate(parts, axis=-1) for number, parts in found.items() if parts}
+
+
+def _span(values: Array) -> Span:
+    finite = values[np.isfinite(values)]
+    return Span(float(finite.min(initial=inf)), float(finite.max(initial=-inf)))
+
+
+def _narrowed(node: Node, widths: Array, values: Array) -> Array:
+    """The default gaps: a share of the widths, or less if the samples lie that near to zero."""
+    shares = np.abs(values / widths[..., None])
+    shares, share = shares[shares > 2**-44], _GAP_SHARE  # less is a rounding of a tie
+    if shares.size and (near := np.quantile(shares, _MOST_IN_THE_GAP, method="lower")) < share:
+        share = max(near / 4, _LEAST_GAP_SHARE)
+        if near < share:
+            warn_caller(
+                f"The comparison at {node.source} cannot tell {np.mean(shares < share):.0%} of the "
+                "differences on the examples, as they are tiny beside its range. Pass a range for "
+                "each column, as ranges=(lows, highs), or pass gap=."
+            )
+    return np.asarray(share * widths)
+
+
+def _is_sound(f: Function, span: Span) -> bool:
+    """Whether it has no pole and no jump there. It may be very steep at an end."""
+    more = (span.high - span.low) * 2**-12
+    return bool(np.isfinite(f.on(span.low, span.high)[1]).all()) and is_continuous(
+        f.at, span.low + more, span.high - more
+    )
 
 
 def _is_tame(f: Function, start: float, end: float, peak: float) -> bool:
@@ -127,6 +164,39 @@ def bounds_step(
     return step
 
 
+class _Origin(NamedTuple):
+    """What a node's interval rests on."""
+
+    products: float  # on the longest way to it; a sum or a choice counts as very many
+    is_given: bool  # all its arguments have the user's own ranges
+    is_approximate: bool
+
+    @property
+    def is_tight(self) -> bool:
+        return self.products <= 2
+
+
+def _origins(graph: Graph, given: Sequence[bool]) -> list[_Origin]:
+    def step(number: int, node: Node, xs: list[_Origin]) -> _Origin:
+        if not xs:
+            return _Origin(0, given[number], False)
+        is_loose = node.primitive in (SUM, DOT, MATRIX, WITHIN)
+        own = inf if is_loose else node.primitive in (MULTIPLY, SERIES)
+        return _Origin(
+            own + max(x.products for x in xs),
+            all(x.is_given for x in xs),
+            has_site(node.primitive) or any(x.is_approximate for x in xs),
+        )
+
+    return list(graph.walk(step))
+
+
+def _compressed(values: Array) -> Array:
+    for axis in range(values.ndim):
+        values = values if np.ptp(values, axis).any() else values.take([0], axis)
+    return values
+
+
 class Survey:
     """`sites` has one for each step that needs it, and `spans` one for each node.
 
@@ -141,76 +211,108 @@ class Survey:
         given: Sequence[bool],
         gap: float | None,
     ) -> None:
-        self._graph, self._count, self._gap = graph, len(samples), gap
+        self._graph, self._ranges, self._count, self._gap = graph, ranges, len(samples), gap
         nodes, self.sites = graph.nodes, dict[int, Site]()
         operands = {x.operands[0] for x in nodes if has_site(x.primitive)}
         rare = {x for x in operands if prod(nodes[x].shape) * len(samples) < FEW_VALUES}
-        self._drawn = _finite_spans(graph, _resampled(graph, samples), rare) if rare else {}
-        # An interval is about tight after few products and no sum.
-        self._products, self._is_given, self._is_rough = list[float](), list[bool](), list[bool]()
-        for number, node in enumerate(nodes):
-            own = (
-                inf
-                if node.primitive in (SUM, DOT, MATRIX)
-                else node.primitive in (MULTIPLY, SERIES)
-            )
-            self._products.append(own + max((self._products[x] for x in node.operands), default=0))
-            self._is_given.append(
-                all(self._is_given[x] for x in node.operands) if node.operands else given[number]
-            )
-            self._is_rough.append(
-                has_site(node.primitive) or any(self._is_rough[x] for x in node.operands)
-            )
+        self._values = _values(graph, samples, operands)
+        self._drawn = _values(graph, _resampled(graph, samples), rare) if rare else {}
+        self._origins = _origins(graph, given)
         with np.errstate(all="ignore"):
             self.spans = list(map(Span.of, graph.walk(bounds_step(ranges, self._site))))
 
+    def _reached(self, operand: int) -> Span:
+        """On the samples, and on corners of the ranges."""
+        rng, shapes = default_rng(0), [x.shape for x in self._graph.arguments]
+        corners = [
+            [
+                np.where(rng.random(y) < share, x.high, x.low)
+                for x, y in zip(self._ranges, shapes, strict=True)
+            ]
+            for share in (0, 1, *[1 / 2] * 6)
+        ]
+        return (
+            _span(_values(self._graph, corners, {operand})[operand])
+            | self._graph.nodes[operand].seen
+        )
+
     def _is_affordable(self, node: Node, f: Function | None, proved: Span, observed: Span) -> bool:
-        operand = node.operands[0]
-        is_tight = self._products[operand] <= 2
-        if is_tight and self._is_given[operand] and proved.peak < inf:
+        operand, origin = self._graph.nodes[node.operands[0]], self._origins[node.operands[0]]
+        # A pole that the inputs can reach must be refused, but not one that only the interval has.
+        if (origin.is_tight and origin.is_given and proved.peak < inf) and (
+            f is None or _is_sound(f, proved) or not _is_sound(f, self._reached(node.operands[0]))
+        ):
             return True
-        if f is None and self._graph.nodes[operand].kind == "i" and proved.peak <= _PROVED_INTEGERS:
-            return is_tight or proved.peak <= 16 * observed.peak
-        most = (16 if is_tight else _AFFORDABLE_WIDTH) * (observed.high - observed.low)
+        if f is None and operand.kind == "i" and proved.peak <= _PROVED_INTEGERS:
+            return True
+        most = (16 if origin.is_tight else _AFFORDABLE_WIDTH) * (observed.high - observed.low)
         if not proved.high - proved.low <= most:
             return False
         # A function is dear near the end of its domain, so go there only if the samples do.
-        ends = zip(self._graph.nodes[operand].seen[:2], proved[:2], strict=True)
+        ends = zip(operand.seen[:2], proved[:2], strict=True)
         return f is None or all(
             x == y or _is_tame(f, x, y + (y - x) / 32, node.seen.peak) for x, y in ends
         )
 
+    def _with_gap(self, site: Site, node: Node, interval: Interval) -> Site:
+        """For a comparison. Elements whose proved ranges differ much get their own units."""
+        low, high, _ = clamped(interval, site)
+        sizes = np.maximum(-low, high)[..., 0]
+        is_mixed = not site.is_observed and sizes.size and 0 < 4 * sizes.min() < sizes.max()
+        units = _compressed(sizes / sizes.max()) if is_mixed else np.ones(())
+        if self._graph.nodes[node.operands[0]].kind == "i":
+            gaps = np.ones(())
+        else:
+            widths = (high - low)[..., 0] if is_mixed else np.array(site.high - site.low)
+            gaps = (
+                np.array(self._gap)
+                if self._gap
+                else _narrowed(node, widths, self._values[node.operands[0]])
+            )
+        distances = (
+            np.maximum(low, -high)[..., 0] if is_mixed else 0
+        )  # of those that cannot be zero
+        gap = float((np.maximum(gaps, distances) / units).min())
+        if is_mixed:
+            site = site._replace(low=-(size := float(sizes.max())), high=size)
+        slack = min(site.slack, gap * float(units.min()) / 8)
+        return site._replace(slack=slack, gap=gap, units=units)
+
     def _site(self, number: int, node: Node, interval: Interval) -> Site:
-        operand, proved = self._graph.nodes[node.operands[0]], Span.of(interval)
+        operand, proved = self._graph.nodes[place := node.operands[0]], Span.of(interval)
         if -(2**-40) * proved.high < proved.low < 0 <= operand.seen.low:  # a rounding of the bound
             proved = proved._replace(low=0)
         f = node.primitive.plain if isinstance(node.primitive.plain, Function) else None
-        count, seen, peak = prod(operand.shape) * self._count, operand.seen, node.seen.peak
-        observed = _with_margin(
-            f, seen, seen | self._drawn.get(node.operands[0], seen), count, peak
+        count, seen = prod(operand.shape) * self._count, operand.seen
+        likely = seen | _span(self._drawn[place]) if place in self._drawn else seen
+        observed = _with_margin(f, seen, likely, count, node.seen.peak)
+        low, high, _ = proved
+        if is_observed := not self._is_affordable(node, f, proved, observed):
+            low, high = max(low, observed.low), min(high, observed.high)
+        width, is_approximate = high - low or abs(high) or 1, self._origins[place].is_approximate
+        ends, slack = (low, high), 0.0
+        if is_approximate or is_observed or low == high:  # or the noise at an end raises the alarm
+            peak = 0 if f is None else float(np.abs(f.on(low, high)[1]).max())
+            ends = (
+                _with_slack(f, low, -_SLACK * width, peak),
+                _with_slack(f, high, _SLACK * width, peak),
+            )
+        if is_approximate:
+            slack = max(min(low - ends[0], ends[1] - high), 2**-24 * width)
+        site = Site(
+            *ends,
+            is_observed,
+            slack,
+            float(operand.kind == "i"),
+            np.ones(()),
+            self._values[place],
+            count,
         )
-        is_observed = not self._is_affordable(node, f, proved, observed)
-        low, high = (
-            (max(proved.low, observed.low), min(proved.high, observed.high))
-            if is_observed
-            else proved[:2]
+        site = site._replace(proved_ends=(low == proved.low, high == proved.high))
+        self.sites[number] = (
+            self._with_gap(site, node, interval) if node.primitive is STEP else site
         )
-        width = high - low or abs(high) or 1
-        gap = (
-            1
-            if operand.kind == "i"
-            else (self._gap or GAP_SHARE * width) * (node.primitive is STEP)
-        )
-        # A value at a proved end must not raise the alarm by its noise.
-        more = _SLACK * width * (self._is_rough[node.operands[0]] or is_observed or low == high)
-        peak = 0 if f is None else float(np.abs(f.on(low, high)[1]).max())
-        ends = _with_slack(f, low, -more, peak), _with_slack(f, high, more, peak)
-        slack = (
-            max(min(low - ends[0], ends[1] - high), 2**-24 * width)
-            * self._is_rough[node.operands[0]]
-        )
-        slack = min(slack, gap / 8) if node.primitive is STEP else slack
-        return self.sites.setdefault(number, Site(*ends, is_observed, slack, gap, count))
+        return self.sites[number]
 
 
 def is_ideal(graph: Graph) -> bool:

@@ -28,15 +28,13 @@ class Term(NamedTuple):
             number=self.builder.add(primitive, [self.number, *others], *arrays, source=self.source)
         )
 
-    def plus(self, other: Term | float) -> Term:
-        if isinstance(other, Term):
-            return self._step(primitives.ADD, others=(other.number,))
-        return self._step(primitives.ADD_PLAIN, float(other)) if other else self
+    def plus(self, number: float) -> Term:
+        return self._step(primitives.ADD_PLAIN, float(number)) if number else self
 
-    def times(self, other: Term | float) -> Term:
+    def times(self, other: Term | Array | float) -> Term:
         if isinstance(other, Term):
             return self._step(primitives.MULTIPLY, others=(other.number,))
-        return self._step(primitives.MULTIPLY_PLAIN, float(other))
+        return self._step(primitives.MULTIPLY_PLAIN, np.asarray(other, float))
 
     def twice_real(self) -> Term:
         return self._step(primitives.TWICE_REAL)

@@ -32,7 +32,18 @@ def is_boolean(x: Any) -> bool:
 
 
 def greater(a: Any, b: Any) -> Operand:
-    return applied(STEP, subtract(a, b))
+    if isinstance(a, Operand) and isinstance(b, Operand):
+        return applied(STEP, subtract(a, b))
+    x, bound, sign = (a, as_array(b), 1) if isinstance(a, Operand) else (b, as_array(a), -1)
+    if bound.dtype.kind == "f" and (is_endless := np.isinf(bound)).any():
+        finite = np.where(is_endless, 0, bound)
+        flags = multiply(greater(*(x, finite)[::sign]), ~is_endless)
+        return add(flags, is_endless & (sign * bound < 0))
+    if bound.dtype.kind == "f" and x._kind == "i" and (np.abs(bound) < 2**62).all():
+        bound = (sign * np.floor(sign * bound)).astype(
+            np.int64
+        )  # whole differences are told exactly
+    return applied(STEP, subtract(*(x, bound)[::sign]))
 
 
 def less(a: Any, b: Any) -> Operand:
@@ -136,12 +147,15 @@ def in_order(a: Any, b: Any) -> tuple[Operand, Operand]:
 
 
 def maximum(a: Any, b: Any) -> Operand:
-    return in_order(*((a, b) if isinstance(a, Operand) else (b, a)))[1]
+    a, b = (a, b) if isinstance(a, Operand) else (b, a)
+    return multiply(a, np.ones(np.shape(b))) if _is_boundless(b, -np.inf) else in_order(a, b)[1]
 
 
 def minimum(a: Any, b: Any) -> Operand:
     """With a plain operand, this form has a tight interval."""
     a, b = (a, b) if isinstance(a, Operand) else (b, a)
+    if _is_boundless(b, np.inf):
+        return multiply(a, np.ones(np.shape(b)))
     return (
         in_order(a, b)[0] if isinstance(b, Operand) else add(negative(_ramp(subtract(b, a), 0)), b)
     )
@@ -150,11 +164,9 @@ def minimum(a: Any, b: Any) -> Operand:
 def clip(a: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max: Any = None) -> Any:
     """Between plain bounds both ramps are taken side by side, in half the levels."""
     a, low, high = as_operand(a), min if a_min is None else a_min, max if a_max is None else a_max
-    low, high = (
-        None if _is_boundless(x, end) else x for x, end in ((low, -np.inf), (high, np.inf))
-    )
-    if low is None or high is None:
-        return positive(a) if low is high else maximum(a, low) if high is None else minimum(a, high)
+    if low is None or high is None or _is_boundless(low, -np.inf) or _is_boundless(high, np.inf):
+        a = positive(a) if low is None else maximum(a, low)
+        return a if high is None else minimum(a, high)
     if isinstance(low, Operand) or isinstance(high, Operand):
         return minimum(np.maximum(a, low), high)
     low = np.minimum(low, high)

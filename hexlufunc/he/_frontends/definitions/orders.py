@@ -23,7 +23,7 @@ from hexlufunc.he._frontends.definitions.matrices import matmul
 from hexlufunc.he._frontends.definitions.moves import flat, joined, moved
 from hexlufunc.he._frontends.definitions.statistics import diff, product
 from hexlufunc.he._frontends.definitions.sums import total
-from hexlufunc.he._frontends.operand import Operand, as_constant
+from hexlufunc.he._frontends.operand import Operand
 
 _LONGEST_SORTED, _LONGEST_RANKED = 64, 1024
 _LONGEST_PRODUCT = 32  # of booleans; more are counted, and the count is compared
@@ -163,7 +163,7 @@ def _none(flags: Operand, axis: Any, keepdims: bool) -> Any:
 def histogram(
     a: Any, bins: Any = 10, range: Any = None, density: Any = None, weights: Any = None
 ) -> tuple[Any, Any]:
-    """The counts are differences of those beyond each edge. The last bin has its upper edge."""
+    """The counts are differences of those below each edge. The last bin has its upper edge."""
     if (
         not isinstance(a, Operand)
         or isinstance(bins, Operand | str)
@@ -173,19 +173,16 @@ def histogram(
             "The edges must be plain, and known: pass them as bins=, or pass range= too."
         )
     require_real(a)
-    edges = as_constant(np.histogram_bin_edges([], bins, range))
-    is_last = np.arange(len(edges)) == len(edges) - 1
-    bounds = edges
-    if a._kind == "i":  # whole bounds keep the differences whole, and so the counts exact
-        bounds = np.where(is_last, np.floor(edges), np.ceil(edges)).astype(np.int64)
-    signs = np.where(is_last, 1, -1).reshape(-1, *[1] * a.ndim)
-    flags = greater(multiply(subtract(a, bounds.reshape(signs.shape)), signs), 0)
-    axes = tuple(k + 1 for k in _axes(a, None))
-    if weights is None:
-        sums = add(multiply(total(flags, axes), signs.ravel()), a.size * ~is_last)
-    elif (weights := as_operand(weights)).shape != a.shape:
+    edges = np.histogram_bin_edges([], bins, range)
+    if weights is not None and (weights := as_operand(weights)).shape != a.shape:
         raise ValueError(f"The weights have shape {weights.shape}, and need {a.shape}.")
-    else:
-        sums = total(multiply(add(multiply(flags, signs), (1 - signs) // 2), weights), axes)
-    counts = multiply(diff(sums), -1)
+    lower, upper = (x.reshape(-1, *[1] * a.ndim) for x in (edges[:-1], edges[-1:]))
+    sums = [
+        total(
+            flags if weights is None else multiply(flags, weights),
+            tuple(k + 1 for k in _axes(a, None)),
+        )
+        for flags in (greater(lower, a), subtract(1, greater(a, upper)))
+    ]
+    counts = diff(joined(np.concatenate, sums))
     return (divide(divide(counts, np.diff(edges)), total(counts)) if density else counts), edges
