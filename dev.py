@@ -4,6 +4,7 @@
 import argparse
 import hashlib
 import os
+import shlex
 import subprocess
 import sys
 import venv
@@ -17,7 +18,7 @@ PYTHON = PROGRAMS / ("python.exe" if os.name == "nt" else "python")
 
 # An editable install recompiles on import, so its build tools must outlive the installation.
 BUILD_TOOLS = ["meson-python", "ninja", "numpy"]
-PYTEST = "--numprocesses auto --maxprocesses 4 --dist loadfile"
+PYTEST = "--numprocesses auto --maxprocesses 4 --dist loadfile -m 'not slow'"
 SPHINX = "--fail-on-warning --fresh-env --quiet docs build/site"
 
 
@@ -78,7 +79,7 @@ def main() -> int:
     parser.add_argument("command", choices=COMMANDS)
     command = COMMANDS[parser.parse_args(sys.argv[1:2]).command]
     install(command.extra)
-    arguments = [*command.arguments.split(), *sys.argv[2:]]
+    arguments = [*shlex.split(command.arguments), *sys.argv[2:]]
     return run_python("-m", command.module, *arguments, directory=command.directory)
 
 

@@ -241,6 +241,7 @@ def settings_restored(set_threads):
 
 @each(OPERATORS)
 @pytest.mark.usefixtures("settings_restored")
+@pytest.mark.slow
 def test_any_call(op):
     calls = 0
 

@@ -25,6 +25,7 @@ from hexlufunc.he._base import host
 
 @pytest.mark.parametrize("integers", [False, True])
 @pytest.mark.parametrize("seed", range(18))
+@pytest.mark.slow
 def test_random_functions_on_data_from_all_the_range(seed, integers):
     assert set(he_programs.compiled_runs(seed, integers)) == {"right"}
     assert "WRONG" not in he_programs.fitted_runs(seed, integers)

@@ -53,6 +53,7 @@ SCHEMES = {"BFV": 17, "BGV": 17, "CKKS": 2**40}
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 @pytest.mark.parametrize("name", ["BFV", "CKKS"])
+@pytest.mark.slow
 def test_fork_in_every_function(name, run_python):
     result = run_python(WORK.format(name=name, last=SCHEMES[name]) + FORK_EVERYWHERE)
     assert result.returncode == 0, result.stderr

@@ -18,6 +18,7 @@ from hexlufunc.he._compiler.approximation.ideal import Function
 from hexlufunc.he._compiler.approximation.series import composed_sign
 from hexlufunc.he._compiler.approximation.terms import Term
 from hexlufunc.he._compiler.graph import Builder, Graph, Node
+from hexlufunc.he._compiler.passes import approximate
 from hexlufunc.he._compiler.primitives import ARGUMENT
 
 RNG = np.random.default_rng(0)
@@ -63,6 +64,7 @@ def test_each_gives_the_result_of_numpy(case):
 
 
 @pytest.mark.parametrize("seed", [0, 1, 2, 3, 4, 6, 7, 9, 86])
+@pytest.mark.slow
 def test_random_functions_agree_or_warn(seed):
     verdicts = he_programs.curved_runs(seed, integers=seed % 5 == 4)
     assert "WRONG" not in verdicts
@@ -116,6 +118,32 @@ def test_ties_and_each_difference_of_a_gap_come_out_as_in_numpy(gap):
     x = 0.3 + (gap or 2**-9) * np.array([-1, 0, 1, -2, 300, -600])
     program = small(function := lambda x: (x > 0.3, x >= 0.3, x == 0.3), x, ranges=(-1, 1), gap=gap)
     np.testing.assert_equal(run(program, x), function(x))
+
+
+@pytest.fixture
+def bootstrapping(monkeypatch):
+    """As a secure ring would, for a deep function."""
+    monkeypatch.setattr(approximate, "is_unwieldy", lambda plan: True)
+
+
+def test_a_knockout_bootstraps_each_sign_within_its_own_bound(bootstrapping):
+    program = small(np.max, x := RNG.uniform(0, 100, 8), ranges=(0, 100), n=16)
+    assert program.report.bootstraps
+    assert run(stored(program), x) == pytest.approx(x.max(), abs=0.1)
+
+
+def test_the_alarm_outlasts_bootstraps(bootstrapping):
+    def function(x):
+        return np.maximum(np.tanh(x.mean(axis=1)), 0)
+
+    x = RNG.normal(0, 1, (8, 16))
+    program = small(function, x, ranges=(-50, 50), n=16, tolerance=0.01)
+    assert program.report.bootstraps
+    assert np.abs(run(program, x) - function(x)).max() < 0.01
+    for size in 4, 50:
+        x[3] = size
+        with pytest.warns(RuntimeWarning, match="has left the range"):
+            run(program, x)
 
 
 def test_values_within_the_gap_spoil_no_others():

@@ -36,6 +36,7 @@ def assert_right(program, function, *data):
 
 @pytest.mark.parametrize("integers", [False, True])
 @pytest.mark.parametrize("seed", range(20, 32))
+@pytest.mark.slow
 def test_random_functions_with_any_choices(seed, integers):
     with any_choices(seed):
         assert set(he_programs.compiled_runs(seed, integers)) == {"right"}

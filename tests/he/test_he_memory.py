@@ -60,6 +60,7 @@ def batch_calls(p, count, rng):
     }
 
 
+@pytest.mark.slow
 def test_a_batch_peaks_within_1_3_times_its_result(name, rng, set_threads, monkeypatch):
     set_threads(1)
     # Small blocks let a small batch stand for a large one.

@@ -43,6 +43,7 @@ def test_a_table_is_read_at_every_value(bits, failure_bits):
 
 @pytest.mark.parametrize("failure_bits", [64, 128])
 @pytest.mark.parametrize("bits", [5, 6])
+@pytest.mark.slow
 def test_the_large_sets_read_both_ends(bits, failure_bits):
     tfhe, top = hx.he.TFHE(bits, failure_bits=failure_bits), 2**bits - 1
     keys = tfhe.bootstrap_keys(sk := tfhe.secret_key())

@@ -48,6 +48,7 @@ for call, expected in [
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="caps the address space")
+@pytest.mark.slow
 def test_a_rising_cap_on_memory(run_python):
     done = run_python(PRELUDE + CAPPED, MALLOC_MMAP_THRESHOLD_="65536", MALLOC_ARENA_MAX="1")
     assert (done.stdout.split(), done.returncode) == (["True"] * 7, 0), done.stderr

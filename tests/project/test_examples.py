@@ -25,7 +25,13 @@ def test_scripts_are_found():
     assert SCRIPTS, f"no script in {FOLDER}"
 
 
-@each_script
+@pytest.mark.parametrize(
+    "script",
+    [
+        pytest.param(x, id=x.name, marks=[pytest.mark.slow] * ("encrypted" in x.name))
+        for x in SCRIPTS
+    ],
+)
 def test_runs_and_checks_itself(run_python, script):
     assert any(isinstance(node, ast.Assert) for node in nodes(script))
     for module in OPTIONAL.get(script.name, []):

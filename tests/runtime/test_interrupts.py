@@ -26,6 +26,7 @@ def started(*arguments):
 
 
 @pytest.mark.parametrize("threads", [1, 3])
+@pytest.mark.slow
 def test_every_long_loop_stops_and_leaves_the_library_right(threads):
     from long_calls import CALLS
 

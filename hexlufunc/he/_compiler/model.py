@@ -233,12 +233,12 @@ class ModelScheme:
             self.rotation_levels[g] = max(self.rotation_levels.get(g, -1), level)
         return RotationKeys((), self.parameters)
 
-    def bootstrapped(self, ct: Ciphertext, real: bool) -> Sketch:
+    def bootstrapped(self, ct: Ciphertext, real: bool, bound: float) -> Sketch:
         p, scale = self.parameters, self.scale or 1
         self.bootstrapped_nodes.add(sketch(ct).origin)
         self.meter["bootstraps"] += prod(ct.shape)
         fresh = self.new(ct, (*ct.shape, 2, p.max_level + 1), _BOOTSTRAP_COST, scale=scale)
-        return self._noisier(fresh, slot_error(p, p.slots, scale, self.bootstrap_bound or 1))
+        return self._noisier(fresh, slot_error(p, p.slots, scale, bound))
 
     # ---- The scheme ----
 

@@ -165,7 +165,8 @@ def _unmet(task: Task, plan: Plan, goals: Sequence[Goal], has_atol: bool) -> Val
     if ratios[worst] <= 1:
         return ValueError(
             "No parameters keep the errors small enough for a polynomial to bear. "
-            f"{cause} Use a lower degree, or keep the values before it nearer to 1."
+            f"{cause} Keep the values before it nearer to 1. Or make the function less deep: "
+            "with a lower degree, or fewer comparisons in a row."
         )
     needed = 2 * max(
         ratio * x.allowed / (1 if has_atol else x.size) * (x.kind in "fc")

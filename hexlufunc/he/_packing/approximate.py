@@ -13,7 +13,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from copy import copy
 from itertools import accumulate
-from math import log2
+from math import inf, log2
 from operator import mul
 
 from hexlufunc.he._circuits.bootstrap_parameters import scrambling_factor
@@ -80,7 +80,7 @@ class ApproximateEvaluator(Evaluator):
             ct = self.scheme.rescale(ct)
         return value if ct is value.ct else value.followed_by(Value(ct))
 
-    def ready(self, value: Value, levels: int = 1) -> Value:
+    def ready(self, value: Value, levels: int = 1, bound: float = inf) -> Value:
         """Settled, and with so many levels to spend."""
         if (left := int(self.height(value)) - self.lowest) >= levels:
             return self.settled(value)
@@ -97,12 +97,13 @@ class ApproximateEvaluator(Evaluator):
                 f"{levels + self.lowest}, bootstrap=True)."
             )
         value = self.settled(value)
-        return value.followed_by(Value(self.keys.bootstrapped(value.ct, self._is_real)))
+        bound = min(bound, self.keys.bootstrap_bound)
+        return value.followed_by(Value(self.keys.bootstrapped(value.ct, self._is_real, bound)))
 
-    def refresh(self, value: Value, levels: int) -> None:
+    def refresh(self, value: Value, levels: int, bound: float = inf) -> None:
         left = int(self.height(value)) - self.lowest
         if self.keys.bootstrap_bound is not None and left < min(levels, self.depth):
-            self.ready(value, self.depth)
+            self.ready(value, self.depth, bound)
 
     def lowered(self, value: Value, height: float) -> Value:
         """At this height, if that is not above its own."""

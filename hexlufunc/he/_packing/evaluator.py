@@ -8,7 +8,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from math import log2
+from math import inf, log2
 from typing import Any, NamedTuple, Protocol, TypeAlias, TypeVar
 
 import numpy as np
@@ -45,7 +45,7 @@ class Keys(Protocol):
     def bootstrap_bound(self) -> float | None: ...
     def relin(self, level: int) -> RelinKey: ...
     def rotations(self, elements: Iterable[int], level: int) -> RotationKeys: ...
-    def bootstrapped(self, ct: Ciphertext, real: bool) -> Ciphertext: ...
+    def bootstrapped(self, ct: Ciphertext, real: bool, bound: float) -> Ciphertext: ...
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -131,8 +131,11 @@ class Evaluator(ABC):
         """The evaluator for a step on complex values. It shares this one's encodings."""
         return self
 
-    def refresh(self, value: Value, levels: int) -> None:
-        """Bootstrap now, if the scheme can and fewer levels are left."""
+    def refresh(self, value: Value, levels: int, bound: float = inf) -> None:
+        """Bootstrap now, if the scheme can and fewer levels are left.
+
+        A bound on all its slots, if that is below the keys' own, makes that more precise.
+        """
         return
 
     # ---- What a rehearsal must be told ----

@@ -114,10 +114,8 @@ class Keyring:
             self.bootstrap_keys = ckks.bootstrap_keys(secret, seed=self.seed)
         return self.bootstrap_keys
 
-    def bootstrapped(self, ct: Ciphertext, real: bool) -> Ciphertext:
-        return cast("CKKS", self.scheme).bootstrap(
-            ct, self.bootstrap(), bound=self.bound, real=real
-        )
+    def bootstrapped(self, ct: Ciphertext, real: bool, bound: float) -> Ciphertext:
+        return cast("CKKS", self.scheme).bootstrap(ct, self.bootstrap(), bound=bound, real=real)
 
     def public(self) -> Keyring:
         return replace(self, secret_key=None, seed=None, rotation_keys=dict(self.rotation_keys))

@@ -10,11 +10,12 @@ from hexlufunc.he._base.types import Array, Shape
 from hexlufunc.he._compiler.intervals import Interval
 from hexlufunc.he._compiler.primitives.record import Primitive, require, unchanging, unit_gain
 from hexlufunc.he._packing.evaluator import Evaluator
-from hexlufunc.he._packing.packed import Packed
+from hexlufunc.he._packing.packed import Packed, cleaned, resolved
 from hexlufunc.he._packing.replies import summed_for_alarm
 
 # Above the limit of an alarm. If it overflows even so, it comes back below with about 1 / this.
 _ALARM_ROOM = 2**14
+_STAGE_LEVELS = 4
 
 
 def _assumed(xs: Sequence[Interval], low: Array, high: Array, noise: Array) -> Interval:
@@ -34,8 +35,19 @@ def _no_errors(xs: Sequence[Interval], errors: Sequence[Array], *_: Array) -> Ar
 ASSUME = unchanging("assume", "nnn", lambda ev, xs, *_: xs[0])._replace(
     interval=_assumed, tangent=lambda xs, errors, *_: errors[0]
 )
-# The same, and the steps that follow pass none of that noise on.
-ABSORB = ASSUME._replace(name="absorb", tangent=_no_errors)
+
+
+def _lower_absorb(
+    ev: Evaluator, xs: Sequence[Packed], low: Array, high: Array, noise: Array
+) -> Packed:
+    """If the stage that follows needs a bootstrap, it is taken here, where its bound is known."""
+    x = cleaned(ev, resolved(ev, xs[0]))
+    ev.refresh(x.value, _STAGE_LEVELS, float(max(-low, high)))
+    return x
+
+
+# The same before a stage of a sign, which passes none of that noise on.
+ABSORB = ASSUME._replace(name="absorb", tangent=_no_errors, lower=_lower_absorb)
 
 
 def _power_shape(shapes: Sequence[Shape], index: Array) -> Shape:
