@@ -46,7 +46,7 @@ np.histogram(i, [-300, 0, 7, 50.5, 51])[0]; np.histogram(x, 2, (-3, 3), weights=
 hx.he.softmax(x); hx.he.softmax(3 * x, 0); hx.he.max_pool2d(x[:, :4], (1, 2)); y.mean(where=i > 0)
 np.average(x, 1, y); x.sum(where=b); i > 6.95; i == 7.0; 7.5 <= i; x < [np.inf, 0, -np.inf, 1, 2]
 np.histogram(y, [0, 3, 5, np.inf])[0]; np.histogram(y, [0, 3, 5, 1e5])[0]; np.clip(i, 0, np.inf)
-np.tanh(0 * x) + y; np.sqrt(np.zeros_like(x)) + y
+np.tanh(0 * x) + y; np.sqrt(np.zeros_like(x)) + y; abs((i > 0) * 1)
 np.linalg.norm(y - y[0], axis=1); y * [1e3, 1, 1, 1e-2, 1] > y[0]
 """
 

@@ -75,7 +75,7 @@ def _values(graph: Graph, samples: Sequence[Sample], numbers: set[int]) -> dict[
 
 
 def _span(values: Array) -> Span:
-    finite = values[np.isfinite(values)]
+    finite = values[np.isfinite(values)] * 1.0
     return Span(float(finite.min(initial=inf)), float(finite.max(initial=-inf)))
 
 
