@@ -22,6 +22,7 @@ from hexlufunc.he._rlwe.matrices import EncodedMatrix, count_of_runs
 
 # As a share of a giant step: a baby step, and a key for it.
 _BABY_COST, _KEY_COST = 0.75, 0.5
+_SAMPLED_TILES = 32
 _LEAST_FILL = 0.4  # of a block; an emptier one is cut into its rows
 _BLOCK_WORDS = 1 << 22  # for each limb
 _TERM_BYTES = 1 << 28  # of the baby steps that are held at once
@@ -41,11 +42,23 @@ def _pairs(first: Array, second: Array) -> tuple[Array, Array]:
     return found[0], found[1] + least
 
 
+def _some_pairs(tiles: Array, offsets: Array) -> tuple[Array, Array, float]:
+    """Those of evenly spaced tiles, and how many each stands for."""
+    owners, found = _pairs(tiles, offsets)
+    present = distinct(owners)
+    is_kept = np.isin(owners, kept := present[:: -(-len(present) // _SAMPLED_TILES)])
+    return owners[is_kept], found[is_kept], len(present) / len(kept)
+
+
 def _giant_steps(targets: Array, sources: Array, offsets: Array) -> Array:
-    """For each offset the one that it takes: a multiple of the power of two that costs least."""
+    """For each offset the one that it takes: a multiple of the power of two that costs least.
+
+    Stored programs have just the keys that this leads to.
+    """
     if not offsets.any():
         return offsets
-    (read, by_source), (written, by_target) = _pairs(sources, offsets), _pairs(targets, offsets)
+    read, by_source, source_weight = _some_pairs(sources, offsets)
+    written, by_target, target_weight = _some_pairs(targets, offsets)
 
     def giants(values: Array, span: int, middle: int) -> Array:
         return np.asarray((values + middle) // span * span)
@@ -53,13 +66,11 @@ def _giant_steps(targets: Array, sources: Array, offsets: Array) -> Array:
     def cost(split: tuple[int, int]) -> float:
         babies = _pairs(read, by_source - giants(by_source, *split))[1]
         moves = np.count_nonzero(_pairs(written, giants(by_target, *split))[1])
-        return float(
-            _BABY_COST * np.count_nonzero(babies)
-            + _KEY_COST * len(distinct(babies - babies.min()))
-            + moves
-        )
+        keys = len(distinct(babies - babies.min()))
+        rotations = _BABY_COST * source_weight * np.count_nonzero(babies) + target_weight * moves
+        return float(rotations + _KEY_COST * keys)
 
-    spans = (1 << k for k in range(int(np.abs(by_source).max()).bit_length() + 2))
+    spans = (1 << k for k in range(int(np.abs(offsets).max()).bit_length() + 2))
     return giants(offsets, *min(((x, y) for x in spans for y in {0, x // 2}), key=cost))
 
 

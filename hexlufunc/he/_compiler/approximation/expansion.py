@@ -132,7 +132,9 @@ def _expanded(graph: Graph, survey: Survey, budget: Shares, has_alarm: bool) -> 
         errors[number] = min(errors[number], _LARGEST_ERROR * (size or 1))
     terms = sum(_terms(nodes[k]) for k, x in sites.items() if x.is_observed and has_alarm)
     alarms: list[int] = []
-    is_deep = any(x.slack for x in sites.values())  # one approximation follows another
+    # Imaginary noise matters if a sign follows an approximation, or one of floats precedes it.
+    signs = [x for k, x in sites.items() if nodes[k].primitive in (STEP, RAMP)]
+    is_deep = any(x.slack for x in sites.values()) and any(x.slack or x.gap != 1 for x in signs)
 
     def rewrite(new: Builder, number: int, node: Node) -> int:
         xs, span = [Term(new, x, node.source, []) for x in node.operands], survey.spans[number]

@@ -104,7 +104,9 @@ def _is_sound(f: Function, span: Span) -> bool:
 
 def _is_tame(f: Function, start: float, end: float, peak: float) -> bool:
     ends = sorted([start, end])
-    return bool(np.abs(f.on(*ends)[1]).max() <= _MOST_GROWTH * (peak or 1)) and is_continuous(f.at, *ends)
+    return bool(np.abs(f.on(*ends)[1]).max() <= _MOST_GROWTH * (peak or 1)) and is_continuous(
+        f.at, *ends
+    )
 
 
 def _way(f: Function | None, start: float, end: float, peak: float) -> float:

@@ -249,6 +249,8 @@ def placings(graph: Graph, n: int, most: float = inf, tries: int = _SEARCH_NODES
 
 def with_layouts(graph: Graph, n: int) -> list[Graph]:
     """The cheapest form; then any of fewer levels that it found, which may fit a shorter ring."""
+    if len(graph.nodes) > _SEARCH_NODES and not any(x.primitive.methods for x in graph.nodes):
+        return [graph]  # there is no time for a second layout, and nothing else to choose
     found = placings(graph, n)
     shallow = min(reversed(found), key=lambda x: x.depth)
     return [found[-1].graph, *[shallow.graph] * (shallow is not found[-1])]
