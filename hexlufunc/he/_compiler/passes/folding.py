@@ -57,7 +57,14 @@ def _is_dense_on_one_axis(node: Node) -> bool:
     return node.primitive is MATRIX and node.constants[0].ndim == 2 and not node.constants[1].ndim
 
 
-def takes_a_level(factor: Array) -> bool:
+def is_plain_product(node: Node) -> bool:
+    """With plain values, and one that takes a level."""
+    return node.primitive is MATRIX or (
+        node.primitive is MULTIPLY_PLAIN and _takes_a_level(node.constants[0])
+    )
+
+
+def _takes_a_level(factor: Array) -> bool:
     return factor.ndim > 0 or not is_whole(factor.item())
 
 
@@ -96,7 +103,7 @@ class _Folder:
             if self._own(first).primitive is primitive:
                 both = _combined(operator, before.constants[0], values)
                 return self._add(primitive, before.operands[0], both)
-            if primitive is MULTIPLY_PLAIN and takes_a_level(values):
+            if primitive is MULTIPLY_PLAIN and _takes_a_level(values):
                 return self._scaled(first, values, _DEEPEST)
         elif _is_dense_on_one_axis(node):
             return self._through_matrix(first, *node.constants)
@@ -115,7 +122,7 @@ class _Folder:
             raise _NoFold
         if _is_dense_on_one_axis(node):
             factor = _along(factor, shape, int(constants[1]))
-        elif primitive is MULTIPLY_PLAIN and takes_a_level(constants[0]):
+        elif primitive is MULTIPLY_PLAIN and _takes_a_level(constants[0]):
             pass
         elif primitive not in (MATRIX, SERIES) or factor.ndim or not factor:
             return self._scaled_operands(node, factor, depth - 1)

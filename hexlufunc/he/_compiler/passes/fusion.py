@@ -16,7 +16,7 @@ import numpy as np
 from hexlufunc.he._base.types import Array
 from hexlufunc.he._compiler.graph import Builder, Graph, Node, rewritten
 from hexlufunc.he._compiler.passes.composition import LINEAR, MOVES, TooLarge, batch_axes, composed
-from hexlufunc.he._compiler.passes.folding import takes_a_level
+from hexlufunc.he._compiler.passes.folding import is_plain_product
 from hexlufunc.he._compiler.passes.layouts import placings
 from hexlufunc.he._compiler.passes.levels import with_results_at
 from hexlufunc.he._compiler.passes.pruning import without_dead_steps
@@ -25,7 +25,6 @@ from hexlufunc.he._compiler.primitives import (
     ARGUMENT,
     CONSTANT,
     MATRIX,
-    MULTIPLY_PLAIN,
     PLACE,
     SELECT,
     SUM,
@@ -74,15 +73,9 @@ def _regions(graph: Graph, cuts: set[int]) -> list[_Region]:
             return [_Region(sources[root], tuple(found[::-1])) for root, found in members.items()]
 
 
-def _is_product(node: Node) -> bool:
-    return node.primitive is MATRIX or (
-        node.primitive is MULTIPLY_PLAIN and takes_a_level(node.constants[0])
-    )
-
-
 def _may_gain(steps: Sequence[Node]) -> bool:
     """Moves alone are carried out together anyway, and factors alone have been folded."""
-    costly = [x.primitive for x in steps if _is_product(x) or x.primitive in (SELECT, SUM)]
+    costly = [x.primitive for x in steps if is_plain_product(x) or x.primitive in (SELECT, SUM)]
     mixes = MATRIX in costly or SELECT in costly or (SUM in costly and len(costly) > 2)
     return len(costly) > 1 and mixes and any(x.primitive not in MOVES for x in steps)
 

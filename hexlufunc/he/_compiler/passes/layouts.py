@@ -14,14 +14,12 @@ from typing import NamedTuple, TypeVar
 from hexlufunc.he._compiler.graph import Graph, Node, argument_layout
 from hexlufunc.he._compiler.model import ModelScheme
 from hexlufunc.he._compiler.passes.axes import Layouts, argument_layouts
-from hexlufunc.he._compiler.passes.folding import takes_a_level
+from hexlufunc.he._compiler.passes.folding import is_plain_product
 from hexlufunc.he._compiler.primitives import (
     CLEAR,
     DOT,
     FINISH,
-    MATRIX,
     MULTIPLY,
-    MULTIPLY_PLAIN,
     SERIES,
 )
 from hexlufunc.he._compiler.rehearsal import encrypted, evaluator_of
@@ -119,9 +117,7 @@ class Placed(NamedTuple):
 
 def _least_depth(graph: Graph) -> int:
     def step(number: int, node: Node, depths: list[int]) -> int:
-        own = node.primitive in (MATRIX, DOT, MULTIPLY) or (
-            node.primitive is MULTIPLY_PLAIN and takes_a_level(node.constants[0])
-        )
+        own = node.primitive in (DOT, MULTIPLY) or is_plain_product(node)
         degree = len(node.constants[0]) - 1 if node.primitive is SERIES else 0
         return max(depths, default=0) + own + degree.bit_length()
 
@@ -133,9 +129,7 @@ def _wanted_clean(graph: Graph) -> tuple[set[int], set[int]]:
     clean: set[int] = set()
     sent: set[int] = set()
     for number, node in reversed(list(enumerate(graph.nodes))):
-        if node.primitive is MATRIX or (
-            node.primitive is MULTIPLY_PLAIN and takes_a_level(node.constants[0])
-        ):
+        if is_plain_product(node):
             continue
         if number in clean or node.primitive in (FINISH, SERIES, CLEAR):
             clean.update(node.operands)

@@ -7,6 +7,7 @@ from math import prod
 from typing import Any
 
 import numpy as np
+from numpy.lib.array_utils import normalize_axis_tuple
 
 from hexlufunc.he._base.host import check_memory
 from hexlufunc.he._base.types import Array, Shape
@@ -27,6 +28,14 @@ def with_ones(x: Any, shape: Shape) -> Any:
     if shape == x.shape or not isinstance(x, Operand):
         return x if shape == x.shape else x.reshape(shape)
     return apply(primitives.RESHAPE, [x], np.array(shape, np.int64))
+
+
+def axes_of(x: Operand, axis: Any) -> tuple[int, ...]:
+    return tuple(range(x.ndim)) if axis is None else normalize_axis_tuple(axis, x.ndim)
+
+
+def reduced(x: Operand, axes: tuple[int, ...], keepdims: bool) -> Any:
+    return x if keepdims else with_ones(x, tuple(n for k, n in enumerate(x.shape) if k not in axes))
 
 
 def transposed(x: Any, axes: Sequence[int]) -> Any:

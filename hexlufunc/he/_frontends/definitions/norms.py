@@ -6,7 +6,6 @@ from math import ceil, log2
 from typing import Any
 
 import numpy as np
-from numpy.lib.array_utils import normalize_axis_tuple
 
 from hexlufunc.he._frontends.definitions.arithmetic import (
     multiply,
@@ -15,7 +14,7 @@ from hexlufunc.he._frontends.definitions.arithmetic import (
     squared_size,
     subtract,
 )
-from hexlufunc.he._frontends.definitions.basics import as_operand, with_ones
+from hexlufunc.he._frontends.definitions.basics import as_operand, axes_of, with_ones
 from hexlufunc.he._frontends.definitions.comparisons import absolute, truth
 from hexlufunc.he._frontends.definitions.functions import divide, of_one_value, power, require_real
 from hexlufunc.he._frontends.definitions.moves import moved
@@ -34,7 +33,7 @@ def deviation(a: Operand, axis: Any = None, *, ddof: float = 0, keepdims: bool =
 
 def norm(x: Operand, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Any:
     x._require_ranges()
-    axes = tuple(range(x.ndim)) if axis is None else normalize_axis_tuple(axis, x.ndim)
+    axes = axes_of(x, axis)
     np.linalg.norm(np.ones((1,) * x.ndim), ord, axis)  # raises if these do not fit
     x = x._as_floats()
     if ord in (None, "fro", "f") or (ord == 2 and len(axes) == 1):

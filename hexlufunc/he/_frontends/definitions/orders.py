@@ -8,11 +8,13 @@ from operator import getitem
 from typing import Any
 
 import numpy as np
-from numpy.lib.array_utils import normalize_axis_index, normalize_axis_tuple
+from numpy.lib.array_utils import normalize_axis_index
 
 from hexlufunc.he._frontends.definitions.arithmetic import add, multiply, positive, subtract
 from hexlufunc.he._frontends.definitions.basics import (
     as_operand,
+    axes_of,
+    reduced,
     times_sparse,
     transposed,
     with_ones,
@@ -29,14 +31,6 @@ _LONGEST_SORTED, _LONGEST_RANKED = 64, 1024
 _LONGEST_PRODUCT = 32  # of booleans; more are counted, and the count is compared
 
 
-def _axes(x: Operand, axis: Any) -> tuple[int, ...]:
-    return tuple(range(x.ndim)) if axis is None else normalize_axis_tuple(axis, x.ndim)
-
-
-def _reduced(x: Operand, axes: tuple[int, ...], keepdims: bool) -> Any:
-    return x if keepdims else with_ones(x, tuple(n for k, n in enumerate(x.shape) if k not in axes))
-
-
 def _check_length(name: str, length: int, most: float, cure: str = "") -> None:
     if not length:
         raise ValueError(f"The {name} of no values is not defined.")
@@ -47,13 +41,13 @@ def _check_length(name: str, length: int, most: float, cure: str = "") -> None:
 def extreme(is_largest: bool, a: Operand, axis: Any = None, *, keepdims: bool = False) -> Any:
     """A knockout. With an odd count the middle value plays twice."""
     require_real(a)
-    x, axes = positive(a), _axes(a, axis)
+    x, axes = positive(a), axes_of(a, axis)
     for one in axes:
         _check_length("maximum" if is_largest else "minimum", x.shape[one], np.inf)
         while (length := x.shape[one]) > 1:
             parts = slice((length + 1) // 2), slice(length // 2, None)
             x = in_order(*(moved(getitem, x, (*[slice(None)] * one, k)) for k in parts))[is_largest]
-    return _reduced(x, axes, keepdims)
+    return reduced(x, axes, keepdims)
 
 
 def peak_to_peak(a: Operand, axis: Any = None, *, keepdims: bool = False) -> Operand:
@@ -79,7 +73,7 @@ def place_of_extreme(
     is_beaten = greater(add(losses, np.arange(length)), 0)
     places = matmul(subtract(1, is_beaten), np.arange(length))
     return (
-        with_ones(places, tuple(1 if k in _axes(a, axis) else n for k, n in enumerate(a.shape)))
+        with_ones(places, tuple(1 if k in axes_of(a, axis) else n for k, n in enumerate(a.shape)))
         if keepdims
         else places
     )
@@ -118,7 +112,7 @@ def sort(a: Operand, axis: Any = -1, kind: Any = None, *, stable: Any = None) ->
 
 def median(a: Operand, axis: Any = None, *, keepdims: bool = False) -> Any:
     require_real(a)
-    axes = _axes(a, axis)
+    axes = axes_of(a, axis)
     others = [k for k in range(a.ndim) if k not in axes]
     _check_length(
         "median",
@@ -155,7 +149,7 @@ def some(a: Operand, axis: Any = None, *, keepdims: bool = False) -> Operand:
 
 def _none(flags: Operand, axis: Any, keepdims: bool) -> Any:
     flags._require_ranges()
-    if prod(flags.shape[k] for k in _axes(flags, axis)) <= _LONGEST_PRODUCT:
+    if prod(flags.shape[k] for k in axes_of(flags, axis)) <= _LONGEST_PRODUCT:
         return product(subtract(1, flags), axis, keepdims=keepdims)
     return subtract(1, greater(total(flags, axis, keepdims=keepdims), 0))
 
@@ -180,7 +174,7 @@ def histogram(
     sums = [
         total(
             flags if weights is None else multiply(flags, weights),
-            tuple(k + 1 for k in _axes(a, None)),
+            tuple(k + 1 for k in axes_of(a, None)),
         )
         for flags in (greater(lower, a), subtract(1, greater(a, upper)))
     ]

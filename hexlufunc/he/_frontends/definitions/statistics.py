@@ -8,7 +8,7 @@ from operator import getitem, index
 from typing import Any
 
 import numpy as np
-from numpy.lib.array_utils import normalize_axis_index, normalize_axis_tuple
+from numpy.lib.array_utils import normalize_axis_index
 
 from hexlufunc.he._compiler.graph import DTYPES
 from hexlufunc.he._frontends.definitions.arithmetic import (
@@ -20,7 +20,9 @@ from hexlufunc.he._frontends.definitions.arithmetic import (
 )
 from hexlufunc.he._frontends.definitions.basics import (
     as_operand,
+    axes_of,
     check_entries,
+    reduced,
     times_dense,
     times_sparse,
     transposed,
@@ -88,12 +90,12 @@ def product(
     a: Operand, axis: Any = None, dtype: Any = None, *, keepdims: bool = False, initial: Any = None
 ) -> Any:
     x = converted(a, dtype)
-    axes = tuple(range(x.ndim)) if axis is None else normalize_axis_tuple(axis, x.ndim)
+    axes = axes_of(x, axis)
     start = as_constant(np.asarray(1 if initial is None else initial, DTYPES[x._kind]))
     if not prod(x.shape[k] for k in axes):
         return add(total(x, axes, keepdims=keepdims), start)
     x = multiply(reduce(_product_along, axes, x), start)
-    return x if keepdims else with_ones(x, tuple(n for k, n in enumerate(x.shape) if k not in axes))
+    return reduced(x, axes, keepdims)
 
 
 def cov(

@@ -19,6 +19,7 @@ from hexlufunc.he._frontends.definitions.arithmetic import (
 )
 from hexlufunc.he._frontends.definitions.basics import (
     as_operand,
+    axes_of,
     with_ones,
 )
 from hexlufunc.he._frontends.definitions.functions import divide
@@ -26,10 +27,6 @@ from hexlufunc.he._frontends.definitions.moves import broadcast_to
 from hexlufunc.he._frontends.operand import Operand, apply, as_constant
 from hexlufunc.he._packing.arithmetic import NEEDS_FLOATS
 from hexlufunc.he._schemes.values import as_array
-
-
-def _axes(x: Operand, axis: Any) -> tuple[int, ...]:
-    return tuple(range(x.ndim)) if axis is None else normalize_axis_tuple(axis, x.ndim)
 
 
 def _mask(a: Operand, where: Any) -> Any:
@@ -55,7 +52,7 @@ def total(
     if initial is not None:
         start = np.asarray(initial, dtype or DTYPES[a._kind])
         return add(total(a, axis, dtype, keepdims=keepdims, where=where), start)
-    a, axes = converted(a, dtype), _axes(a, axis)
+    a, axes = converted(a, dtype), axes_of(a, axis)
     a = a if where is True or where is None else multiply(a, _mask(a, where))
     # Their signs stay, as `Context.fit` asks what they would mean for an array with more axes.
     result = apply(primitives.SUM, [a], np.array(axes if axis is None else axis, np.int64, ndmin=1))
@@ -65,7 +62,7 @@ def total(
 
 def _count(x: Operand, axis: Any, name: str, ddof: float = 0) -> int:
     x._require_floats(f"A {name} is a float, {NEEDS_FLOATS} Or divide a sum once it is decrypted.")
-    count = prod(x.shape[one] for one in _axes(x, axis))
+    count = prod(x.shape[one] for one in axes_of(x, axis))
     if count <= max(ddof, 0):
         raise ValueError(f"The {name} of {count} values is not defined: it needs over {ddof}.")
     return count
@@ -87,7 +84,7 @@ def mean(
         return multiply(total(a, axis, keepdims=keepdims), 1 / count)
     if isinstance(mask := _mask(a, where), Operand):
         return _weighted(a, broadcast_to(mask, a.shape), axis, keepdims)[0]
-    counts = np.broadcast_to(mask, a.shape).sum(_axes(a, axis), keepdims=True)
+    counts = np.broadcast_to(mask, a.shape).sum(axes_of(a, axis), keepdims=True)
     if not counts.all():
         raise ValueError("The mean of no values is not defined: where= must keep one of each line.")
     return total(multiply(a, mask / counts), axis, keepdims=keepdims)
@@ -110,7 +107,7 @@ def average(
     if weights is None:
         result, sums = mean(a, axis, keepdims=keepdims), np.array(1.0 * _count(a, axis, "mean"))
     else:
-        axes, given = _axes(a, axis), as_constant(weights)
+        axes, given = axes_of(a, axis), as_constant(weights)
         if given.shape != a.shape:
             if axis is None or given.shape != tuple(a.shape[k] for k in axes):
                 raise ValueError(
