@@ -1,6 +1,6 @@
 """Layer norm and one attention head on 16 encrypted tokens of 64 values, in plain numpy.
 
-The weights are random. Pass "secure" for real parameters, which take some GB of keys.
+The weights are random. Pass "secure" for real parameters, and smaller keys at a cost in time.
 """
 
 import sys
@@ -24,7 +24,7 @@ def attention(x: Any) -> Any:
 
 
 def main(is_secure: bool) -> None:
-    options: dict[str, Any] = {} if is_secure else {"n": 2048, "insecure": True}
+    options: dict[str, Any] = {"key_bytes": 425e6} if is_secure else {"n": 2048, "insecure": True}
     example, *samples, tokens = rng.normal(size=(10, 16, 64))
     for layer in layer_norm, attention:
         program = hx.he.compile(layer, example, samples=samples, **options)

@@ -34,7 +34,7 @@ python -m asv_bench.compare --peers --bits 50 -n 1024 --rounds 1 --batch 2 --sid
 python -m asv_bench.compare --side 32 --rounds 1 --workloads narrow
 python -m asv_bench.compare --bits 50 -n 256 --rounds 1 --workloads batch
 python -m asv_bench.compare --peers seal --rounds 1 --workloads schemes --batch 2
-python -m asv_bench.compare -n 1024 --rounds 1 --workloads key-switching precision logistic functions array-overhead
+python -m asv_bench.compare -n 1024 --rounds 1 --workloads key-switching precision logistic functions programs array-overhead
 python -m asv_bench.compare -n 1024 --rounds 1 --workloads bootstrap bootstrap-steps bootstrap-options bootstrap-chain
 python -m asv_bench.compare --peers seal --rounds 1 --workloads network
 python -m asv_bench.compare -n 2 --rounds 2 --workloads tfhe tfhe-chains

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import bootstrapping, functions, key_switching, precision
+from . import bootstrapping, functions, key_switching, precision, programs
 from .circuits import (
     FULL_LENGTHS,
     best_in_turns,
@@ -100,6 +100,11 @@ DEEP = {
         "the logistic function and 1 / x, compiled for an error of 1e-3",
         ["openfhe"],
         functions.compare,
+    ),
+    "programs": Deep(
+        "compiled functions like those of the examples, and the cost of their alarms",
+        [],
+        programs.compare,
     ),
     "bootstrap": Deep(
         "a CKKS bootstrap of all the slots at n = 2^16; with Lattigo it needs 17 GB",

@@ -124,6 +124,21 @@ def test_chains_nest_their_automorphisms(any_scheme, keep):
         scheme.sum_automorphisms(ct, weights, any_scheme.keys([3, 9]))
 
 
+def test_paths_stand_in_for_keys(any_scheme):
+    scheme, rng = any_scheme.scheme, np.random.default_rng(4)
+    x, rows = rng.integers(-9, 10, (2, scheme.slots)), rng.integers(-9, 10, (12, HALF))
+    product, modulus = hx.he.LinearMap(scheme, dict(enumerate(rows))), 2 * scheme.n
+    steps = {pow(3, step, modulus): step for step in range(HALF)}
+    paths = {g: (9,) * (steps[g] // 2) + (3,) * (steps[g] % 2) for g in product.elements}
+    assert max(map(len, paths.values())) > 1
+    halves = x.reshape(2, -1, HALF)
+    expected = sum(row * np.roll(halves, -d, axis=-1) for d, row in enumerate(rows))
+    result = product(any_scheme.encrypt(x), any_scheme.keys([3, 9]), paths=paths)
+    assert_slots(any_scheme, result, expected.reshape(x.shape))
+    with pytest.raises(ValueError, match="does not lead to the element 27"):
+        product(any_scheme.encrypt(x), any_scheme.keys([3, 9]), paths=paths | {27: (3, 3)})
+
+
 def test_a_weighted_sum_takes_any_levels_scales_and_sizes(ckks):
     scheme, x = ckks.scheme, np.linspace(-1, 1, 2 * HALF).reshape(2, HALF)
     ct = ckks.encrypt(x)

@@ -29,6 +29,7 @@ INPUTS = {
     "j": np.array([[-300, 8, 0, 6, -299], [1, 1, 0, 3, 2], [0, 51, 50, -9, 7]]),
     "b": np.arange(15).reshape(3, 5) % 3 > 0,
 }
+V = np.arange(12.0).reshape(4, 3) / 7
 CASES = """
 np.exp(x); np.log(y); 1 / y; x / y; y ** -0.5; 2.0 ** x; y ** (x / 4); np.sqrt(y - y.mean() + 9)
 np.sinc(x); np.logaddexp(0, x); np.logaddexp(x, y); np.hypot(x, y); hx.he.apply(np.cos, i / 99)
@@ -219,7 +220,12 @@ def written(method):
     return Graph(tuple(builder.nodes), (result.number, *term.watched))
 
 
-@pytest.mark.parametrize("terms", [0, 5])
+def need_for(low, high, error, terms, margins=(0, 0)):
+    quiet = low + margins[0] * (high - low), high - margins[1] * (high - low)
+    return methods.Need(low, high, error, terms, quiet, False, (False, False))
+
+
+@pytest.mark.parametrize(("terms", "margin"), [(0, 0), (1, 0), (5, 0), (1, 1 / 8), (64, 1 / 8)])
 @pytest.mark.parametrize(
     ("f", "low", "high", "error", "count"),
     [
@@ -230,8 +236,11 @@ def written(method):
         (np.sqrt, 1, 50, 1e-6, 2),
     ],
 )
-def test_each_method_meets_its_need_as_far_as_the_alarm_is_quiet(f, low, high, error, count, terms):
-    found = list(methods.for_function(Function(f), methods.Need(low, high, error, terms, False)))
+def test_each_method_meets_its_need_as_far_as_the_alarm_is_quiet(
+    f, low, high, error, count, terms, margin
+):
+    need = need_for(low, high, error, terms, (margin / 1e6, margin))
+    found = list(methods.for_function(Function(f), need))
     assert len(found) >= count
     inside = low + (high - low) * np.linspace(0, 1, 2001) ** 4
     beyond = (high - low) * np.geomspace(1e-12, 10, 1000) * (terms > 0)
@@ -241,7 +250,18 @@ def test_each_method_meets_its_need_as_far_as_the_alarm_is_quiet(f, low, high, e
             values, *alarm = (y[:, 0] for y in graph.results(graph.plain([x[:, None]])))
             is_quiet = np.abs(sum(alarm, 0 * x)) <= 2 * terms
             assert np.abs(values - f(x))[is_quiet].max() <= error
-        assert np.abs(alarm)[:, :2001].max() < 1.01 if terms else not alarm
+        must_be_quiet = (need.quiet[0] <= x) & (x <= need.quiet[1])
+        assert np.abs(alarm)[:, must_be_quiet].max() < 1.01 if terms else not alarm
+
+
+@pytest.mark.parametrize(
+    ("f", "low", "high"), [(np.tanh, -4, 4), (np.exp, -6, 3), (lambda x: x**-0.5, 1, 20)]
+)
+def test_an_alarm_takes_its_reach_from_the_margin(f, low, high):
+    for error in np.geomspace(1e-3, 1e-7, 9):
+        needs = (need_for(low, high, error, terms, (1 / 16, 1 / 16)) for terms in (0, 1))
+        bare, watched = (methods.cheapest(methods.for_function(Function(f), x)) for x in needs)
+        assert watched[:2] == bare[:2]
 
 
 @pytest.mark.parametrize(("low", "error"), [(0.5, 1e-2), (2**-6, 1e-9), (2**-18, 1e-4)])
@@ -252,7 +272,7 @@ def test_a_composed_sign(low, error):
 
 
 def test_a_polynomial_is_near_the_best():
-    (method, *_) = methods.for_function(Function(np.tanh), methods.Need(-6, 6, 1e-4, 0, False))
+    (method, *_) = methods.for_function(Function(np.tanh), need_for(-6, 6, 1e-4, 0))
     (degree,) = (
         len(x.constants[0]) - 1 for x in written(method).nodes if x.primitive.name == "series"
     )
@@ -336,6 +356,39 @@ def test_the_alarm_takes_no_product_and_can_be_left_out():
     )
     assert (steps(checked, "alarm"), steps(bare, "alarm"), steps(checked, "multiply")) == (1, 0, 0)
     assert checked.report.output_bytes > bare.report.output_bytes
+    assert checked.signature.scheme.parameters == bare.signature.scheme.parameters
+
+
+def test_the_alarm_of_a_division_takes_no_level_and_no_precision():
+    x = RNG.uniform(0, 1, (300, 16)) ** 8
+    function = partial(small, lambda x: 1 / (x.sum(axis=1) + 0.01), x, ranges=(0, 99), atol=1e-6)
+    checked, bare = function(), function(check=False)
+    assert (steps(checked, "alarm"), steps(checked, "series")) == (1, 0)
+    assert checked.report.depth == bare.report.depth
+    assert checked.signature.scheme.scale <= 2 * bare.signature.scheme.scale
+
+
+@pytest.mark.parametrize(
+    "after", [lambda y, x: y @ x, lambda y, x: (x * y).sum(1), lambda y, x: y @ V]
+)
+def test_a_division_waits_for_the_product_that_follows(after):
+    def quotient(x):
+        return (squares := x * x + 1) / squares.sum(axis=1, keepdims=True)
+
+    x = RNG.uniform(-1, 1, (4, 4))
+    whole = small(lambda x: after(quotient(x), x), x, ranges=(-1, 1), n=128)
+    *_, last = (node for node in whole._graph.nodes if "multiply" in node.primitive.name)
+    assert last.spent > max(y.spent for y in whole._graph.nodes if y.primitive.methods)
+    expected = after(quotient(x), x)
+    assert np.abs(run(whole, x) - expected).max() < 1e-3 * np.abs(expected).max()
+
+
+def test_a_division_along_the_summed_axis_stays():
+    def weighted(x):
+        return (x / (x * x + 1).sum(axis=0)) @ V
+
+    x = RNG.uniform(-1, 1, (4, 4))
+    assert np.allclose(run(small(weighted, x), x), weighted(x), atol=1e-3)
 
 
 # ---- Refusals ----

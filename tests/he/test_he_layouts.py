@@ -186,7 +186,7 @@ def test_a_reply_is_small_and_holds_nothing_else(function, shape, seed):
 
 def test_the_layout_is_part_of_a_signature(monkeypatch):
     first = small(np.matmul, draw(8, 8), draw(8, 8)).signature
-    monkeypatch.setattr(layouts, "_MESSAGE_BYTE", 1e-2)
+    monkeypatch.setattr(layouts, "MESSAGE_BYTE", 1e-2)
     second = small(np.matmul, draw(8, 8), draw(8, 8)).signature
     assert stored(first) == first != second
     assert (

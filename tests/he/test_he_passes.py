@@ -58,7 +58,15 @@ def cases():
 
 def test_the_cases_have_every_primitive():
     used = {node.primitive.name for graph, _ in cases() for node in graph.nodes}
-    assert used == set(PRIMITIVES) - {"descend", "finish", "assume", "absorb", "power", "alarm"}
+    assert used == set(PRIMITIVES) - {
+        "descend",
+        "finish",
+        "settle",
+        "assume",
+        "absorb",
+        "power",
+        "alarm",
+    }
 
 
 def test_each_shape_is_that_of_the_values():

@@ -124,10 +124,14 @@ class CKKS(LeveledCKKS):
             + "a smaller depth or scale_bits"
             + ("." if n is None else ", or leave out n=."),
         )
-        scale = steady_scale(chosen.n, bits, levels)
-        options: dict[str, Any] = chosen.options()
-        options |= {"insecure": insecure, "bootstrap": bootstrap}
-        return cls(chosen.n, None, scale, moduli=chosen.moduli, **options)
+        return cls._with(chosen, steady_scale(chosen.n, bits, levels), insecure, bootstrap)
+
+    @classmethod
+    def _with(
+        cls, p: Parameters, scale: float | None, insecure: bool, bootstrap: bool = False
+    ) -> CKKS:
+        options: dict[str, Any] = p.options() | {"insecure": insecure, "bootstrap": bootstrap}
+        return cls(p.n, None, scale, moduli=p.moduli, **options)
 
     def polyval(
         self, p: Any, ct: Ciphertext, relin_key: RelinKey, *, scale: SupportsFloat | None = None

@@ -19,6 +19,7 @@ from numpy.typing import ArrayLike
 import hexlufunc as hx
 from hexlufunc.he._base.types import Array
 from hexlufunc.he._circuits.protocols import ScaledScheme, SlotScheme
+from hexlufunc.he._rlwe.detours import Paths
 from hexlufunc.he._rlwe.double_hoisting import Weights
 from hexlufunc.he._rlwe.objects import Ciphertext, Plaintext, RotationKeys
 from hexlufunc.he._rlwe.rotations import GENERATOR, slot_exponents
@@ -235,11 +236,13 @@ class LinearMap:
         *,
         scale: SupportsFloat | None = None,
         rescale: bool | None = None,
+        paths: Paths | None = None,
     ) -> Ciphertext:
         """The matrix times each ciphertext of a batch.
 
         In CKKS the matrix is encoded at `scale`, by default that of `ct`, and the product is
-        rescaled unless `rescale=False`. In BFV and BGV `rescale=True` adds a `mod_switch`.
+        rescaled unless `rescale=False`. In BFV and BGV `rescale=True` adds a `mod_switch`. `paths`
+        saves keys, as in `sum_automorphisms`.
         """
         if not isinstance(ct, Ciphertext):
             raise TypeError(f"A LinearMap takes a Ciphertext, not a {type(ct).__name__}.")
@@ -247,7 +250,7 @@ class LinearMap:
         factor = 1.0 if self._is_exact else float(ct.scale if scale is None else scale)
         if isinstance(encoded := self._encoding(ct.level, factor), Weights):
             return scheme.sum_automorphisms(
-                ct, encoded, cast("RotationKeys", keys), rescale=divides
+                ct, encoded, cast("RotationKeys", keys), rescale=divides, paths=paths
             )
         product = scheme.multiply_plain(ct, encoded)
         if divides and self._is_exact:

@@ -5,6 +5,7 @@ from typing import Protocol
 
 from numpy.typing import ArrayLike
 
+from hexlufunc.he._rlwe.detours import Paths
 from hexlufunc.he._rlwe.double_hoisting import Weights
 from hexlufunc.he._rlwe.matrices import EncodedMatrix
 from hexlufunc.he._rlwe.objects import Ciphertext, Plaintext, RelinKey, RotationKeys
@@ -31,6 +32,7 @@ class SlotScheme(Protocol):
     def encode_matrix(self, matrix: ArrayLike, level: int, scale: float) -> EncodedMatrix: ...
     def matmul_plain(self, matrix: EncodedMatrix, ct: Ciphertext) -> Ciphertext: ...
     def rotate(self, ct: Ciphertext, step: int | list[int], keys: RotationKeys) -> Ciphertext: ...
+    def automorphism(self, ct: Ciphertext, g: int, keys: RotationKeys) -> Ciphertext: ...
     def relinearize(
         self, ct: Ciphertext, relin_key: RelinKey, *, rescale: bool = False
     ) -> Ciphertext: ...
@@ -38,7 +40,13 @@ class SlotScheme(Protocol):
         self, chains: Chains, level: int, scale: float, *, keep: bool
     ) -> Weights: ...
     def sum_automorphisms(
-        self, ct: Ciphertext, weights: Weights, keys: RotationKeys, *, rescale: bool
+        self,
+        ct: Ciphertext,
+        weights: Weights,
+        keys: RotationKeys,
+        *,
+        rescale: bool,
+        paths: Paths | None = None,
     ) -> Ciphertext: ...
 
 

@@ -5,6 +5,7 @@ py.install_sources(
   'model.py',
   'plan.py',
   'rehearsal.py',
+  'switching.py',
   subdir: 'hexlufunc/he/_compiler',
 )
 subdir('primitives')

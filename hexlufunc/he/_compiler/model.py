@@ -11,6 +11,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from math import hypot, log2, prod, sqrt
+from operator import index
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -18,14 +19,17 @@ from numpy.typing import ArrayLike
 
 from hexlufunc.he._base.types import Shape
 from hexlufunc.he._circuits.bootstrap_parameters import slot_error
+from hexlufunc.he._compiler.switching import SWITCH_FACTOR, Switches
 from hexlufunc.he._rlwe import noise
 from hexlufunc.he._rlwe.blocks import batch_shape
 from hexlufunc.he._rlwe.choice import switching_cost
+from hexlufunc.he._rlwe.detours import Detours, Paths
 from hexlufunc.he._rlwe.double_hoisting import Weights
 from hexlufunc.he._rlwe.matrices import EncodedMatrix, count_of_runs
 from hexlufunc.he._rlwe.noise_model import NoiseModel
 from hexlufunc.he._rlwe.objects import Ciphertext, Plaintext, RelinKey, RotationKeys
 from hexlufunc.he._rlwe.parameters import Parameters
+from hexlufunc.he._rlwe.rotations import conjugation_element, rotation_element
 from hexlufunc.he._schemes.values import Plain
 from hexlufunc.he._schemes.weights import Chains
 
@@ -35,12 +39,15 @@ _CALL_SECONDS = 3e-5
 _PASS_COST = 0.3  # a sum or a product of limbs
 _ENCODING_COST = 6  # beyond its transforms
 _EXACT_PRODUCT_COST = 25  # for each limb
-_SWITCH_FACTOR = 1.4  # on `switching_cost`, which leaves out the lesser steps
 _BOOTSTRAP_COST = 25000
 _MATRIX_COST = 0.045  # for each product of a limb and a number, in a matrix product
 _INNER_COST = 0.3  # for each product of two limbs, in an inner product
 _NUMBER_SECONDS = 2e-8  # to encode a number of a matrix, for each limb
 _ENTRY_SECONDS = 1e-7  # to find a value of a diagonal
+
+
+def seconds_for(n: int, cost: float) -> float:
+    return cost * n * log2(n) * _TRANSFORM_SECONDS
 
 
 class Errors(NamedTuple):
@@ -126,7 +133,7 @@ class _Diagonals(Weights):
     """`memory` is None if they are encoded at each use."""
 
     count: int
-    giants: int
+    giants: tuple[int, ...]
     memory: _Memory | None
 
 
@@ -155,13 +162,18 @@ class ModelScheme:
     """
 
     def __init__(
-        self, parameters: Parameters, scale: float | None = None, bound: float | None = None
+        self,
+        parameters: Parameters,
+        scale: float | None = None,
+        bound: float | None = None,
+        detours: Detours | None = None,
     ) -> None:
         self.parameters, self.scale, self.bootstrap_bound = parameters, scale, bound
         self.meter, self.seconds, self.encoding_seconds = Counter[str](), 0.0, 0.0
         self._is_keeping = False
         self.ledger: dict[int, Errors] = {}
         self.relin_level, self.rotation_levels = -1, dict[int, int]()
+        self.detours, self.switches = detours, Counter[Switches]()
         self.has_leaks = False  # whether a sum has taken in unused slots
         self.bootstrapped_nodes: set[int | None] = set()
         # The largest plain operand, by its level less the powers of the scale in its encoding.
@@ -175,8 +187,7 @@ class ModelScheme:
 
     def _spend(self, cost: float, count: int = 1, seconds: float = 0) -> None:
         """For one call that takes the cost and the further seconds so many times."""
-        n = self.parameters.n
-        seconds = _CALL_SECONDS + count * (cost * n * log2(n) * _TRANSFORM_SECONDS + seconds)
+        seconds = _CALL_SECONDS + count * (seconds_for(self.parameters.n, cost) + seconds)
         self.seconds += seconds
         self.encoding_seconds += seconds * self._is_keeping
 
@@ -361,11 +372,12 @@ class ModelScheme:
         self._use_briefly(2)
         return self._noisier(divided, self.rounding / scale)
 
-    def _switched(self, ct: Ciphertext, rescale: bool) -> Sketch:
+    def _switched(self, ct: Ciphertext, rescale: bool, *elements: int) -> Sketch:
         """The special primes keep the noise of a key below that of a rounding."""
         p, level = self.parameters, ct.level
         scale = ct.scale / p.moduli[level] if rescale and not p.is_exact else ct.scale
-        shape, cost = (*ct.shape, 2, level + 1 - rescale), _SWITCH_FACTOR * switching_cost(p, level)
+        shape, cost = (*ct.shape, 2, level + 1 - rescale), SWITCH_FACTOR * switching_cost(p, level)
+        self.switches[Switches(level, (), elements or (1,))] += prod(ct.shape)
         switched = self.new(ct, shape, cost, scale=scale)
         self._use_briefly(2 * (level + 1 + p.special) + level + 2 + 4 * rescale)
         return self._noisier(switched, self.rounding / scale * (1 if rescale else sqrt(2)))
@@ -373,21 +385,26 @@ class ModelScheme:
     def relinearize(self, ct: Ciphertext, relin_key: RelinKey, *, rescale: bool = False) -> Sketch:
         return self.rescale(ct) if rescale and ct.size == 2 else self._switched(ct, rescale)
 
+    def automorphism(self, ct: Ciphertext, g: int, keys: RotationKeys) -> Sketch:
+        self.meter["rotations"] += prod(ct.shape)
+        return self._switched(ct, False, g)
+
     def rotate(self, ct: Ciphertext, step: int | list[int], keys: RotationKeys) -> Sketch:
         if not isinstance(step, list):
-            self.meter["rotations"] += prod(ct.shape)
-            return self._switched(ct, False)
+            return self.automorphism(ct, rotation_element(self.parameters.n, step), keys)
         p, count = self.parameters, np.count_nonzero(step)
+        elements = tuple(rotation_element(p.n, x) for x in step if x)
+        self.switches[Switches(ct.level, (), elements)] += prod(ct.shape)
         self.meter["rotations"] += int(count) * prod(ct.shape)
         limbs, whole = ct.level + 1 + p.special, switching_cost(p, ct.level)
         shared = len(p.digit_sizes(ct.level)) * limbs  # the transforms of the digits
-        cost = _SWITCH_FACTOR * (shared + count * (whole - shared)) / len(step)
+        cost = SWITCH_FACTOR * (shared + count * (whole - shared)) / len(step)
         rotated = self.new(ct, (len(step), *ct.data.shape[:-1]), cost)
         self._use_briefly(2 * limbs * int(count) + ct.level + 2)
         return self._noisier(rotated, self.rounding / ct.scale * sqrt(2))
 
     def conjugate(self, ct: Ciphertext, keys: RotationKeys) -> Sketch:
-        return self.rotate(ct, 1, keys)
+        return self.automorphism(ct, conjugation_element(self.parameters.n), keys)
 
     def encode_weights(self, chains: Chains, level: int, scale: float, *, keep: bool) -> Weights:
         links, p = [link for chain in chains for link in chain], self.parameters
@@ -397,21 +414,30 @@ class ModelScheme:
             self._spend(_ENCODING_COST + limbs, count * keep, _ENTRY_SECONDS * p.n / 2)
         size = 8 * p.n * limbs * count * keep
         memory = _Memory(self.meter, size + 16 * p.n)  # with the tables that make the diagonals
-        giants = sum(giant != 1 for giant, _ in links)
+        giants = tuple(index(giant) for giant, _ in links if giant != 1)
         return _Diagonals(
             p, level, scale, size, babies, (), count, giants, memory if keep else None
         )
 
     def sum_automorphisms(
-        self, ct: Ciphertext, weights: Weights, keys: RotationKeys, *, rescale: bool
+        self,
+        ct: Ciphertext,
+        weights: Weights,
+        keys: RotationKeys,
+        *,
+        rescale: bool,
+        paths: Paths | None = None,
     ) -> Sketch:
         found, p = cast("_Diagonals", weights), self.parameters
-        babies, limbs = len({*found._babies} - {1}), ct.level + 1 + p.special
-        self.meter["rotations"] += (babies + found.giants) * prod(ct.shape)
-        cost = (babies * 0.3 + found.giants + 1) * _SWITCH_FACTOR * switching_cost(p, ct.level)
+        paths, limbs = paths or {}, ct.level + 1 + p.special
+        switches = Switches(ct.level, tuple(sorted({*found._babies} - {1})), (*found.giants, 1))
+        self.switches[switches] += prod(ct.shape)
+        self.meter["rotations"] += switches.rotations(paths) * prod(ct.shape)
+        cost = switches.cost(p, paths)
         cost += found.count * (_PASS_COST * limbs + (_ENCODING_COST + limbs) * (not found.memory))
-        if babies:  # their keys' noise is as if the operand had it
-            self._noisier(replace(sketch(ct)), self.rounding / ct.scale)
+        if switches.babies:  # their keys' noise is as if the operand had it
+            hops = max(len(paths.get(g, (g,))) for g in switches.babies)
+            self._noisier(replace(sketch(ct)), self.rounding / ct.scale * sqrt(2 * hops - 1))
         rounding = self._encoding * sqrt(found.count) / weights.scale
         spare = rounding * sketch(ct).peak
         product = self._computed(

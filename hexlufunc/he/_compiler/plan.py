@@ -3,22 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from math import inf
 from operator import index
 from typing import Any, NamedTuple, SupportsIndex
 
 from hexlufunc.he._circuits.bootstrap_keys import keys_bytes
 from hexlufunc.he._circuits.ckks import CKKS
 from hexlufunc.he._compiler.rehearsal import Rehearsal
+from hexlufunc.he._compiler.switching import bytes_of_keys
 from hexlufunc.he._rlwe.choice import TooDeep, lengths_to_try
 from hexlufunc.he._schemes.scheme import Scheme
 
 
 class Options(NamedTuple):
-    """As in `for_depth`."""
+    """As in `for_depth`, and a limit on the size of the keys."""
 
     security: int
     n: int | None
     insecure: bool
+    most_key_bytes: float = inf
 
     @classmethod
     def checked(cls, security: SupportsIndex, n: SupportsIndex | None, insecure: bool) -> Options:
@@ -28,7 +31,11 @@ class Options(NamedTuple):
 
     def keywords(self, n: int | None = None) -> dict[str, Any]:
         """For `for_depth`, with this length if one is given."""
-        return self._asdict() | {"n": n or self.n}
+        return {"security": self.security, "n": n or self.n, "insecure": self.insecure}
+
+    def most_bits(self, n: int) -> float:
+        """Of all the primes together, at this length."""
+        return next(lengths_to_try(self.security, None, 1, n, self.insecure))[1]
 
     def lengths(self) -> list[int]:
         return [n for n, _ in lengths_to_try(self.security, None, 1, self.n, self.insecure)]
@@ -52,10 +59,10 @@ class KeyLevels(NamedTuple):
     def nbytes(self, scheme: Scheme) -> int:
         """With the key for encryption."""
         p = scheme.parameters
-        size = sum(p.key_bytes(x) for x in (self.relin, *self.rotations.values()) if x >= 0)
+        size = bytes_of_keys(p, [self.relin, *self.rotations.values()])
         if self.bound is not None and isinstance(scheme, CKKS) and scheme._extended:
             size += keys_bytes(p, scheme._extended)
-        return size + 16 * p.n * len(p.moduli)
+        return size
 
 
 class Plan(NamedTuple):

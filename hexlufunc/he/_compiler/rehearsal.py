@@ -117,7 +117,7 @@ class Rehearsal(NamedTuple):
         """For values of other sizes. Those matter only where unused slots reach the used ones."""
         model = self.model
         if model.has_leaks or any(node.has_junk for node in self.graph.nodes):
-            again = ModelScheme(model.parameters, model.scale, model.bootstrap_bound)
+            again = ModelScheme(model.parameters, model.scale, model.bootstrap_bound, model.detours)
             return rehearse(self.graph, again, spans)
         return self._replace(peaks=[span.peak for span in spans])
 
@@ -137,7 +137,8 @@ def _junk(graph: Graph, node: Node, peaks: Sequence[float]) -> float:
 
 
 def evaluator_of(model: ModelScheme) -> Evaluator:
-    return _Exact(model, model) if model.parameters.is_exact else _Approximate(model)
+    ev = _Exact(model, model) if model.parameters.is_exact else _Approximate(model)
+    return ev.on_detours(model.detours)
 
 
 def encrypted(ev: Evaluator, model: ModelScheme, node: Node) -> Packed:

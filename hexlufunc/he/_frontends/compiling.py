@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from hexlufunc.he._base.types import Array
 from hexlufunc.he._compiler.approximation.chains import with_chains_merged
+from hexlufunc.he._compiler.approximation.quotients import with_divisions_put_off
 from hexlufunc.he._compiler.approximation.sites import is_ideal
 from hexlufunc.he._compiler.graph import MOST_AXES, argument_layout
 from hexlufunc.he._compiler.passes.folding import with_constants_folded
@@ -37,7 +38,7 @@ from hexlufunc.he._frontends.planning import (
     plan_exact,
 )
 from hexlufunc.he._frontends.program import Output, Program, Report
-from hexlufunc.he._frontends.signature import Argument, Signature, as_numbers
+from hexlufunc.he._frontends.signature import Argument, Signature, as_numbers, in_units
 from hexlufunc.he._frontends.structure import structure_of
 from hexlufunc.he._frontends.tracing import Trace, trace, warn_of_own_rules
 from hexlufunc.he._schemes.values import as_array
@@ -113,6 +114,7 @@ def _with_patterns(found: Trace) -> Trace:
     if is_ideal(graph):  # first, or the last product of a chain would join a sum
         graph = with_chains_merged(without_repeated_steps(without_dead_steps(graph)))
     graph = with_patterns_replaced(graph)
+    graph = with_divisions_put_off(graph) if is_ideal(graph) else graph
     domains = [
         x._replace(node=k) for x, k in zip(found.domains, graph.outputs[count:], strict=True)
     ]
@@ -128,6 +130,7 @@ def compile(
     atol: SupportsFloat | None = None,
     gap: SupportsFloat | None = None,
     check: bool = True,
+    key_bytes: SupportsFloat | None = None,
     security: SupportsIndex = 128,
     n: SupportsIndex | None = None,
     insecure: bool = False,
@@ -141,8 +144,9 @@ def compile(
     Each result may err by `tolerance` times its largest size on the examples and samples, or else
     by `atol`. Integer and boolean results are exact. `gap` is the least difference that a
     comparison of floats must tell; by default 2**-10 of that difference's range. With
-    `check=False`, results lack the limits and the alarm by which `decrypt` warns. `security`, `n`
-    and `insecure` are as in `for_depth`.
+    `check=False`, results lack the limits and the alarm by which `decrypt` warns. `key_bytes`
+    limits the size of the keys, at a cost in time. `security`, `n` and `insecure` are as in
+    `for_depth`.
 
     >>> program = hx.he.compile(lambda x: (x @ [3.0, 4.0]) ** 2, [1.0, 1.0], ranges=(-1, 1))
     >>> ctx = hx.he.Context.for_program(program.signature)
@@ -154,6 +158,8 @@ def compile(
     most = None if atol is None else _positive("atol", atol)
     share = 0.0 if most else _positive("tolerance", tolerance)
     options = Options.checked(security, n, insecure)
+    if key_bytes is not None:
+        options = options._replace(most_key_bytes=_positive("key_bytes", key_bytes))
     inputs = checked_samples(list(map(_example, examples)), samples)
     least = None if gap is None else _positive("gap", gap)
     booleans = [as_array(x).dtype == bool for x in examples]
@@ -184,6 +190,11 @@ def compile(
         graphs = [fused] * (fused is not folded) + [folded]
         graphs += [pruned] * (len(folded.nodes) < len(pruned.nodes))
         plan, outputs = plan_approximate(graphs, job, goals, most is not None)
+    if plan.key_bytes > options.most_key_bytes:
+        raise ValueError(
+            f"The smallest keys that were found for this function take {in_units(plan.key_bytes)}. "
+            f"Pass key_bytes={plan.key_bytes} or more, or leave it out."
+        )
     outputs = outputs if check else [x._replace(limits=None) for x in outputs]
     signature, report = _signature(plan, arguments), _report(plan, outputs)
     return Program._of(

@@ -19,6 +19,7 @@ from hexlufunc.he._frontends.encryption import ALARM_TEXT, as_kind
 from hexlufunc.he._frontends.signature import Signature, in_units
 from hexlufunc.he._frontends.structure import Structure, filled
 from hexlufunc.he._packing.packed import Packed
+from hexlufunc.he._rlwe.detours import Detours
 
 _LONG_SECONDS = 3  # a longer run shows its progress
 
@@ -149,6 +150,7 @@ class Program:
         inputs = [self._input(x, place) for place, x in enumerate(arrays)]
         binding = reduce(Binding.shared_with, arrays, arrays[0]._binding)
         graph, report, ev = self._graph, self._report, binding.in_use().evaluator
+        ev = ev.on_detours(Detours(ev.parameters.n, self._signature._keys.rotations))
         held = report.key_bytes + report.input_bytes + ev.kept_bytes()
         cure = "Compile it for fewer rows, and run it on each part."
         check_memory(report.peak_bytes - held, "This program", cure)
@@ -178,11 +180,13 @@ class Program:
             exact = "exact" + " unless decrypt warns" * bool(self._caveats)
             form = f"{RESULT_DTYPES[kind]} of shape {node.shape}"
             lines.append(f"result {place}: {form}, {exact if kind in 'bi' else error}")
-        counts = "products: {products}, rotations: {rotations}, bootstraps: {bootstraps}"
+        counts = ", ".join(
+            f"{x}: {getattr(report, x)}" for x in ("products", "rotations", "bootstraps")
+        )
         sizes = report.key_bytes, report.input_bytes, report.output_bytes, report.peak_bytes
         return [
             *lines,
-            f"{counts.format_map(report._asdict())}; about {report.seconds:.2g} s",
+            f"{counts}; about {report.seconds:.2g} s",
             "keys {}, request {}, reply {}, peak memory {}".format(*map(in_units, sizes)),
             *(self._caveats or ["Every step is proved to hold for all inputs in the ranges."]),
         ]

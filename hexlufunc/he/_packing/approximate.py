@@ -21,6 +21,7 @@ from hexlufunc.he._circuits.linear import LinearMap
 from hexlufunc.he._circuits.polynomials import Series, evaluate, is_whole
 from hexlufunc.he._circuits.protocols import ScaledScheme
 from hexlufunc.he._packing.evaluator import Block, Evaluator, Keys, OutOfDepth, Rows, Value
+from hexlufunc.he._rlwe.detours import keyed
 from hexlufunc.he._rlwe.matrices import EncodedMatrix
 from hexlufunc.he._rlwe.objects import Ciphertext, Plaintext, same_scale
 from hexlufunc.he._rlwe.rotations import conjugation_element
@@ -168,8 +169,9 @@ class ApproximateEvaluator(Evaluator):
 
     def apply(self, linear: LinearMap, value: Value) -> Value:
         ct = self.ready(value).ct
-        keys = self.keys.rotations(linear.elements, ct.level)
-        return Value(linear(ct, keys, rescale=False), True)
+        paths = self._paths(linear.elements)
+        keys = self.keys.rotations(keyed(linear.elements, paths), ct.level)
+        return Value(linear(ct, keys, rescale=False, paths=paths), True)
 
     def polyval(self, series: Series, value: Value) -> tuple[Value, Value]:
         """The result, and the highest power whose index is one of two."""

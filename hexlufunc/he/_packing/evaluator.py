@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, field, replace
 from math import inf, log2
 from typing import Any, NamedTuple, Protocol, TypeAlias, TypeVar
@@ -17,6 +18,7 @@ from hexlufunc.he._base.types import Array, Shape
 from hexlufunc.he._circuits.linear import KEPT_BYTES, LinearMap
 from hexlufunc.he._circuits.protocols import SlotScheme
 from hexlufunc.he._packing.layout import bits_of
+from hexlufunc.he._rlwe.detours import Detours, Paths, keyed, stations
 from hexlufunc.he._rlwe.matrices import EncodedMatrix
 from hexlufunc.he._rlwe.objects import Ciphertext, RelinKey, RotationKeys
 from hexlufunc.he._rlwe.rotations import rotation_element
@@ -109,6 +111,16 @@ class Evaluator(ABC):
         self.scheme, self.keys, self.parameters = scheme, keys, scheme.parameters
         self.slots, self.is_exact = self.parameters.n // 2, self.parameters.is_exact
         self._kept: dict[Hashable, Any] = {}
+        self._detours: Detours | None = None
+
+    def on_detours(self, detours: Detours | None) -> Evaluator:
+        """One that asks for no other rotation keys than theirs. It shares this one's encodings."""
+        other = copy(self)
+        other._detours = detours
+        return other
+
+    def _paths(self, elements: Iterable[int]) -> Paths:
+        return {} if self._detours is None else self._detours.paths(elements)
 
     def kept(self, key: Hashable, make: Callable[[], Kept]) -> Kept:
         """An encoding, from an earlier call if it can be. Those unused the longest make room."""
@@ -218,6 +230,10 @@ class Evaluator(ABC):
             return value
         return self._grown(value, self.scheme.relinearize(ct, self.keys.relin(ct.level)), 0, True)
 
+    def settled(self, value: Value) -> Value:
+        """With no work put off."""
+        return self.relinearized(value)
+
     def sum(self, value: Value, axis: int) -> Value:
         """Along an axis of the batch, which stays with the length 1."""
         if (shape := value.ct.shape)[axis] == 1:
@@ -228,7 +244,17 @@ class Evaluator(ABC):
 
     def _rotation(self, ct: Ciphertext, step: int | list[int]) -> Ciphertext:
         elements = {rotation_element(self.parameters.n, x) for x in np.atleast_1d(step)}
-        return self.scheme.rotate(ct, step, self.keys.rotations(elements - {1}, ct.level))
+        keys = self.keys.rotations(keyed(elements, paths := self._paths(elements)), ct.level)
+        if not paths:
+            return self.scheme.rotate(ct, step, keys)
+        reached: dict[tuple[int, ...], Ciphertext] = {(): ct}
+        for path in sorted(stations(elements, paths)):
+            reached[path] = self.scheme.automorphism(reached[path[:-1]], path[-1], keys)
+        wanted = (rotation_element(self.parameters.n, x) for x in np.atleast_1d(step))
+        cts = [reached[paths.get(g, (g,) * (g != 1))] for g in wanted]
+        if not isinstance(step, list):
+            return cts[0]
+        return replace(cts[-1], data=np.stack([x.data for x in cts]))
 
     def rotation(self, value: Value, step: int | list[int]) -> Value:
         """With a key for just this step. A list of steps gives the batch a new first axis."""

@@ -89,17 +89,22 @@ def _with_special_primes(
     return replace(cut, moduli=primes + special, special=len(special))
 
 
-def quickest_digits(
-    chain: Parameters, most_bits: float, spare_noise: float = 0
-) -> Parameters | None:
-    """Add special primes to `chain`, which has none yet. None if no choice stays in `most_bits`.
+def digit_choices(chain: Parameters, most_bits: float, spare_noise: float = 0) -> list[Parameters]:
+    """The ways to add special primes to `chain`, which has none yet, that stay in `most_bits`.
 
     A key switch at the top level may add `spare_noise` bits more than a rounding does.
     """
     limbs = len(chain.moduli)
     counts = sorted({ceil(limbs / size) for size in range(1, limbs + 1)})
-    choices = filter(None, (_with_special_primes(chain, x, most_bits, spare_noise) for x in counts))
-    return min(choices, key=lambda choice: switching_cost(choice, limbs - 1), default=None)
+    return [*filter(None, (_with_special_primes(chain, x, most_bits, spare_noise) for x in counts))]
+
+
+def quickest_digits(
+    chain: Parameters, most_bits: float, spare_noise: float = 0
+) -> Parameters | None:
+    """The choice whose key switch at the top level is quickest, if there is one."""
+    choices, top = digit_choices(chain, most_bits, spare_noise), len(chain.moduli) - 1
+    return min(choices, key=lambda choice: switching_cost(choice, top), default=None)
 
 
 def _tables(security: SupportsIndex, weight: int | None) -> list[dict[int, int]]:

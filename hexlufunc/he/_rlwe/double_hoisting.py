@@ -17,6 +17,7 @@ import numpy as np
 
 import hexlufunc as hx
 from hexlufunc.he._base.types import Array
+from hexlufunc.he._rlwe.detours import Paths
 from hexlufunc.he._rlwe.key_switching import (
     Basis,
     decompose,
@@ -64,8 +65,20 @@ class Weights:
         return f"<{self.parameters.scheme} Weights: level {self.level}, {self.nbytes} bytes>"
 
 
+def _follow(
+    basis: Basis, keys: dict[int, SwitchingKey], pair: Array, paths: Paths, steps: Array
+) -> None:
+    """Set each place of `steps` that has a path to P times the pair, moved along it."""
+    firsts = {path[0]: keys[path[0]] for path in paths.values()}
+    for g, product in zip(firsts, raise_automorphisms(basis, firsts, pair), strict=True):
+        steps[[place for place, path in paths.items() if path == (g,)]] = product
+        if rest := {place: path[1:] for place, path in paths.items() if path[0] == g and path[1:]}:
+            divide_by_special_primes(basis, product, moved := np.empty(pair.shape, np.uint64))
+            _follow(basis, keys, moved, rest, steps)
+
+
 def _baby_steps(
-    basis: Basis, keys: dict[int, SwitchingKey], babies: Sequence[int], pair: Array
+    basis: Basis, keys: dict[int, SwitchingKey], paths: Paths, babies: Sequence[int], pair: Array
 ) -> Array:
     """P times each automorphism of the pair: (babies, ..., 2, L + K, n). Only the first is 1."""
     steps = np.empty((len(babies), *pair.shape[:-2], *basis.extended.shape), np.uint64)
@@ -75,7 +88,10 @@ def _baby_steps(
         transformed = pair if basis.ntt else basis.ring.ntt_forward(pair, out=own)
         basis.ring.mul(transformed, basis.special_residues, out=own)
         special[...] = 0
-    if moved := {g: keys[g] for g in babies[unmoved:]}:
+    if any(g in paths for g in babies):
+        by_place = {place: paths.get(g, (g,)) for place, g in enumerate(babies) if g != 1}
+        _follow(basis, keys, pair, by_place, steps)
+    elif moved := {g: keys[g] for g in babies[unmoved:]}:
         raise_automorphisms(basis, moved, pair, out=steps[unmoved:])
     return steps
 
@@ -113,9 +129,13 @@ def _weighted_sum(basis: Basis, steps: Array, babies: Sequence[int], link: Link)
 
 
 def _add_giant_step(
-    basis: Basis, keys: dict[int, SwitchingKey], g: int, pair: Array, total: Array
+    basis: Basis, keys: dict[int, SwitchingKey], paths: Paths, g: int, pair: Array, total: Array
 ) -> None:
     """Add X -> X**g of `pair` to `total`. Both are over Q P, and `pair` is overwritten."""
+    *hops, g = paths.get(g, (g,))
+    for hop in hops:
+        _add_giant_step(basis, keys, {}, hop, pair, moved := np.zeros_like(pair))
+        pair = moved
     if g == 1:
         basis.extended.add(total, pair, out=total)
         return
@@ -129,22 +149,27 @@ def _add_giant_step(
 
 
 def sum_automorphisms(
-    basis: Basis, keys: dict[int, SwitchingKey], weights: Weights, pair: Array, out: Array
+    basis: Basis,
+    keys: dict[int, SwitchingKey],
+    paths: Paths,
+    weights: Weights,
+    pair: Array,
+    out: Array,
 ) -> None:
     """If `out` has a limb fewer than `pair`, the last division takes that prime away too."""
-    steps, total = _baby_steps(basis, keys, weights._babies, pair), None
+    steps, total = _baby_steps(basis, keys, paths, weights._babies, pair), None
     for chain in weights._chains:
         carried, g = None, 1
         for link in reversed(chain):
             inner = _weighted_sum(basis, steps, weights._babies, link)
             if carried is not None:
-                _add_giant_step(basis, keys, g, carried, inner)
+                _add_giant_step(basis, keys, paths, g, carried, inner)
             carried, g = inner, link.giant
         assert carried is not None  # every chain has a link
         if total is None and g == 1:
             total = carried
         else:
             total = np.zeros_like(carried) if total is None else total
-            _add_giant_step(basis, keys, g, carried, total)
+            _add_giant_step(basis, keys, paths, g, carried, total)
     assert total is not None
     divide_by_special_primes(basis, total, out)

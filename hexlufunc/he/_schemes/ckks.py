@@ -275,6 +275,11 @@ class LeveledCKKS(Scheme):
 
     def _number_to_multiply(self, ct: Ciphertext, number: Any, scale: float) -> Array:
         ring, too_large = self._ring_of(ct), isinstance(number, int) and number.bit_length() > 1023
+        if isinstance(number, int | float) and not too_large:  # a polynomial takes many of these
+            scaled = float(number) * scale
+            if (abs(scaled) >= 4 or scaled.is_integer()) and 2 * abs(scaled) + 2 < ring.modulus:
+                whole = round(scaled)
+                return np.array([[whole % q] for q in ring.moduli.tolist()], np.uint64)
         value = np.asarray(2.0**1023 if too_large else number, np.complex128)
         with np.errstate(all="ignore"):  # reported below
             real, imaginary = np.rint([value.real * scale, value.imag * scale * sqrt(0.5)]).tolist()

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 import hexlufunc as hx
 from hexlufunc.he._base.types import Array
 from hexlufunc.he._rlwe.blocks import batch_shape, in_blocks, with_plaintext
+from hexlufunc.he._rlwe.detours import Paths, checked_paths, keyed
 from hexlufunc.he._rlwe.double_hoisting import Weights, sum_automorphisms
 from hexlufunc.he._rlwe.matrices import EncodedMatrix, count_of_runs, multiply_matrix, sum_tensors
 from hexlufunc.he._rlwe.objects import (
@@ -331,13 +332,21 @@ class Scheme(SchemeBase):
         return encode_weights(self._parameters, chains, encode, top, factor, keep)
 
     def sum_automorphisms(
-        self, ct: Ciphertext, weights: Weights, keys: RotationKeys, *, rescale: bool = False
+        self,
+        ct: Ciphertext,
+        weights: Weights,
+        keys: RotationKeys,
+        *,
+        rescale: bool = False,
+        paths: Paths | None = None,
     ) -> Ciphertext:
         """The sum of the chains of `weights`, with far fewer transforms than its terms would take.
 
         Write g(x) for `automorphism(x, g)`, and T for the sum of `terms[b] * b(ct)` in a link. The
         chain `[(g1, terms1), (g2, terms2), ...]` stands for `g1(T1 + g2(T2 + ...))`. The result is
         a product with plaintexts, and `rescale` is as in `relinearize`.
+
+        An element needs no key if `paths` maps it to others with keys, whose product it is.
         """
         self._accept_rotation(ct, keys)
         if not isinstance(weights, Weights) or weights.parameters != self._parameters:
@@ -349,10 +358,11 @@ class Scheme(SchemeBase):
             )
         factors = self._product_factors(ct, Plaintext(ct.data, self._parameters, weights.scale))
         product = Ciphertext(ct.data, self._parameters, *factors)
-        found = self._switcher.keys_for(ct, keys, weights.elements)
+        paths = checked_paths(self.n, paths or {})
+        found = self._switcher.keys_for(ct, keys, sorted(keyed(weights.elements, paths)))
         level = target_level(ct, None) if rescale else ct.level
         factors = self._divided_factors(product, level) if rescale else factors
-        step = partial(sum_automorphisms, self._rlwe.bases[ct.level], found, weights)
+        step = partial(sum_automorphisms, self._rlwe.bases[ct.level], found, paths, weights)
         data = in_blocks(step, (2, level + 1, self.n), (ct.data, 3))
         return self._result(data, factors, ct, keys)
 

@@ -191,7 +191,7 @@ def describe_program(program: Program) -> dict[str, Any]:
         "allowed_errors": [float(x.allowed) for x in program._outputs],
         "expected_errors": [float(x.expected) for x in program._outputs],
         "limits": [x.limits and list(map(float, x.limits)) for x in program._outputs],
-        "report": program.report._asdict(),
+        "report": dict(zip(Report._fields, program.report, strict=True)),
         "caveats": program._caveats,
     }
 

@@ -152,7 +152,8 @@ def _expanded(graph: Graph, survey: Survey, budget: Shares, has_alarm: bool) -> 
         if number not in sites:
             return new.add(node.primitive, node.operands, *node.constants, source=node.source)
         site, error, factor = sites[number], errors[number], factors.get(number, 1)
-        need = Need(site.low, site.high, error, terms * site.is_observed, is_deep, site.proved_ends)
+        own_terms = terms * site.is_observed
+        need = Need(site.low, site.high, error, own_terms, site.quiet, is_deep, site.proved_ends)
         operand = xs[0].times(1 / site.units) if site.units.ndim else xs[0]
         value = _method(node, site, need, factor).write(operand)
         for x in xs[0].watched:

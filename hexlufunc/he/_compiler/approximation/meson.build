@@ -5,6 +5,7 @@ py.install_sources(
   'expansion.py',
   'ideal.py',
   'methods.py',
+  'quotients.py',
   'series.py',
   'sites.py',
   'terms.py',

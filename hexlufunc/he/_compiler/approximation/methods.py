@@ -1,8 +1,9 @@
 """Ways to approximate a function on a range, and the choice of the cheapest.
 
 An alarm sums the values of a Chebyshev polynomial T of even index. Each is from -1 to 1 within the
-range, and T rises steeply beyond. If the alarm has m terms, it stays quiet only while T is below
-2 m + 1. So a method that is watched serves a little more than its range: as far as that *reach*.
+alarm's range, and T rises steeply beyond. If the alarm has m terms, it stays quiet only while T is
+below 2 m. So a method must serve a little more than the alarm's range: as far as that *reach*. The
+difference comes out of the margin, so that a watched method is seldom dearer than a bare one.
 """
 
 from __future__ import annotations
@@ -13,7 +14,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hexlufunc.he._base.types import Array
 from hexlufunc.he._compiler.approximation.ideal import Function
 from hexlufunc.he._compiler.approximation.series import (
     Sign,
@@ -33,21 +33,43 @@ _NOISE_SHARE = 1 / 8  # of the least value whose sign counts
 
 
 class Need(NamedTuple):
-    """The error that is allowed on a range. `terms` are those of its alarm, or 0 for none."""
+    """The error that is allowed on a range. `terms` are those of its alarm, or 0 for none.
+
+    The alarm must stay `quiet` on a part of the range.
+    """
 
     low: float
     high: float
     error: float
     terms: int
+    quiet: tuple[float, float]
     must_be_real: bool  # signs clear their imaginary noise, as a deep function needs
-    proved_ends: tuple[bool, bool] = (False, False)
+    proved_ends: tuple[bool, bool]
 
     def reach(self, index: int) -> float:
-        return cosh(acosh(2 * self.terms + 1) / index)
+        return cosh(acosh(2 * self.terms) / index) if self.terms else 1
 
-    def ends(self, reach: float) -> tuple[float, float]:
-        more = (reach - 1) * (self.high - self.low) / 2
-        return self.low - more, self.high + more
+    def served(self, index: int) -> tuple[float, float]:
+        """The least range that holds this one, and has the quiet part within its alarm's."""
+        low, high, (start, end) = self.low, self.high, self.quiet
+        share = (1 - 1 / self.reach(index)) / 2  # of its width, at each end
+        width = max(
+            high - low,
+            max(high - start, end - low) / (1 - share),
+            (end - start) / (1 - 2 * share),
+        )
+        return min(low, start - share * width), max(high, end + share * width)
+
+    def watched(self, index: int) -> tuple[float, float]:
+        """The alarm's range."""
+        low, high = self.served(index)
+        less = (1 - 1 / self.reach(index)) * (high - low) / 2
+        return low + less, high - less
+
+    def radius(self, centre: float, index: int) -> float:
+        """That of the alarm's range, if it must have this centre."""
+        whole = max(centre - self.low, self.high - centre) / self.reach(index)
+        return max(whole, centre - self.quiet[0], self.quiet[1] - centre)
 
     @property
     def basis(self) -> Basis:
@@ -60,6 +82,11 @@ class Method(NamedTuple):
     write: Callable[[Term], Term]
 
 
+class _Root(NamedTuple):
+    peak: float
+    error: float
+
+
 def cheapest(methods: Iterator[Method]) -> Method | None:
     return min(methods, key=lambda x: (x.products + 1) * _LEVEL_FACTOR**x.depth, default=None)
 
@@ -69,42 +96,43 @@ def _products(degree: int) -> int:
     return round(sqrt(2 * degree)) + degree.bit_length() - 2
 
 
-def _polynomial(f: Function, need: Need) -> Iterator[Method]:
+def _roots(f: Function, ends: tuple[float, float], error: float, count: int) -> list[_Root]:
+    """The function and so many of its square roots, the last first. Empty unless it is positive."""
+    values = f.on(*ends)[1] if count else np.ones(1)
+    if not 0 < values.min() <= values.max() < np.inf:
+        return []
+    roots = [_Root(float(values.max()), error)]
+    for _ in range(count):
+        peak = sqrt(roots[-1].peak)
+        roots.append(_Root(peak, min(roots[-1].error / (2.1 * peak), peak / 16)))
+    return roots[::-1]
+
+
+def _polynomial(f: Function, need: Need, squarings: int = 0) -> Iterator[Method]:
+    """With scaling and squaring: a root of a positive function may take a far lower degree."""
+    root = Function(lambda x: f.at(x) ** 0.5**squarings) if squarings else f
     for levels in range(2 if need.terms else _MOST_LEVELS, _MOST_LEVELS + 1):
         index = 1 << levels - 1
-        coefficients = expansion(f.at, *need.ends(reach := need.reach(index)))
-        if (
-            fitting := np.flatnonzero(errors_by_degree(coefficients)[: 2 * index] <= need.error)
-        ).size:
-            degree = max(int(fitting[0]), index if need.terms else 1)
-            series = widened(coefficients[: degree + 1], reach).copy()
-            series[-1] = series[-1] or 2**-100  # the degree must stand, for the alarm's power
-
-            def write(x: Term, series: Array = series) -> Term:
-                return x.stretched(need.low, need.high).series(series, need.basis)
-
-            yield Method(1 + degree.bit_length(), _products(degree), write)
-            return
-
-
-def _squares(f: Function, need: Need, count: int) -> Iterator[Method]:
-    """Scaling and squaring: a root of a positive function may take a far lower degree."""
-    _, values = f.on(need.low, need.high)
-    if not count or not 0 < values.min() <= values.max() < np.inf:
+        if not (roots := _roots(f, served := need.served(index), need.error, squarings)):
+            continue
+        coefficients = expansion(root.at, *served)
+        errors = errors_by_degree(coefficients)[: 2 * index]
+        if (fitting := np.flatnonzero(errors <= roots[0].error)).size:
+            break
+    else:
         return
-    root, top = Function(lambda x: np.sqrt(f.at(x))), sqrt(values.max())
-    # The function may be larger within the alarm's reach.
-    peak = (
-        sqrt(np.nan_to_num(f.on(*need.ends(need.reach(2)))[1], nan=0).max()) if need.terms else top
-    )
-    inner = need._replace(error=min(need.error / (2.1 * peak), top / 16))
-    for method in (*_polynomial(root, inner), *_squares(root, inner, count - 1)):
+    degree = max(int(fitting[0]), index if need.terms else 1)
+    series = widened(coefficients[: degree + 1], need.reach(index)).copy()
+    series[-1] = series[-1] or 2**-100  # the degree must stand, for the alarm's power
 
-        def write(x: Term, method: Method = method) -> Term:
-            y = method.write(x).within(-inner.error, top + inner.error)
-            return y.times(y)
+    def write(x: Term) -> Term:
+        y = x.stretched(*need.watched(index)).series(series, need.basis)
+        for peak, error in roots[:-1]:
+            y = y.within(-error, peak + error)
+            y = y.times(y)
+        return y
 
-        yield Method(method.depth + 1, method.products + 1, write)
+    yield Method(1 + degree.bit_length() + squarings, _products(degree) + squarings, write)
 
 
 def _as_power(f: Function, need: Need, exponent: float) -> tuple[float, float, float] | None:
@@ -124,6 +152,24 @@ def _as_power(f: Function, need: Need, exponent: float) -> tuple[float, float, f
     return sign, float(slope), float(line[place] - slope * points[place])
 
 
+def _rounds(need: Need, slope: float, offset: float) -> Iterator[tuple[int, list[float]]]:
+    """The round that the alarm watches; and the divisor's spread around 1, before and after each.
+
+    The fewest rounds come first. An earlier round to watch gives the alarm less noise.
+    """
+    for rounds in range(2, _MOST_ROUNDS):
+        for watched in range(1, rounds + 1) if need.terms else [1]:
+            low, high = sorted(slope * x + offset for x in need.watched(1 << watched))
+            least = min(slope * x + offset for x in need.served(1 << watched))
+            spreads = [(high - low) / (high + low)]
+            for _ in range(rounds):
+                spreads.append(spreads[-1] ** 2 / (2 - spreads[-1] ** 2))
+            # Within the reach the error's polynomial is larger.
+            growth = cosh(min(2**rounds * acosh(need.reach(1 << watched)), 700))
+            if spreads[-1] and spreads[-1] * growth <= need.error * least:
+                yield watched, spreads
+
+
 def _reciprocal(f: Function, need: Need) -> Iterator[Method]:
     """Goldschmidt's iteration, "Applications of Division by Convergence", 1964.
 
@@ -134,43 +180,41 @@ def _reciprocal(f: Function, need: Need) -> Iterator[Method]:
     if not (found := _as_power(f, need, -1)):
         return
     sign, slope, offset = found
-    low, high = sorted(slope * x + offset for x in (need.low, need.high))
-    spreads = [(high - low) / (high + low)]  # around 1, after each round
-    for rounds in range(1, _MOST_ROUNDS):
-        spreads.append(spreads[-1] ** 2 / (2 - spreads[-1] ** 2))
-        # Within the reach, the divisor gets less and the error's polynomial larger.
-        least = (high + low) / 2 - need.reach(1 << rounds - 1) * (high - low) / 2
-        growth = 2 * (2 * need.terms + 1) ** 2 - 1
-        if rounds > 1 and spreads[-1] * growth <= need.error * least:
-            break
-    else:
+    watched, spreads = next(_rounds(need, slope, offset), (0, []))
+    if not spreads:
         return
+    rounds, middle = len(spreads) - 1, slope * sum(need.watched(1 << watched)) / 2 + offset
     gains, factors = [1.0], []
     for spread in spreads[:-1]:
         factors.append(floor(wanted := gains[-1] ** 2 / (1 - spread**2 / 2)))
         gains.append(wanted / factors[-1])
 
+    def watch(held: Term) -> None:
+        """A whole factor takes no level, and a large one hardly changes when it is rounded."""
+        factor = gains[watched] / spreads[watched]
+        factor = floor(factor) if factor >= 8 * need.terms else factor
+        held.times(-factor).plus(factor / gains[watched]).watch()
+
     def write(x: Term) -> Term:
-        held = x.times(2 * slope / (low + high)).plus(2 * offset / (low + high)).cleared()
+        held = x.times(slope / middle).plus(offset / middle).cleared()
         result = None
         for place, (gain, whole) in enumerate(zip(gains, factors, strict=False)):
             spread = spreads[place]
             held = held.within((1 - spread) / gain, (1 + spread) / gain, (1 - spread) / 16)
             factor = held.times(-whole).plus(2 * whole / gain)
-            first = 2 * sign * gains[-1] / (low + high)
+            first = sign * gains[-1] / middle
             result = (
                 held.times(-whole * first).plus(2 * whole * first)
                 if result is None
                 else result.times(factor)
             )
-            if place < rounds - 1:
-                held = held.times(factor)
-        if need.terms:
-            held.times(-gains[-2] / spreads[-2]).plus(1 / spreads[-2]).watch()
+            held = held.times(factor)  # the last is dead, unless it is watched
+            if need.terms and place + 1 == watched:
+                watch(held)
         assert result is not None  # there are two rounds at least
         return result
 
-    yield Method(1 + rounds, 2 * rounds - 2, write)
+    yield Method(1 + rounds, 2 * rounds - 2 + (watched == rounds), write)
 
 
 def _watch_by_squares(y: Term, count: int) -> None:
@@ -192,14 +236,16 @@ def _root(f: Function, need: Need, exponent: float) -> Iterator[Method]:
     low, high = sorted(slope * x + offset for x in (need.low, need.high))
     # If no value can be negative, a root serves all down to 0. Its alarm need not watch that end.
     is_free = exponent > 0 and need.proved_ends[slope < 0] and low < high / 2**10
-    watched, room = ((-high, high), high / 4) if is_free else ((low, high), low / 2)
-    reaches = (
-        (k, (need.reach(1 << k) - 1) * (high - watched[0]) / 2) for k in range(1, _MOST_WATCHED)
-    )
-    if not (squarings := next((k for k, reach in reaches if reach <= room), 0)):
+    start, end = sorted(slope * x + offset for x in need.quiet)
+    watch = need._replace(low=low, high=high, quiet=(start, end))
+    watch = watch._replace(low=-high, quiet=(-end, end)) if is_free else watch
+    for squarings in range(1, _MOST_WATCHED):
+        least, most = watch.served(1 << squarings)
+        if most <= 1.25 * high and (is_free or least >= low / 2):
+            break
+    else:
         return
-    if need.terms:
-        low, high = max(low - room, 0), high + room
+    low, high = (low if is_free else least), most
     low = max(low, need.error**2) if exponent > 0 else low
     top, ends = max(low**exponent, high**exponent), [sqrt(low / high) * 15 / 16]
     cubics: list[tuple[float, float]] = []
@@ -226,7 +272,8 @@ def _root(f: Function, need: Need, exponent: float) -> Iterator[Method]:
             result = factor if result is None else result.times(factor)
             square = square.series(np.array([0, a * a, 2 * a * b, b * b]), Basis.POWERS)
         if need.terms:
-            _watch_by_squares(x.stretched(*((y - offset) / slope for y in watched)), squarings)
+            watched = ((y - offset) / slope for y in watch.watched(1 << squarings))
+            _watch_by_squares(x.stretched(*watched), squarings)
         assert result is not None  # there are two rounds at least
         return result
 
@@ -238,7 +285,8 @@ def for_function(f: Function, need: Need) -> Iterator[Method]:
     yield from _reciprocal(f, need)
     yield from _root(f, need, -1 / 2)
     yield from _root(f, need, 1 / 2)
-    yield from _squares(f, need, _MOST_SQUARINGS)
+    for squarings in range(1, _MOST_SQUARINGS + 1):
+        yield from _polynomial(f, need, squarings)
 
 
 # ---- Signs ----
@@ -277,7 +325,7 @@ def _size(sign: Sign) -> tuple[int, int]:
 
 def for_step(need: Need, gap: float, slack: float) -> Iterator[Method]:
     """Half a gap moves ties away from zero. `slack` is for the errors of earlier approximations."""
-    bound = max(gap / 2 - need.low, need.high - gap / 2, gap)
+    bound = max(need.radius(gap / 2, 8), gap)
     if sign := _sign(need, (gap / 2 - slack) / bound, 2 * need.error):
         depth, products = _size(sign)
 
@@ -290,7 +338,7 @@ def for_step(need: Need, gap: float, slack: float) -> Iterator[Method]:
 def for_ramp(need: Need, slope: int, gap: float) -> Iterator[Method]:
     """A value times its sign. Those below `gap` in size are zero, if that is not 0 itself."""
     yield from _polynomial(Function(lambda x: np.maximum(x, slope * x)), need)
-    bound, factor = max(-need.low, need.high), (1 - slope) / 2
+    bound, factor = need.radius(0, 8), (1 - slope) / 2
     allowed = need.error / (bound * factor * need.reach(8))
     sizes = np.geomspace(allowed / 4, 1, 2048)
     for low in allowed * 2.0 ** np.arange(5, -1, -0.5):

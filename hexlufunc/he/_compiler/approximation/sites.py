@@ -45,7 +45,8 @@ class Site(NamedTuple):
     units: Array
     values: Array  # on the first samples, along a last axis
     values_seen: int  # on all of them
-    proved_ends: tuple[bool, bool] = (False, False)
+    proved_ends: tuple[bool, bool]
+    quiet: tuple[float, float]  # where an alarm must not sound: all but half of each margin
 
 
 def _resampled(graph: Graph, samples: Sequence[Sample]) -> list[Sample]:
@@ -276,7 +277,7 @@ class Survey:
         )  # of those that cannot be zero
         gap = float((np.maximum(gaps, distances) / units).min())
         if is_mixed:
-            site = site._replace(low=-(size := float(sizes.max())), high=size)
+            site = site._replace(low=-(size := float(sizes.max())), high=size, quiet=(-size, size))
         slack = min(site.slack, gap * float(units.min()) / 8)
         return site._replace(slack=slack, gap=gap, units=units)
 
@@ -301,6 +302,9 @@ class Survey:
             )
         if is_approximate:
             slack = max(min(low - ends[0], ends[1] - high), 2**-24 * width)
+        is_proved = low == proved.low, high == proved.high
+        spare = min(low - likely.low, 0) / 2, max(high - likely.high, 0) / 2
+        start, end = (x - y * (not z) for x, y, z in zip(ends, spare, is_proved, strict=True))
         site = Site(
             *ends,
             is_observed,
@@ -309,8 +313,9 @@ class Survey:
             np.ones(()),
             self._values[place],
             count,
+            is_proved,
+            (start, end),
         )
-        site = site._replace(proved_ends=(low == proved.low, high == proved.high))
         self.sites[number] = (
             self._with_gap(site, node, interval) if node.primitive is STEP else site
         )

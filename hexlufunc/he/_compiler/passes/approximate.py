@@ -3,22 +3,25 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from math import ceil, isfinite, log2
+from dataclasses import replace
+from math import ceil, inf, isfinite, log2
 
 from hexlufunc.he._base.memo import Memo
 from hexlufunc.he._base.types import Array
 from hexlufunc.he._circuits.ckks import CKKS
 from hexlufunc.he._compiler.graph import Graph
-from hexlufunc.he._compiler.model import ModelScheme
+from hexlufunc.he._compiler.model import ModelScheme, seconds_for
 from hexlufunc.he._compiler.passes import levels
 from hexlufunc.he._compiler.passes.estimates import Data, Estimator, Task, times
-from hexlufunc.he._compiler.passes.layouts import with_layouts
+from hexlufunc.he._compiler.passes.keys import KEY_BYTE, best_keying
+from hexlufunc.he._compiler.passes.layouts import MESSAGE_BYTE, with_layouts
 from hexlufunc.he._compiler.passes.pruning import live_steps
 from hexlufunc.he._compiler.passes.ranges import observed
 from hexlufunc.he._compiler.plan import Plan
 from hexlufunc.he._compiler.rehearsal import Rehearsal, rehearse
 from hexlufunc.he._packing.evaluator import OutOfDepth
-from hexlufunc.he._rlwe.choice import FAST_BITS, TooDeep, least_bits, switching_cost
+from hexlufunc.he._rlwe.choice import FAST_BITS, TooDeep, digit_choices, least_bits, switching_cost
+from hexlufunc.he._rlwe.detours import Detours
 from hexlufunc.he._rlwe.parameters import Parameters
 
 _DRAFT_BITS, _LEAST_BITS, _MOST_BITS = 40, 20, 60  # of the scale
@@ -30,6 +33,7 @@ _ASSURANCE_BITS, MARGIN_BITS = 20, 4
 UNPROVED_ROOM_BITS = 12
 _FREE = 1.15  # so much more time counts as none
 _MOST_KEY_BYTES = 6e9  # about what bootstrapping takes; deeper schemes need far more
+_USUAL_DIGITS = 5  # at most, where the security table leaves the choice free
 _BOOTSTRAPPED_DEPTH = 9
 _AFFORDABLE_BOUND = 2**16  # how far a proved bound of a bootstrap may exceed the observed one
 
@@ -38,17 +42,20 @@ class _Unaffordable(Exception):
     """At any length it takes too large a scale to hold the tolerance for this data."""
 
 
-def _boundless(n: int, depth: int) -> ModelScheme:
+def _boundless(n: int, depth: int, detours: Detours | None = None) -> ModelScheme:
     moduli = 2**_MOST_BITS, *(2**_DRAFT_BITS,) * (depth + 1)
-    return ModelScheme(Parameters("CKKS", n, moduli), 2.0**_DRAFT_BITS)
+    return ModelScheme(Parameters("CKKS", n, moduli), 2.0**_DRAFT_BITS, None, detours)
 
 
 def _lowered(graph: Graph, n: int) -> Rehearsal:
     """Its quickest levels. Lowering can change which operand moves, and so the depth."""
     found = rehearse(graph, _boundless(n, _MOST_LEVELS))
+    if (settled := levels.with_shared_products_settled(found.graph)) is not found.graph:
+        again = rehearse(settled, _boundless(n, _MOST_LEVELS))
+        found = min(found, again, key=lambda x: (x.depth, x.model.seconds))
 
     def finished(form: Graph) -> Rehearsal:
-        form = levels.with_results_at(form, [found.depth] * len(form.outputs))
+        form = levels.with_results_at(form, levels.result_depths(found))
         return rehearse(form, _boundless(n, found.depth), form.spans)
 
     forms, choices = [levels.with_arguments_lowered(found), levels.with_branches_lowered(found)], []
@@ -79,9 +86,20 @@ class _Study:
         lowest = model.parameters.max_level - depth
         sizes = [(peaks[k], depth - ceil(graph.nodes[k].spent)) for k in live_steps(graph)]
         sizes += [(peaks[k], depth - ceil(x.spent)) for k, x in enumerate(graph.arguments)]
-        sizes += [(peaks[k], 0) for k in graph.outputs]
+        sizes += [(peaks[k], 0) for k in graph.outputs[: -1 if graph.alarm_limit else None]]
         sizes += [(2 * x, place + 1 - lowest) for place, x in model.largest_plain.items()]
         return max(log2(max(size, 1)) - bits * above for size, above in sizes)
+
+
+def _is_cramped(plan: Plan, most_key_bytes: float) -> bool:
+    """Whether a longer ring may be better: it would take fewer digits, and fewer ciphertexts."""
+    p, found = plan.scheme.parameters, plan.found
+    if plan.key_bytes > most_key_bytes:
+        return (p.digits or 2) > 1
+    is_batch = any(x.tile != x.shape for x in found.graph.arguments)
+    switches = sum(count * x.cost(p, {}) for x, count in found.model.switches.items())
+    is_bound = seconds_for(p.n, switches) > found.model.seconds / 2
+    return is_batch and is_bound and (p.digits or p.max_level + 1) > _USUAL_DIGITS
 
 
 class _Search:
@@ -187,8 +205,47 @@ class _Search:
             except TooDeep as error:
                 if n == lengths[-1]:
                     raise self._task.options.as_given(error) from None
-        scheme = scheme if data is Data.RANGES else self._with_free_bits(draft, scheme, bits)
-        found = rehearse(draft.worst.graph, ModelScheme(scheme.parameters, scheme.scale))
+        plan = self._finished(draft, scheme, bits, data)
+        if (
+            self._task.ranges is None
+            or n == lengths[-1]
+            or not _is_cramped(plan, self._task.options.most_key_bytes)
+        ):
+            return plan
+        with suppress(TooDeep, _Unaffordable):
+            longer = self._finished(*self._first_to_fit(2 * n, 2 * n, data), data)
+            plan = min(plan, longer, key=self._price)
+        return plan
+
+    def _price(self, plan: Plan) -> tuple[bool, float, float]:
+        size, found = plan.key_bytes, plan.found
+        seconds = found.model.seconds + KEY_BYTE * size + MESSAGE_BYTE * found.input_bytes
+        return not plan.is_precise, max(size - self._task.options.most_key_bytes, 0), seconds
+
+    def _keyed(self, found: Rehearsal, scheme: CKKS) -> tuple[CKKS, Detours]:
+        """With the digits and the keys that suit the program's own key switches."""
+        p, options = scheme.parameters, self._task.options
+        chain = replace(p, moduli=p.moduli[: p.max_level + 1], special=1, digits=None)
+        top = found.model.parameters.max_level
+        is_idle = all(x.level < top for x in found.model.switches)  # then its noise is no matter
+        choices = [p, *digit_choices(chain, options.most_bits(p.n), inf if is_idle else 0)]
+        best = best_keying(found.model, choices, options.most_key_bytes)
+        return CKKS._with(best.parameters, scheme.scale, options.insecure), best.detours
+
+    def _finished(self, draft: _Study, scheme: CKKS, bits: int, data: Data) -> Plan:
+        if data is not Data.RANGES and self._task.options.most_key_bytes == inf:
+            scheme = self._with_free_bits(draft, scheme, bits)
+        found, detours, n = draft.worst, None, scheme.n
+        if self._task.ranges is not None:  # eager arrays may run other functions
+            scheme, detours = self._keyed(found, scheme)
+        if detours and detours.paths(found.model.rotation_levels):  # they add noise
+            model = _boundless(n, found.depth, detours)
+            draft = _Study(
+                rehearse(found.graph, model, found.graph.spans), self._task, self._estimator
+            )
+            if (more := self._bits(draft, n, data)) > log2(scheme.scale or 1) + 0.5:
+                scheme, detours = self._keyed(found, self._scheme(draft, n, more + 1))
+        found = rehearse(found.graph, ModelScheme(scheme.parameters, scheme.scale, None, detours))
         return self._plan(scheme, found, draft, may_assure=True)
 
     # ---- With it ----
@@ -256,8 +313,12 @@ def choose(task: Task, bootstrap: bool | None) -> Plan:
         except (OutOfDepth, TooDeep) as error:
             fault = error
             continue
-        if not (may_bootstrap and is_unwieldy(plan)):
+        if plan.key_bytes <= task.options.most_key_bytes and not (
+            may_bootstrap and is_unwieldy(plan)
+        ):
             return plan
+    if plan is not None and not (may_bootstrap and is_unwieldy(plan)):
+        return plan
     if fault and not may_bootstrap:
         raise fault
     try:

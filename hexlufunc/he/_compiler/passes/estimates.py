@@ -16,7 +16,15 @@ from hexlufunc.he._compiler.model import Errors
 from hexlufunc.he._compiler.passes import errors
 from hexlufunc.he._compiler.passes.ranges import Sample
 from hexlufunc.he._compiler.plan import Options
-from hexlufunc.he._compiler.primitives import ABSORB, ASSUME, DESCEND, FINISH, RESHAPE, SERIES
+from hexlufunc.he._compiler.primitives import (
+    ABSORB,
+    ASSUME,
+    DESCEND,
+    FINISH,
+    RESHAPE,
+    SERIES,
+    SETTLE,
+)
 from hexlufunc.he._compiler.rehearsal import Rehearsal
 
 _DOUBLES = 2**-52  # what encoding and decoding lose, as a share of the largest value
@@ -103,7 +111,9 @@ class Estimator:
     def __call__(self, found: Rehearsal, data: Data) -> Array:
         """On large arrays it scales an earlier answer, if that was for errors in like ratios."""
         pairs = zip(found.graph.nodes, added := found.errors, strict=True)
-        sizes = np.array([own for node, own in pairs if node.primitive not in (DESCEND, FINISH)])
+        sizes = np.array(
+            [own for node, own in pairs if node.primitive not in (DESCEND, FINISH, SETTLE)]
+        )
         if data in self._last and errors.is_costly(found.graph):
             old, estimate = self._last[data]
             ratios = sizes[old > 0] / old[old > 0]
@@ -141,6 +151,6 @@ class Estimator:
         while (half := len(suspects) // 2) > 0:
             suspects = max(suspects[:half], suspects[half:], key=weight)
         node = graph.nodes[suspects[0]]
-        while node.primitive in (DESCEND, FINISH, RESHAPE):  # the user did not write those
+        while node.primitive in (DESCEND, FINISH, RESHAPE, SETTLE):  # the user did not write those
             node = graph.nodes[node.operands[0]]
         return node

@@ -15,6 +15,7 @@ from hexlufunc.he._compiler.graph import Graph, Node, argument_layout
 from hexlufunc.he._compiler.model import ModelScheme
 from hexlufunc.he._compiler.passes.axes import Layouts, argument_layouts
 from hexlufunc.he._compiler.passes.folding import is_plain_product
+from hexlufunc.he._compiler.passes.keys import KEY_BYTE
 from hexlufunc.he._compiler.primitives import (
     CLEAR,
     DOT,
@@ -30,8 +31,7 @@ from hexlufunc.he._packing.packed import Packed
 from hexlufunc.he._packing.replies import is_fit_to_send
 from hexlufunc.he._rlwe.parameters import Parameters
 
-_MESSAGE_BYTE = 8e-9  # seconds, as at 1 Gbit/s
-_KEY_BYTE = 2e-9  # keys serve many requests
+MESSAGE_BYTE = 8e-9  # seconds, as at 1 Gbit/s
 _ENCODING_SHARE = 0.2  # and so do the encodings of the weights
 _LATER_BYTE = 1e-9  # what later steps are taken to cost, for the size of a result
 _LEVEL_FACTOR = 1.3  # a level makes every step dearer
@@ -75,7 +75,7 @@ class _Limited(ModelScheme):
 
     def price(self) -> float:
         keys: int = sum(map(self.parameters.key_bytes, self.rotation_levels.values()))
-        return self.seconds - (1 - _ENCODING_SHARE) * self.encoding_seconds + _KEY_BYTE * keys
+        return self.seconds - (1 - _ENCODING_SHARE) * self.encoding_seconds + KEY_BYTE * keys
 
 
 def _ever_cheaper(
@@ -157,7 +157,7 @@ class _Walk:
 
     def _so_far(self) -> float:
         size = 16 * self._n * (self._levels + 1) * self._messages
-        return self._model.price() + _MESSAGE_BYTE * size
+        return self._model.price() + MESSAGE_BYTE * size
 
     def _trial(
         self, number: int, xs: Sequence[Packed], node: Node, most: float, calls: float

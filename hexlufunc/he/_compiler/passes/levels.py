@@ -2,13 +2,26 @@
 
 from __future__ import annotations
 
-from math import floor, inf
+from math import ceil, floor, inf
 
 import numpy as np
 
 from hexlufunc.he._compiler.graph import Builder, Graph, Node, rewritten
+from hexlufunc.he._compiler.passes.folding import is_plain_product
 from hexlufunc.he._compiler.passes.pruning import without_dead_steps, without_repeated_steps
-from hexlufunc.he._compiler.primitives import DESCEND, FINISH, POWER, Primitive
+from hexlufunc.he._compiler.primitives import (
+    ADD_PLAIN,
+    DESCEND,
+    DOT,
+    FINISH,
+    MULTIPLY,
+    MULTIPLY_PLAIN,
+    NEGATIVE,
+    POWER,
+    SERIES,
+    SETTLE,
+    Primitive,
+)
 from hexlufunc.he._compiler.rehearsal import Rehearsal
 
 
@@ -28,11 +41,39 @@ def with_results_at(graph: Graph, spent: list[int]) -> Graph:
     return without_dead_steps(Graph(tuple(new.nodes), tuple(outputs)))
 
 
+def with_shared_products_settled(graph: Graph) -> Graph:
+    """In `x * (1 - x)` both factors would be relinearised, if x is a product. Once is enough.
+
+    The nodes must have what they have `spent`.
+    """
+    affine, factors = set[int](), set[int]()
+    for node in graph.nodes:
+        if node.primitive in (MULTIPLY, DOT, SERIES) or is_plain_product(node):
+            factors.update(node.operands)
+        elif node.primitive in (ADD_PLAIN, MULTIPLY_PLAIN, NEGATIVE):
+            affine.update({*node.operands} - factors)  # after a product it starts from that form
+    shared = {x for x in affine & factors if graph.nodes[x].spent % 1}
+
+    def rewrite(new: Builder, number: int, node: Node) -> int:
+        step = node._replace(primitive=SETTLE, operands=(own := new.copy(node),), constants=())
+        return new.copy(step._replace(choice=None)) if number in shared else own
+
+    return rewritten(graph, rewrite) if shared else graph
+
+
+def result_depths(found: Rehearsal) -> list[int]:
+    """All end at the bottom. An alarm stays a level above if it can, and has a prime as room."""
+    graph, depths = found.graph, [found.depth] * len(found.graph.outputs)
+    if graph.alarm_limit:
+        depths[-1] = max(found.depth - 1, ceil(graph.nodes[graph.outputs[-1]].spent))
+    return depths
+
+
 def spare_levels(found: Rehearsal) -> list[int]:
     """For each node, how many whole levels lower it could be, with no result lower for that."""
     nodes, spare = found.graph.nodes, [inf] * len(found.graph.nodes)
-    for number in found.graph.outputs:
-        spare[number] = floor(found.depth - nodes[number].spent)
+    for number, depth in zip(found.graph.outputs, result_depths(found), strict=True):
+        spare[number] = floor(depth - nodes[number].spent)
     for number in reversed(range(len(nodes))):
         spare[number] = min(spare[number], floor(found.depth - nodes[number].spent))
         for operand, dropped in zip(nodes[number].operands, found.slack[number], strict=True):

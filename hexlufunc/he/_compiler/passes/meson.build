@@ -8,6 +8,7 @@ py.install_sources(
   'exact.py',
   'folding.py',
   'fusion.py',
+  'keys.py',
   'layouts.py',
   'levels.py',
   'margins.py',

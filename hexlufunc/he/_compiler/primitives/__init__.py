@@ -27,6 +27,7 @@ from hexlufunc.he._compiler.primitives.moves import (
     REFRESH,
     RESHAPE,
     SELECT,
+    SETTLE,
     TRANSPOSE,
 )
 from hexlufunc.he._compiler.primitives.record import ARGUMENT, Primitive
@@ -57,6 +58,7 @@ __all__ = [
     "RESHAPE",
     "SELECT",
     "SERIES",
+    "SETTLE",
     "SUBTRACT",
     "SUM",
     "TRANSPOSE",

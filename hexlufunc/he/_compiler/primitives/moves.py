@@ -106,6 +106,8 @@ PLACE = unchanging("place", "", lambda ev, xs: resolved(ev, xs[0]))
 CLEAR = unchanging(
     "clear", "", lambda ev, xs: resolved(ev, *xs) if ev.is_exact else cleaned(ev, resolved(ev, *xs))
 )
+# Relinearise and rescale a product now, once for all the steps that take it.
+SETTLE = unchanging("settle", "", lambda ev, xs: Packed(ev.settled(xs[0].value), xs[0].layout))
 REFRESH = unchanging("refresh", "i", _lower_refresh)
 # Go down to so many half levels below the top.
 DESCEND = unchanging("descend", "i", _lower_level)
