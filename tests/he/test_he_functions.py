@@ -2,6 +2,7 @@
 
 import pickle
 import re
+import warnings
 from functools import partial
 
 import he_programs
@@ -340,6 +341,24 @@ def test_an_outlier_raises_the_alarm_wherever_its_result_goes(size):
     with pytest.warns(RuntimeWarning, match="has left the range"):
         program.simulate(x)
     assert reply.nbytes == program.report.output_bytes
+
+
+@pytest.mark.parametrize("exponent", [-1, -0.5])
+def test_the_noise_suits_the_steep_end_of_a_margin(exponent):
+    def function(x):
+        return (x * x).mean(axis=1) ** exponent
+
+    x, *samples = np.random.default_rng(1).uniform(-0.55, 0.55, (20, 16, 3))
+    program = small(function, x, samples=samples, ranges=(-1, 1))
+    allowed, quiet = program._outputs[0].allowed, 0
+    for seed, size in enumerate(np.geomspace(0.005, 0.05, 24)):
+        ctx, x[0] = Context.for_program(program, seed=seed), size
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            found = ctx.decrypt(program(ctx.public().encrypt(x)))
+        assert caught or np.abs(found - function(x)).max() < allowed
+        quiet += not caught
+    assert 0 < quiet < 24
 
 
 def test_the_advice_of_the_alarm_works():

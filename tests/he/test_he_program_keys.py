@@ -1,6 +1,7 @@
 """The keys of a program: their digits, a limit on their size, and rotations without a key."""
 
 import re
+from functools import partial
 from math import prod
 
 import numpy as np
@@ -19,6 +20,7 @@ FUNCTIONS = {
     "dense": lambda x: (x[0] @ W) ** 2 @ W,
     "scores": lambda x: (x @ W) @ x.T,
     "sums": lambda x: x - x.mean(axis=1, keepdims=True) * x.sum(axis=0),
+    "reversal": lambda x: x[0, :25][::-1] * x[1, :25],
     "complex": lambda x: np.fft.fft(x).real,
 }
 
@@ -51,6 +53,16 @@ def test_the_least_limit_that_the_error_names_can_be_met(name):
     assert np.abs(run(light, X) - function(X)).max() < 1e-3 * np.abs(function(X)).max()
 
 
+def test_the_error_names_the_least_of_all_plans():
+    compiled = partial(hx.he.compile, lambda x: x[::-1] * x, np.ones(50), ranges=(-1, 1))
+    with pytest.raises(ValueError, match="smallest keys") as caught:
+        compiled(key_bytes=1)
+    least = int(re.search(r"key_bytes=(\d+)", str(caught.value))[1])
+    assert compiled(key_bytes=least).report.key_bytes == least
+    with pytest.raises(ValueError, match=f"key_bytes={least}"):
+        compiled(key_bytes=least - 1)
+
+
 def test_the_holder_of_the_secret_makes_no_further_keys():
     free = small(FUNCTIONS["dense"], X, n=512)
     light = small(FUNCTIONS["dense"], X, n=512, key_bytes=free.report.key_bytes / 2)
@@ -62,8 +74,9 @@ def test_the_holder_of_the_secret_makes_no_further_keys():
 def test_integers_and_bad_limits_are_refused():
     with pytest.raises(ValueError, match="or leave it out"):
         small(np.sum, np.arange(32), key_bytes=100)
-    with pytest.raises(ValueError, match="key_bytes=0 must be"):
-        small(np.sum, X, key_bytes=0)
+    for limit in 0, "1GB":
+        with pytest.raises(ValueError, match=f"key_bytes={limit} must be"):
+            small(np.sum, X, key_bytes=limit)
 
 
 def test_the_special_primes_need_not_serve_a_level_that_switches_no_key():

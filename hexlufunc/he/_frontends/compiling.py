@@ -45,7 +45,8 @@ from hexlufunc.he._schemes.values import as_array
 
 
 def _positive(name: str, value: SupportsFloat) -> float:
-    if not (np.ndim(value) == 0 and value is not None and 0 < float(value) < inf):  # type: ignore[arg-type]
+    is_number = hasattr(value, "__float__") and np.ndim(value) == 0  # type: ignore[arg-type]
+    if not (is_number and 0 < float(value) < inf):
         raise ValueError(f"{name}={value} must be one positive and finite number.")
     return float(value)
 

@@ -184,6 +184,7 @@ def _reciprocal(f: Function, need: Need) -> Iterator[Method]:
     if not spreads:
         return
     rounds, middle = len(spreads) - 1, slope * sum(need.watched(1 << watched)) / 2 + offset
+    least = min(slope * x + offset for x in need.served(1 << watched))
     gains, factors = [1.0], []
     for spread in spreads[:-1]:
         factors.append(floor(wanted := gains[-1] ** 2 / (1 - spread**2 / 2)))
@@ -200,7 +201,8 @@ def _reciprocal(f: Function, need: Need) -> Iterator[Method]:
         result = None
         for place, (gain, whole) in enumerate(zip(gains, factors, strict=False)):
             spread = spreads[place]
-            held = held.within((1 - spread) / gain, (1 + spread) / gain, (1 - spread) / 16)
+            low, high = (1 - spread) / gain, (1 + spread) / gain
+            held = held.within(low, high, (1 - spread) / 16, low * least * need.error)
             factor = held.times(-whole).plus(2 * whole / gain)
             first = sign * gains[-1] / middle
             result = (
@@ -263,7 +265,8 @@ def _root(f: Function, need: Need, exponent: float) -> Iterator[Method]:
         )
         result = square if exponent > 0 else None
         for place, (a, b) in enumerate(cubics):
-            square = square.within(0, 1, ends[place] ** 2 / 16)
+            least = ends[place] ** 2
+            square = square.within(0, 1, least / 16, 2 * least * need.error / low**exponent)
             factor = (
                 square.times(b * scale).plus(a * scale)
                 if result is None or not place

@@ -42,13 +42,17 @@ class Term(NamedTuple):
     def cleared(self) -> Term:
         return self._step(primitives.CLEAR)
 
-    def within(self, low: float, high: float, noise: float = 0) -> Term:
-        """Its values are known to be there. If `noise` is given, that is the most they may have."""
-        return self._step(primitives.ASSUME, float(low), float(high), float(noise))
+    def within(self, low: float, high: float, noise: float = 0, at_worst: float = 1) -> Term:
+        """Its values are known to be there. If `noise` is given, that is the most they may have.
+
+        With more than `at_worst`, the tolerance may fail at the function's steep end.
+        """
+        limits = noise, max(min(noise, at_worst), noise * 2**-100)
+        return self._step(primitives.ASSUME, *map(float, (low, high, *limits)))
 
     def absorbing(self, noise: float) -> Term:
         """From -1 to 1. What follows has room for so much noise, and passes none of it on."""
-        return self._step(primitives.ABSORB, -1.0, 1.0, float(noise))
+        return self._step(primitives.ABSORB, -1.0, 1.0, float(noise), float(noise))
 
     def stretched(self, low: float, high: float) -> Term:
         """From this range to that from -1 to 1."""

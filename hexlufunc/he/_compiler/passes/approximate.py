@@ -121,10 +121,9 @@ class _Search:
             return self._estimator.in_all(study.on[data], estimate, scale, data)
 
         usual, count = errors(Data.SAMPLES), len(found.graph.outputs)
-        is_assured = may_assure and bool((errors(Data.RANGES) <= limits).all())
-        return Plan(
-            scheme, found, usual[:count].tolist(), bool((usual <= limits).all()), is_assured
-        )
+        is_assured = may_assure and bool((errors(Data.RANGES) <= limits[Data.RANGES]).all())
+        is_precise = bool((usual <= limits[Data.SAMPLES]).all())
+        return Plan(scheme, found, usual[:count].tolist(), is_precise, is_assured)
 
     # ---- Without bootstrapping ----
 
@@ -142,9 +141,8 @@ class _Search:
 
     def _bits(self, draft: _Study, n: int, data: Data, extra: float = 0) -> int:
         def needed_for(data: Data) -> float:
-            return (
-                _DRAFT_BITS + log2(max(self._estimator.excess(draft.errors[data]), 2**-60)) + extra
-            )
+            excess = self._estimator.excess(draft.errors[data], data)
+            return _DRAFT_BITS + log2(max(excess, 2**-60)) + extra
 
         usual, least = needed_for(Data.SAMPLES), least_bits(n) + draft.worst.depth.bit_length()
         needed = usual + (MARGIN_BITS if self._task.ranges and data is not Data.RANGES else 1)
@@ -307,12 +305,15 @@ def choose(task: Task, bootstrap: bool | None) -> Plan:
     may_bootstrap = bootstrap is None and task.options.security == 128
     for data in [] if bootstrap else Data:
         try:
-            plan = search.leveled(data)
+            found = search.leveled(data)
         except _Unaffordable:
             continue
         except (OutOfDepth, TooDeep) as error:
             fault = error
             continue
+        plan = (
+            found if plan is None or is_unwieldy(plan) or found.key_bytes < plan.key_bytes else plan
+        )
         if plan.key_bytes <= task.options.most_key_bytes and not (
             may_bootstrap and is_unwieldy(plan)
         ):

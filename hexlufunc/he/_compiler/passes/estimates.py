@@ -58,11 +58,12 @@ class Data(Enum):
     SAMPLES = 2
 
 
-def _most_noise(graph: Graph, node: Node) -> float:
+def _most_noise(graph: Graph, node: Node, data: Data = Data.SAMPLES) -> float:
     """Or 0. A polynomial of degree d bends within 1 / d**2, and its derivative tells no more."""
     if node.primitive is SERIES:
         return max(graph.nodes[node.operands[0]].seen.peak, 1) / len(node.constants[0]) ** 2 / 8
-    return float(node.constants[2]) if node.primitive in (ASSUME, ABSORB) else 0
+    has_limits = node.primitive in (ASSUME, ABSORB)
+    return float(node.constants[3 if data is Data.RANGES else 2]) if has_limits else 0
 
 
 def _watched(graph: Graph) -> list[int]:
@@ -94,8 +95,10 @@ class Estimator:
     """
 
     def __init__(self, task: Task) -> None:
-        self._task, bearable = task, (_most_noise(task.graph, x) for x in task.graph.nodes)
-        self.limits = np.array([*task.allowed, *filter(None, bearable)])
+        self._task, self.limits = task, dict[Data, Array]()
+        for data in Data:
+            bearable = (_most_noise(task.graph, x, data) for x in task.graph.nodes)
+            self.limits[data] = np.array([*task.allowed, *filter(None, bearable)])
         self._last: dict[Data, tuple[Array, Array]] = {}
 
     def _estimate(self, graph: Graph, added: Sequence[Errors], data: Data) -> Array:
@@ -133,9 +136,9 @@ class Estimator:
             estimate = np.hypot(estimate, self._estimate(found.graph, added, data))
         return np.asarray(estimate.sum(axis=0))
 
-    def excess(self, estimate: Array) -> float:
+    def excess(self, estimate: Array, data: Data) -> float:
         """How many times smaller the steps' errors must get, for both orders to fit the limits."""
-        first, second = estimate / self.limits
+        first, second = estimate / self.limits[data]
         return float((first / 2 + np.hypot(first / 2, np.sqrt(second))).max())
 
     def step_at_fault(self, found: Rehearsal) -> Node:
@@ -145,7 +148,9 @@ class Estimator:
 
         def weight(part: range) -> float:
             own = [x if number in part else Errors() for number, x in enumerate(added)]
-            return self.excess(errors.on_samples(graph, own, samples, _watched(graph)))
+            return self.excess(
+                errors.on_samples(graph, own, samples, _watched(graph)), Data.SAMPLES
+            )
 
         suspects = range(len(graph.nodes))
         while (half := len(suspects) // 2) > 0:

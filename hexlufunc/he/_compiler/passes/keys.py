@@ -56,8 +56,8 @@ def _thinned(model: ModelScheme, found: Keying, most_bytes: float, most_rate: fl
         if not (order := sorted((g for g in rates if rates[g] < most_rate), key=rates.__getitem__)):
             break
         for g in order[: 1 + len(order) // 4]:
-            rate, fewer = without(g)
-            if rate <= 1.25 * rates[g] and found.key_bytes > most_bytes:  # else it is needed now
+            rate, fewer = without(g)  # it may have risen, if g now stands in for a dropped key
+            if rate <= rates[g] + abs(rates[g]) / 4 and found.key_bytes > most_bytes:
                 found = fewer
     return found
 

@@ -18,7 +18,7 @@ _ALARM_ROOM = 2**14
 _STAGE_LEVELS = 4
 
 
-def _assumed(xs: Sequence[Interval], low: Array, high: Array, noise: Array) -> Interval:
+def _assumed(xs: Sequence[Interval], low: Array, high: Array, *_: Array) -> Interval:
     """One interval for all the elements, which is quicker to follow."""
     least, most = (
         np.fmax(xs[0].low.min(initial=float(high)), low),
@@ -31,14 +31,15 @@ def _no_errors(xs: Sequence[Interval], errors: Sequence[Array], *_: Array) -> Ar
     return np.zeros_like(errors[0])
 
 
-# The constants are two bounds on the values, and the most noise that they may have, or 0.
-ASSUME = unchanging("assume", "nnn", lambda ev, xs, *_: xs[0])._replace(
+# The constants are two bounds on the values, and two on their noise, or 0: the most that the next
+# steps can bear, and the most at which the tolerance holds in all the ranges.
+ASSUME = unchanging("assume", "nnnn", lambda ev, xs, *_: xs[0])._replace(
     interval=_assumed, tangent=lambda xs, errors, *_: errors[0]
 )
 
 
 def _lower_absorb(
-    ev: Evaluator, xs: Sequence[Packed], low: Array, high: Array, noise: Array
+    ev: Evaluator, xs: Sequence[Packed], low: Array, high: Array, *_: Array
 ) -> Packed:
     """If the stage that follows needs a bootstrap, it is taken here, where its bound is known."""
     x = cleaned(ev, resolved(ev, xs[0]))
