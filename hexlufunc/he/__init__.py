@@ -11,7 +11,8 @@ array([2.25, 4.  ])
 """
 
 from hexlufunc.he import seal
-from hexlufunc.he._circuits.bootstrapping import BootstrapKeys, Bootstrapper
+from hexlufunc.he._circuits.bootstrap.keys import BootstrapKeys
+from hexlufunc.he._circuits.bootstrap.steps import Bootstrapper
 from hexlufunc.he._circuits.ckks import CKKS
 from hexlufunc.he._circuits.linear import LinearMap
 from hexlufunc.he._frontends.array import EncryptedArray

@@ -13,7 +13,7 @@ import pytest
 import hexlufunc as hx
 from hexlufunc.he import seal
 from hexlufunc.he._base import host
-from hexlufunc.he._circuits.bootstrap_parameters import slot_error
+from hexlufunc.he._circuits.bootstrap.fixed import slot_error
 from hexlufunc.he._rlwe.keys import KeyMaker
 
 N, SLOTS = 256, 128
@@ -194,7 +194,7 @@ def test_twenty_in_a_row_with_products_between(small):
 def test_the_chosen_set_is_secure(weight, most_bits):
     ckks = hx.he.CKKS.for_depth(9, scale_bits=40, bootstrap=True, secret_weight=weight)
     assert (ckks.n, ckks.max_level, ckks.parameters.secret_weight) == (65536, 9, weight)
-    assert prod(ckks._extended.moduli).bit_length() <= most_bits
+    assert prod(ckks._design.inner.moduli).bit_length() <= most_bits
     assert repr(ckks).endswith("depth 9 between bootstraps, 128-bit security")
     assert pickle.loads(pickle.dumps(ckks)).can_bootstrap
     with pytest.raises(ValueError, match="below 128-bit"):

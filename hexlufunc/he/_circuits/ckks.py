@@ -7,17 +7,33 @@ from math import prod
 from operator import index
 from typing import Any, SupportsFloat, SupportsIndex
 
-from hexlufunc.he._circuits import bootstrap_parameters as sizes
-from hexlufunc.he._circuits.bootstrap_keys import make_keys
-from hexlufunc.he._circuits.bootstrapping import BootstrapKeys, Bootstrapper
+from hexlufunc.he._circuits.bootstrap import choice, fixed
+from hexlufunc.he._circuits.bootstrap.keys import BootstrapKeys, make_keys
+from hexlufunc.he._circuits.bootstrap.recipe import Design
+from hexlufunc.he._circuits.bootstrap.steps import Bootstrapper
 from hexlufunc.he._circuits.polynomials import as_series, evaluate
 from hexlufunc.he._rlwe.chains import ckks_chain, steady_scale
-from hexlufunc.he._rlwe.choice import LARGEST_BITS, checked_depth, lengths_to_try, shortest_secure
+from hexlufunc.he._rlwe.choice import (
+    LARGEST_BITS,
+    Chain,
+    checked_depth,
+    lengths_to_try,
+    shortest_secure,
+)
 from hexlufunc.he._rlwe.objects import Ciphertext, RelinKey, SecretKey
 from hexlufunc.he._rlwe.parameters import Integers, Parameters
 from hexlufunc.he._rlwe.security import verdict
 from hexlufunc.he._rlwe.seeds import Seed
 from hexlufunc.he._schemes.ckks import LeveledCKKS
+
+
+def _checked_bits(bootstrap: bool, bits: SupportsIndex | None) -> int | None:
+    if bits is None:
+        return None
+    if not bootstrap:
+        raise ValueError("bootstrap_bits needs bootstrap=True as well.")
+    choice.check_bits(index(bits))
+    return index(bits)
 
 
 class CKKS(LeveledCKKS):
@@ -28,6 +44,7 @@ class CKKS(LeveledCKKS):
     `special` are for key switching, which cuts a ciphertext into `digits` runs of limbs.
     `secret_weight` makes the secret sparse. Parameters below 128-bit security are refused unless
     `insecure=True`. `bootstrap=True` allows `bootstrap`, whose further primes count too.
+    `bootstrap_bits` is as in `for_depth`.
 
     `scale`, such as `2**40`, is the factor by which `encode` multiplies values before it rounds.
 
@@ -55,30 +72,58 @@ class CKKS(LeveledCKKS):
         digits: SupportsIndex | None = None,
         secret_weight: SupportsIndex | None = None,
         bootstrap: bool = False,
+        bootstrap_bits: SupportsIndex | None = None,
     ) -> None:
         cut: dict[str, Any] = {"special": special, "digits": digits, "secret_weight": secret_weight}
         super().__init__(n, bits, scale, moduli=moduli, insecure=insecure, **cut)
-        self._extended: Parameters | None = None
+        self._bootstrap_bits = _checked_bits(bootstrap, bootstrap_bits)
+        self._design: Design | None = None  # for all slots
+        self._bootstrap_level = 0
         if bootstrap:
-            sizes.check_room(self._parameters, self.scale)
-            self._extended = sizes.best_extension(self._parameters)
+            self._bootstrap_level = choice.start_level(
+                self._parameters, self.scale, self._bootstrap_bits
+            )
+            self._design = self._design_for(self.slots)
             if not insecure:
-                sizes.check_extension(self._extended)
+                choice.check_design(self._design)
+
+    def _design_for(self, slots: int, is_real: bool = False) -> Design:
+        return choice.design_for(
+            self._parameters, self.scale or 1, self._bootstrap_bits, slots, is_real
+        )
 
     @property
     def can_bootstrap(self) -> bool:
         """Whether it was made with `bootstrap=True`."""
-        return self._extended is not None
+        return self._design is not None
+
+    @property
+    def bootstrap_bits(self) -> int | None:
+        """The mean bits that a bootstrap leaves right, if they were asked for."""
+        return self._bootstrap_bits
+
+    @property
+    def bootstrap_level(self) -> int:
+        """The lowest level from which it bootstraps. That is 0 with no `bootstrap_bits`."""
+        return self._bootstrap_level
 
     def _arguments(self) -> dict[str, Any]:
-        return super()._arguments() | ({"bootstrap": True} if self.can_bootstrap else {})
+        own = {"bootstrap": self.can_bootstrap, "bootstrap_bits": self._bootstrap_bits}
+        return super()._arguments() | {name: value for name, value in own.items() if value}
 
     def _summary(self) -> str:
-        if self._extended is None:
+        if self._design is None:
             return super()._summary()
-        both = self._parameters, self._extended
-        bits = max(prod(p.moduli).bit_length() for p in both)
-        return f"{bits} bits of modulus, depth {self._depth()} between bootstraps, {verdict(*both)}"
+        sets = (
+            self._parameters,
+            *(self._design.sets if self._bootstrap_bits else [self._design.inner]),
+        )
+        bits, depth = (
+            max(prod(p.moduli).bit_length() for p in sets),
+            self._depth() - self._bootstrap_level,
+        )
+        kind = f" of {self._bootstrap_bits} bits" * bool(self._bootstrap_bits)
+        return f"{bits} bits of modulus, depth {depth} between bootstraps{kind}, {verdict(*sets)}"
 
     @classmethod
     def for_depth(
@@ -93,12 +138,16 @@ class CKKS(LeveledCKKS):
         n: SupportsIndex | None = None,
         insecure: bool = False,
         bootstrap: bool = False,
+        bootstrap_bits: SupportsIndex | None = None,
     ) -> CKKS:
         """The smallest secure scheme for `depth` products in a row, each with its `rescale`.
 
         The scale stays near `2**scale_bits`, and results must be below `2**integer_bits` in size.
         It has at least so many `slots`. `n` fixes the length; any will do with `insecure=True`.
         With `bootstrap=True`, `depth` levels are left after each `bootstrap`.
+
+        `bootstrap_bits` asks for the quickest bootstrap that leaves so many bits right, on average.
+        That one starts from `bootstrap_level`, and the `depth` levels lie above it.
 
         >>> hx.he.CKKS.for_depth(5).n
         16384
@@ -109,29 +158,42 @@ class CKKS(LeveledCKKS):
         if not 0 <= whole <= 500:
             raise ValueError(f"integer_bits={whole} must be from 0 to 500.")
         weight = None if secret_weight is None else index(secret_weight)
+        precision = _checked_bits(bootstrap, bootstrap_bits)
         if bootstrap:
-            whole = sizes.checked_integer_bits(bits, whole, index(security))
-        chain = partial(
-            ckks_chain, depth=levels, scale_bits=bits, integer_bits=whole, weight=weight
-        )
+            choice.check_security_level(index(security))
+            whole = whole if precision else fixed.checked_integer_bits(bits, whole)
         lengths = lengths_to_try(security, weight, 2 * index(slots), n, insecure)
-        chosen = shortest_secure(
-            chain,
-            sizes.lengths_with_room(chain, lengths) if bootstrap else lengths,
-            levels,
+        cure = (
             ("Use " if bootstrap or weight else "Use bootstrap=True, or ")
             + "a larger secret_weight or none, or " * bool(weight)
+            + "fewer bootstrap_bits, or " * bool(precision)
             + "a smaller depth or scale_bits"
-            + ("." if n is None else ", or leave out n=."),
+            + ("." if n is None else ", or leave out n=.")
         )
-        return cls._with(chosen, steady_scale(chosen.n, bits, levels), insecure, bootstrap)
+
+        def chain_of(count: int) -> Chain:
+            return partial(
+                ckks_chain, depth=count, scale_bits=bits, integer_bits=whole, weight=weight
+            )
+
+        if precision:
+            choice.check_first_prime(bits, whole)
+            chosen = choice.shortest_for_bits(chain_of, lengths, levels, bits, precision, cure)
+        else:
+            lengths = fixed.lengths_with_room(chain_of(levels), lengths) if bootstrap else lengths
+            chosen = shortest_secure(chain_of(levels), lengths, levels, cure)
+        scale = steady_scale(chosen.n, bits, chosen.max_level if precision else levels)
+        return cls._with(
+            chosen, scale, insecure=insecure, bootstrap=bootstrap, bootstrap_bits=precision
+        )
 
     @classmethod
-    def _with(
-        cls, p: Parameters, scale: float | None, insecure: bool, bootstrap: bool = False
-    ) -> CKKS:
-        options: dict[str, Any] = p.options() | {"insecure": insecure, "bootstrap": bootstrap}
-        return cls(p.n, None, scale, moduli=p.moduli, **options)
+    def _with(cls, p: Parameters, scale: float | None, **options: Any) -> CKKS:
+        """A subclass need not know an option that is not set."""
+        given: dict[str, Any] = {
+            name: x for name, x in (p.options() | options).items() if x is not None
+        }
+        return cls(p.n, None, scale, moduli=p.moduli, **given)
 
     def polyval(
         self, p: Any, ct: Ciphertext, relin_key: RelinKey, *, scale: SupportsFloat | None = None
@@ -155,22 +217,27 @@ class CKKS(LeveledCKKS):
         slots: SupportsIndex | None = None,
         seed: Seed = None,
         compact: bool = False,
+        real: bool = False,
     ) -> BootstrapKeys:
         """Make the keys that `bootstrap` needs. Secure ones take gigabytes.
 
         With `slots`, a bootstrap keeps only so many of the first slots, rounded up to a power of
         two, and takes less time. At level 0 the other slots must be zero, or else repeat the first:
         see `bootstrap`. `compact=True` halves the keys, and costs time at each use.
+        With `bootstrap_bits`, `real=True` tunes them for lone real ciphertexts.
         """
         self._operands.accept(secret_key, SecretKey)
-        if self._extended is None:
+        if self._design is None:
             raise ValueError(
                 "This scheme cannot bootstrap. Make one with CKKS.for_depth(depth, bootstrap=True)."
             )
         if not 1 <= (count := self.slots if slots is None else index(slots)) <= self.slots:
             raise ValueError(f"slots={count} must be from 1 to {self.slots}.")
         rounded = max(1 << (count - 1).bit_length(), 2)
-        return make_keys(secret_key, self._extended, rounded, seed, compact)
+        design = self._design_for(rounded, bool(real))
+        if not self._insecure and design.low is not None:
+            choice.check_design(design)
+        return make_keys(secret_key, design, seed, compact)
 
     def bootstrap(
         self,
@@ -181,11 +248,12 @@ class CKKS(LeveledCKKS):
         real: bool = False,
         repeated: bool = False,
     ) -> Ciphertext:
-        """The same values at `max_level` and the scheme's scale, from any level.
+        """The same values at `max_level` and the scheme's scale, from `bootstrap_level` or above.
 
         Real and imaginary parts should be at most `bound` in size, and the error grows with it.
-        `real=True` takes less time; an imaginary part then spoils every slot. With keys for fewer
-        slots the others become zero. At level 0 they must be zero already, or they spoil the rest.
+        `real=True` takes less time, and half for a batch; an imaginary part may then spoil other
+        values. With keys for fewer slots the others become zero. At level 0 they must be zero
+        already, or they spoil the rest.
 
         `repeated=True` is for values that repeat with the period `keys.slots` instead, as an
         encoded number and a result of `sum_slots` do. They come back in every slot, from any level.
@@ -197,7 +265,7 @@ class CKKS(LeveledCKKS):
         >>> fresh.level, ckks.decode(ckks.decrypt(fresh, sk))[:2].real.round(6).tolist()
         (3, [0.5, -0.25])
         """
-        steps = keys._bootstrapper if isinstance(keys, BootstrapKeys) else None
+        steps: Bootstrapper | None = keys._bootstrapper if isinstance(keys, BootstrapKeys) else None
         if steps is None or (steps._outer, steps._scale) != (self._parameters, self.scale):
             steps = Bootstrapper(self, keys)
             keys._bootstrapper = steps

@@ -7,8 +7,9 @@ Shoup, "Faster Homomorphic Linear Transformations in HElib", 2018.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from functools import partial
+from itertools import pairwise
 from math import gcd
 from operator import index
 from typing import Any, SupportsFloat, cast
@@ -83,7 +84,7 @@ def _diagonals_of(matrix: Any, length: int) -> Computed:
     return sparse_diagonals(rows, columns, entries, length)
 
 
-def _split_steps(offsets: Iterable[int]) -> dict[int, list[int]]:
+def split_steps(offsets: Iterable[int]) -> dict[int, list[int]]:
     """For each giant step its baby steps, so that their sums are the offsets."""
     ordered = np.array(sorted(offsets))
     unit = gcd(*ordered.tolist()) or 1
@@ -99,6 +100,15 @@ def _split_steps(offsets: Iterable[int]) -> dict[int, list[int]]:
     for offset in ordered.tolist():
         steps.setdefault(offset - offset % span, []).append(offset % span)
     return steps
+
+
+def giant_chains(giants: Collection[int]) -> list[list[tuple[int, int]]]:
+    """One goes up from zero, and one down. Each step comes with its distance from the last."""
+    up, down = (
+        sorted(x for x in giants if x >= 0),
+        sorted((x for x in giants if x < 0), reverse=True),
+    )
+    return [[(b - a, b) for a, b in pairwise([0, *chain])] for chain in (up, down) if chain]
 
 
 class LinearMap:
@@ -140,7 +150,7 @@ class LinearMap:
         else:
             diagonals = _diagonals_of(matrix, self._length)
         self._diagonals = diagonals or {0: np.zeros(1, np.int64)}
-        self._steps = _split_steps(self._diagonals)
+        self._steps = split_steps(self._diagonals)
         self._encoded: Weights | Plaintext | None = None
         links = [link for chain in self._chains() for link in chain]
         self._elements = tuple(sorted({g for giant, terms in links for g in (giant, *terms)} - {1}))
@@ -198,16 +208,9 @@ class LinearMap:
         return Computed(babies, partial(self._weight, giant, babies))
 
     def _chains(self) -> list[list[tuple[int, Computed]]]:
-        """One goes up from zero, and one down. Each link moves by its distance from the last."""
-        up = [giant for giant in self._steps if giant >= 0]
-        down = [giant for giant in reversed(self._steps) if giant < 0]
         return [
-            [
-                (self._element(b - a), self._terms(b))
-                for a, b in zip([0, *giants], giants, strict=False)
-            ]
-            for giants in (up, down)
-            if giants
+            [(self._element(distance), self._terms(giant)) for distance, giant in chain]
+            for chain in giant_chains(self._steps)
         ]
 
     def _encoding(self, level: int, scale: float) -> Weights | Plaintext:

@@ -5,7 +5,6 @@ py.install_sources(
   'model.py',
   'plan.py',
   'rehearsal.py',
-  'switching.py',
   subdir: 'hexlufunc/he/_compiler',
 )
 subdir('primitives')

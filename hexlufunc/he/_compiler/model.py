@@ -18,11 +18,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hexlufunc.he._base.types import Shape
-from hexlufunc.he._circuits.bootstrap_parameters import slot_error
-from hexlufunc.he._compiler.switching import SWITCH_FACTOR, Switches
+from hexlufunc.he._circuits.bootstrap.fixed import slot_error
 from hexlufunc.he._rlwe import noise
 from hexlufunc.he._rlwe.blocks import batch_shape
 from hexlufunc.he._rlwe.choice import switching_cost
+from hexlufunc.he._rlwe.costs import SWITCH_FACTOR, Switches, seconds_for
 from hexlufunc.he._rlwe.detours import Detours, Paths
 from hexlufunc.he._rlwe.double_hoisting import Weights
 from hexlufunc.he._rlwe.matrices import EncodedMatrix, count_of_runs
@@ -33,8 +33,7 @@ from hexlufunc.he._rlwe.rotations import conjugation_element, rotation_element
 from hexlufunc.he._schemes.values import Plain
 from hexlufunc.he._schemes.weights import Chains
 
-# Times on one core of a Zen 3, with AVX2. The costs are in transforms of a limb.
-_TRANSFORM_SECONDS = 3.2e-10  # over n log2(n)
+# The costs are in transforms of a limb, as in `costs.py`.
 _CALL_SECONDS = 3e-5
 _PASS_COST = 0.3  # a sum or a product of limbs
 _ENCODING_COST = 6  # beyond its transforms
@@ -44,10 +43,6 @@ _MATRIX_COST = 0.045  # for each product of a limb and a number, in a matrix pro
 _INNER_COST = 0.3  # for each product of two limbs, in an inner product
 _NUMBER_SECONDS = 2e-8  # to encode a number of a matrix, for each limb
 _ENTRY_SECONDS = 1e-7  # to find a value of a diagonal
-
-
-def seconds_for(n: int, cost: float) -> float:
-    return cost * n * log2(n) * _TRANSFORM_SECONDS
 
 
 class Errors(NamedTuple):

@@ -7,11 +7,11 @@ from math import inf
 from operator import index
 from typing import Any, NamedTuple, SupportsIndex
 
-from hexlufunc.he._circuits.bootstrap_keys import keys_bytes
+from hexlufunc.he._circuits.bootstrap.keys import keys_bytes
 from hexlufunc.he._circuits.ckks import CKKS
 from hexlufunc.he._compiler.rehearsal import Rehearsal
-from hexlufunc.he._compiler.switching import bytes_of_keys
 from hexlufunc.he._rlwe.choice import TooDeep, lengths_to_try
+from hexlufunc.he._rlwe.costs import bytes_of_keys
 from hexlufunc.he._schemes.scheme import Scheme
 
 
@@ -60,8 +60,8 @@ class KeyLevels(NamedTuple):
         """With the key for encryption."""
         p = scheme.parameters
         size = bytes_of_keys(p, [self.relin, *self.rotations.values()])
-        if self.bound is not None and isinstance(scheme, CKKS) and scheme._extended:
-            size += keys_bytes(p, scheme._extended)
+        if self.bound is not None and isinstance(scheme, CKKS) and scheme._design:
+            size += keys_bytes(scheme._design)
         return size
 
 

@@ -16,7 +16,7 @@ from itertools import accumulate
 from math import inf, log2
 from operator import mul
 
-from hexlufunc.he._circuits.bootstrap_parameters import scrambling_factor
+from hexlufunc.he._circuits.bootstrap.fixed import scrambling_factor
 from hexlufunc.he._circuits.linear import LinearMap
 from hexlufunc.he._circuits.polynomials import Series, evaluate, is_whole
 from hexlufunc.he._circuits.protocols import ScaledScheme

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any, cast
 
-from hexlufunc.he._circuits.bootstrapping import BootstrapKeys
+from hexlufunc.he._circuits.bootstrap.keys import BootstrapKeys
 from hexlufunc.he._circuits.ckks import CKKS
 from hexlufunc.he._rlwe.objects import (
     Ciphertext,

@@ -4,6 +4,7 @@ py.install_sources(
   'budget.py',
   'chains.py',
   'choice.py',
+  'costs.py',
   'detours.py',
   'double_hoisting.py',
   'encryption.py',

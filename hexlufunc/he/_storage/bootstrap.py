@@ -3,8 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
-from hexlufunc.he._circuits import bootstrap_parameters as sizes
-from hexlufunc.he._circuits.bootstrapping import BootstrapKeys
+from hexlufunc.he._circuits.bootstrap import fixed as sizes
+from hexlufunc.he._circuits.bootstrap.keys import BootstrapKeys
 from hexlufunc.he._rlwe.objects import ReencryptionKey, RelinKey, RotationKeys
 from hexlufunc.he._rlwe.security import check_security
 from hexlufunc.he._storage.archive import corrupt

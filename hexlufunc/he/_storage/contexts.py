@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hexlufunc.he._circuits.bootstrapping import BootstrapKeys
+from hexlufunc.he._circuits.bootstrap.keys import BootstrapKeys
 from hexlufunc.he._circuits.ckks import CKKS
 from hexlufunc.he._frontends.array import EncryptedArray
 from hexlufunc.he._frontends.context import Context

@@ -4,7 +4,7 @@ from functools import partial
 from operator import attrgetter
 from typing import Any
 
-from hexlufunc.he._circuits.bootstrapping import BootstrapKeys
+from hexlufunc.he._circuits.bootstrap.keys import BootstrapKeys
 from hexlufunc.he._frontends.array import EncryptedArray
 from hexlufunc.he._frontends.context import Context
 from hexlufunc.he._frontends.program import Program

@@ -9,7 +9,7 @@ import numpy as np
 
 import hexlufunc as hx
 from hexlufunc.he._base.types import Array, Shape
-from hexlufunc.he._circuits.bootstrap_parameters import best_extension, check_extension
+from hexlufunc.he._circuits.bootstrap.fixed import best_extension, check_extension
 from hexlufunc.he._circuits.ckks import CKKS
 from hexlufunc.he._rlwe.objects import (
     Batch,
@@ -93,7 +93,7 @@ def take_parameters(record: Record) -> Parameters:
 def accepted_extension(record: Record) -> Parameters | None:
     """Those in which the context bootstraps. One that cannot has accepted no further primes."""
     scheme = getattr(record.context, "scheme", record.context)
-    return scheme._extended if isinstance(scheme, CKKS) else None
+    return scheme._design.inner if isinstance(scheme, CKKS) and scheme._design else None
 
 
 def _cost(parameters: Parameters) -> dict[str, int]:

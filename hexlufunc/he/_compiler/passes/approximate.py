@@ -10,7 +10,7 @@ from hexlufunc.he._base.memo import Memo
 from hexlufunc.he._base.types import Array
 from hexlufunc.he._circuits.ckks import CKKS
 from hexlufunc.he._compiler.graph import Graph
-from hexlufunc.he._compiler.model import ModelScheme, seconds_for
+from hexlufunc.he._compiler.model import ModelScheme
 from hexlufunc.he._compiler.passes import levels
 from hexlufunc.he._compiler.passes.estimates import Data, Estimator, Task, times
 from hexlufunc.he._compiler.passes.keys import KEY_BYTE, best_keying
@@ -21,6 +21,7 @@ from hexlufunc.he._compiler.plan import Plan
 from hexlufunc.he._compiler.rehearsal import Rehearsal, rehearse
 from hexlufunc.he._packing.evaluator import OutOfDepth
 from hexlufunc.he._rlwe.choice import FAST_BITS, TooDeep, digit_choices, least_bits, switching_cost
+from hexlufunc.he._rlwe.costs import seconds_for
 from hexlufunc.he._rlwe.detours import Detours
 from hexlufunc.he._rlwe.parameters import Parameters
 
@@ -228,7 +229,7 @@ class _Search:
         is_idle = all(x.level < top for x in found.model.switches)  # then its noise is no matter
         choices = [p, *digit_choices(chain, options.most_bits(p.n), inf if is_idle else 0)]
         best = best_keying(found.model, choices, options.most_key_bytes)
-        return CKKS._with(best.parameters, scheme.scale, options.insecure), best.detours
+        return CKKS._with(best.parameters, scheme.scale, insecure=options.insecure), best.detours
 
     def _finished(self, draft: _Study, scheme: CKKS, bits: int, data: Data) -> Plan:
         if data is not Data.RANGES and self._task.options.most_key_bytes == inf:

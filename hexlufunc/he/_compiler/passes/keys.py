@@ -6,8 +6,8 @@ from contextlib import suppress
 from math import inf
 from typing import NamedTuple
 
-from hexlufunc.he._compiler.model import ModelScheme, seconds_for
-from hexlufunc.he._compiler.switching import bytes_of_keys
+from hexlufunc.he._compiler.model import ModelScheme
+from hexlufunc.he._rlwe.costs import bytes_of_keys, seconds_for
 from hexlufunc.he._rlwe.detours import Detours, NoPath, keyed
 from hexlufunc.he._rlwe.parameters import Parameters
 

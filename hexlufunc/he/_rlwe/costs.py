@@ -1,16 +1,22 @@
-"""The key switches of a rehearsal, and what they cost with other digits or with fewer keys."""
+"""What key switches cost, in transforms of a limb and in seconds; and the size of their keys."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
+from math import log2
 from typing import NamedTuple
 
 from hexlufunc.he._rlwe.choice import switching_cost
 from hexlufunc.he._rlwe.detours import Paths, stations
 from hexlufunc.he._rlwe.parameters import Parameters
 
+_TRANSFORM_SECONDS = 3.2e-10  # over n log2(n), on one core of a Zen 3 with AVX2
 SWITCH_FACTOR = 1.4  # on `switching_cost`, which leaves out the lesser steps
 _KEY_SHARE = 0.3  # of a key switch; the rest is its decomposition and its division
+
+
+def seconds_for(n: int, cost: float) -> float:
+    return cost * n * log2(n) * _TRANSFORM_SECONDS
 
 
 class Switches(NamedTuple):

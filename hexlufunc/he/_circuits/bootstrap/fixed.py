@@ -1,4 +1,4 @@
-"""The primes that bootstrapping puts on top of a scheme's own, and the precision that they give.
+"""The fixed recipe, of a scheme with no `bootstrap_bits`: its primes, and their precision.
 
 docs/bootstrapping.md derives the sizes. A prime above 50 bits takes twice the time, so only the
 steps whose errors are amplified most have one.
@@ -9,15 +9,16 @@ from dataclasses import replace
 from functools import lru_cache
 from math import hypot, inf, log2, pi, prod, sqrt
 
-from hexlufunc.he._circuits.reduction import SHORT_LIVED_WEIGHT
+from hexlufunc.he._circuits.bootstrap.recipe import Design, Recipe, sparse_parameters
 from hexlufunc.he._rlwe.choice import FAST_BITS, LARGEST_BITS, Chain, primes_below, quickest_digits
 from hexlufunc.he._rlwe.noise_model import NoiseModel
 from hexlufunc.he._rlwe.parameters import Parameters
 from hexlufunc.he._rlwe.security import check_security, is_accepted, most_bits, tables_to_choose_by
 
 FACTORS = 4  # in each Fourier transform; with as many in both, they share their keys
-INPUT_BITS = 57.5  # the scale at which the reduction starts
-COSINE_BITS = 54  # and that of its polynomial's value
+RECIPE: Recipe = Recipe(
+    FACTORS, FACTORS, degree=28, doublings=2, span=17.0, input_bits=57.5, cosine_bits=54.0
+)
 
 _SIZES = [  # lowest first, so in the reverse of their use
     *(38, 38, 37, 37),  # from the slots to the coefficients
@@ -74,10 +75,8 @@ def check_extension(inner: Parameters) -> None:
     check_security(inner)
 
 
-def checked_integer_bits(scale_bits: int, integer_bits: int, security: int) -> int:
+def checked_integer_bits(scale_bits: int, integer_bits: int) -> int:
     """At least those asked for, and as many as give the first prime its room."""
-    if security != 128:
-        raise ValueError(f"Bootstrapping is offered at security=128 only, not {security}.")
     if scale_bits + max(integer_bits, LEAST_ROOM_BITS) >= LARGEST_BITS:
         raise ValueError(
             f"With bootstrap=True one prime holds both scale_bits={scale_bits} and "
@@ -88,11 +87,11 @@ def checked_integer_bits(scale_bits: int, integer_bits: int, security: int) -> i
 
 
 def sparse(outer: Parameters) -> Parameters:
-    """Those of the key to the sparse secret. Its security rests on their small modulus."""
-    first = outer.moduli[0]
-    special = primes_below(outer.n, [60], (first,))
-    weight = min(SHORT_LIVED_WEIGHT, outer.n // 2)
-    return Parameters("CKKS", outer.n, (first, *special), digits=1, secret_weight=weight)
+    return sparse_parameters(outer.n, outer.moduli[0], 60)
+
+
+def design(outer: Parameters, slots: int) -> Design:
+    return Design(RECIPE, slots, best_extension(outer), sparse(outer))
 
 
 @lru_cache(maxsize=16)
@@ -146,8 +145,8 @@ def slot_error(outer: Parameters, slots: int, scale: float, bound: float) -> flo
     return hypot(bound * hypot(cubic / ratio**2, linear * ratio), _rounding(outer) / scale)
 
 
-def check_room(outer: Parameters, scale: float | None) -> None:
-    if scale is None or log2(outer.moduli[0] / scale) < LEAST_ROOM_BITS:
+def check_room(outer: Parameters, scale: float | None, is_fixed: bool = True) -> None:
+    if scale is None or (is_fixed and log2(outer.moduli[0] / scale) < LEAST_ROOM_BITS):
         raise ValueError(
             f"bootstrap=True needs a scale, and a first prime with {LEAST_ROOM_BITS} bits more, "
             f"or better {ROOM_BITS}. CKKS.for_depth(depth, bootstrap=True) chooses them."

@@ -52,10 +52,15 @@ def _butterflies(half: int) -> Matrix:
     return {d: np.concatenate(pair) / sqrt(2) for d, pair in halves.items()}
 
 
-def factors(slots: int, count: int) -> list[Matrix]:
-    """In the order in which they apply. The earlier ones have fewer stages, or none."""
-    stages, found = [_butterflies(1 << k) for k in range(slots.bit_length() - 1)], []
+def stages_of(slots: int, count: int) -> list[range]:
+    """Those of each factor, in the order in which they apply. The earlier have fewer, or none."""
+    stages, found = range(slots.bit_length() - 1), []
     for left in range(count, 0, -1):
-        own, stages = stages[: len(stages) // left], stages[len(stages) // left :]
-        found.append(wrapped(reduce(product, reversed(own), {0: np.ones(1)}), slots))
+        found.append(stages[: len(stages) // left])
+        stages = stages[len(found[-1]) :]
     return found
+
+
+def factors(slots: int, count: int) -> list[Matrix]:
+    stages = ([_butterflies(1 << k) for k in reversed(own)] for own in stages_of(slots, count))
+    return [wrapped(reduce(product, own, {0: np.ones(1)}), slots) for own in stages]

@@ -1,0 +1,1 @@
+"""CKKS bootstrapping: its steps, its keys, and the recipes that size them."""

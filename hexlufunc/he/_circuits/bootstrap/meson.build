@@ -1,0 +1,16 @@
+py.install_sources(
+  '__init__.py',
+  'budget.py',
+  'choice.py',
+  'fixed.py',
+  'fourier.py',
+  'keys.py',
+  'recipe.py',
+  'reduction.py',
+  'scrambling.py',
+  'search.py',
+  'slots_first.py',
+  'steps.py',
+  'transforms.py',
+  subdir: 'hexlufunc/he/_circuits/bootstrap',
+)
