@@ -40,9 +40,10 @@ def main(secure: bool) -> None:
     known, unseen = rows[:KNOWN], rows[KNOWN:]
 
     ring: dict[str, Any] = {} if secure else {"n": 2 * known.size, "insecure": True}
-    ctx = hx.he.Context.fit(train, known, precision_bits=14, bootstrap=True, **ring)
-    print(ctx)
-    weights = ctx.decrypt(train(ctx.encrypt(known)))
+    program = hx.he.compile(train, known, atol=2**-14, **ring)
+    print(repr(program))
+    ctx = hx.he.Context.for_program(program.signature)
+    weights = ctx.decrypt(program(ctx.encrypt(known)))
 
     error, right = np.abs(weights - train(known)).max(), np.count_nonzero(unseen @ weights > 0)
     assert error < 2**-14

@@ -49,7 +49,9 @@ def choice(call):
         scheme = eval(call, vars(hx.he))
     except ValueError:
         return None
-    text = scheme.parameters, getattr(scheme, "scale", None), getattr(scheme, "_extended", None)
+    design = getattr(scheme, "_design", None)  # the release has `_extended` in its place
+    inner = design.inner if design else getattr(scheme, "_extended", None)
+    text = scheme.parameters, getattr(scheme, "scale", None), inner
     return hashlib.sha256(repr(text).encode()).hexdigest()[:16]
 
 

@@ -10,7 +10,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from math import hypot, log2, prod, sqrt
+from math import ceil, hypot, log2, prod, sqrt
 from operator import index
 from typing import Any, NamedTuple, cast
 
@@ -18,7 +18,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hexlufunc.he._base.types import Shape
-from hexlufunc.he._circuits.bootstrap.fixed import slot_error
+from hexlufunc.he._circuits.bootstrap import budget, fixed
+from hexlufunc.he._packing.evaluator import Contents
 from hexlufunc.he._rlwe import noise
 from hexlufunc.he._rlwe.blocks import batch_shape
 from hexlufunc.he._rlwe.choice import switching_cost
@@ -38,7 +39,7 @@ _CALL_SECONDS = 3e-5
 _PASS_COST = 0.3  # a sum or a product of limbs
 _ENCODING_COST = 6  # beyond its transforms
 _EXACT_PRODUCT_COST = 25  # for each limb
-_BOOTSTRAP_COST = 25000
+_FIXED_BOOTSTRAP_COST = 25000
 _MATRIX_COST = 0.045  # for each product of a limb and a number, in a matrix product
 _INNER_COST = 0.3  # for each product of two limbs, in an inner product
 _NUMBER_SECONDS = 2e-8  # to encode a number of a matrix, for each limb
@@ -54,6 +55,7 @@ class Errors(NamedTuple):
     number: float = 0  # its gain; and all slots get the same error
     weight: float = 0  # the gain of a matrix; its terms add up, and all lines get the same errors
     mask: float = 0  # the largest value; and each ciphertext gets the same errors
+    bend: float = 0  # its gain; and it is not random
 
     def beside(self, other: Errors) -> Errors:
         return Errors(*map(hypot, self, other))._replace(weight=self.weight + other.weight)
@@ -68,6 +70,27 @@ def _of_weights(rounding: float, terms: int, junk: float) -> Errors:
     Half of that is enough, as the trials take a deviation several times over.
     """
     return Errors(rounding * junk, plaintext=rounding, weight=rounding * sqrt(terms) / 2)
+
+
+class Refresher(NamedTuple):
+    """A bootstrap of so many bits: its lowest level, and its time for a pair and for one."""
+
+    bits: int
+    level: int
+    pair_seconds: float = 0
+    lone_seconds: float = 0
+
+    def seconds(self, count: int, is_real: bool) -> float:
+        pairs, lone = divmod(count, 2) if is_real else (count, 0)
+        return pairs * self.pair_seconds + lone * self.lone_seconds
+
+
+class Refreshed(NamedTuple):
+    """So many ciphertexts of a node that were bootstrapped."""
+
+    origin: int | None
+    ciphertexts: int
+    contents: Contents
 
 
 class _Memory:
@@ -149,11 +172,19 @@ def sketch(ct: Ciphertext) -> Sketch:
     return cast("Sketch", ct)
 
 
+def usual_parameters(n: int, depth: int) -> Parameters:
+    """For the scale 2**40, with about the special primes that a real scheme gets."""
+    special, digits = ceil((depth + 1) / 3), min(3, depth + 1)
+    moduli = 2**60, *(2**40,) * (depth + special)
+    return Parameters("CKKS", n, moduli, special=special, digits=digits)
+
+
 class ModelScheme:
     """It stands for the scheme and for its keys. `meter` has the counts.
 
     Of its `seconds`, only a first run takes the `encoding_seconds`.
-    `ledger` has for each node the errors of the worst form in which it is used.
+    `ledger` has for each node the errors of the worst form in which it is used. Eager arrays have
+    a `bound`, and bootstrap by the fixed recipe. A program has a `refresher`.
     """
 
     def __init__(
@@ -162,6 +193,7 @@ class ModelScheme:
         scale: float | None = None,
         bound: float | None = None,
         detours: Detours | None = None,
+        refresher: Refresher | None = None,
     ) -> None:
         self.parameters, self.scale, self.bootstrap_bound = parameters, scale, bound
         self.meter, self.seconds, self.encoding_seconds = Counter[str](), 0.0, 0.0
@@ -170,13 +202,19 @@ class ModelScheme:
         self.relin_level, self.rotation_levels = -1, dict[int, int]()
         self.detours, self.switches = detours, Counter[Switches]()
         self.has_leaks = False  # whether a sum has taken in unused slots
-        self.bootstrapped_nodes: set[int | None] = set()
+        self.refresher, self.refreshed = refresher, list[Refreshed]()
+        self.bootstrap_bits = refresher.bits if refresher else None
         # The largest plain operand, by its level less the powers of the scale in its encoding.
         self.largest_plain: dict[int, float] = {}
         model = NoiseModel(parameters)
         self.rounding = model.slot_error(model.rounding())
         self._encoding = model.slot_error(noise.UNIFORM)
         self._fresh = model.slot_error(model.encryption(parameters.max_level))
+
+    def anew(self) -> ModelScheme:
+        """The same, with empty books."""
+        options = self.bootstrap_bound, self.detours, self.refresher
+        return ModelScheme(self.parameters, self.scale, *options)
 
     # ---- Keeping the books ----
 
@@ -239,12 +277,18 @@ class ModelScheme:
             self.rotation_levels[g] = max(self.rotation_levels.get(g, -1), level)
         return RotationKeys((), self.parameters)
 
-    def bootstrapped(self, ct: Ciphertext, real: bool, bound: float) -> Sketch:
-        p, scale = self.parameters, self.scale or 1
-        self.bootstrapped_nodes.add(sketch(ct).origin)
-        self.meter["bootstraps"] += prod(ct.shape)
-        fresh = self.new(ct, (*ct.shape, 2, p.max_level + 1), _BOOTSTRAP_COST, scale=scale)
-        return self._noisier(fresh, slot_error(p, p.slots, scale, bound))
+    def bootstrapped(self, ct: Ciphertext, contents: Contents) -> Sketch:
+        p, scale, count = self.parameters, self.scale or 1, prod(ct.shape)
+        self.refreshed.append(Refreshed(sketch(ct).origin, count, contents))
+        self.meter["bootstraps"] += -(-count // (1 + contents.is_real))
+        shape, bound = (*ct.shape, 2, p.max_level + 1), contents.bound
+        if self.refresher is None:
+            fresh = self.new(ct, shape, _FIXED_BOOTSTRAP_COST, scale=scale)
+            return self._noisier(fresh, fixed.slot_error(p, p.slots, scale, bound))
+        self.seconds += self.refresher.seconds(count, contents.is_real)
+        bits, fresh = self.refresher.bits, self._computed([ct], shape, scale=scale)
+        deviation = hypot(budget.slot_noise(bits) * bound, 2 * self.rounding / scale)
+        return self.charged(self._noisier(fresh, deviation), Errors(bend=budget.bend(bits)))
 
     # ---- The scheme ----
 

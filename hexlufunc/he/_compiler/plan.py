@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from math import inf
 from operator import index
 from typing import Any, NamedTuple, SupportsIndex
 
 from hexlufunc.he._circuits.bootstrap.keys import keys_bytes
 from hexlufunc.he._circuits.ckks import CKKS
+from hexlufunc.he._compiler.model import Refreshed
 from hexlufunc.he._compiler.rehearsal import Rehearsal
 from hexlufunc.he._rlwe.choice import TooDeep, lengths_to_try
 from hexlufunc.he._rlwe.costs import bytes_of_keys
@@ -50,19 +51,30 @@ class Options(NamedTuple):
 
 
 class KeyLevels(NamedTuple):
-    """The highest level of each key; -1 for none. `bound` is None if nothing is bootstrapped."""
+    """The highest level of each key; -1 for none. `bound` is None if nothing is bootstrapped.
+
+    `slots` and `is_real` are as in `bootstrap_keys`.
+    """
 
     relin: int
     rotations: Mapping[int, int]
     bound: float | None
+    slots: int | None = None
+    is_real: bool = False
 
     def nbytes(self, scheme: Scheme) -> int:
         """With the key for encryption."""
-        p = scheme.parameters
-        size = bytes_of_keys(p, [self.relin, *self.rotations.values()])
-        if self.bound is not None and isinstance(scheme, CKKS) and scheme._design:
-            size += keys_bytes(scheme._design)
+        size = bytes_of_keys(scheme.parameters, [self.relin, *self.rotations.values()])
+        if self.bound is not None and isinstance(scheme, CKKS):
+            size += keys_bytes(scheme._design_for(self.slots or scheme.slots, self.is_real))
         return size
+
+
+def slots_and_kind(refreshed: Sequence[Refreshed]) -> tuple[int, bool]:
+    """The slots that these bootstraps need, and whether most are of a lone real ciphertext."""
+    lone = sum(x.contents.is_real and x.ciphertexts % 2 for x in refreshed)
+    count = sum(-(-x.ciphertexts // (1 + x.contents.is_real)) for x in refreshed)
+    return max([2, *(x.contents.slots for x in refreshed)]), 2 * lone > count
 
 
 class Plan(NamedTuple):
@@ -81,8 +93,9 @@ class Plan(NamedTuple):
     @property
     def keys(self) -> KeyLevels:
         model = self.found.model
-        bound = model.bootstrap_bound if model.bootstrapped_nodes else None
-        return KeyLevels(model.relin_level, model.rotation_levels, bound)
+        bound = max((x.contents.bound for x in model.refreshed), default=None)
+        kind = slots_and_kind(model.refreshed) if model.refresher and bound else (None, False)
+        return KeyLevels(model.relin_level, model.rotation_levels, bound, *kind)
 
     @property
     def key_bytes(self) -> int:

@@ -15,6 +15,7 @@ from hexlufunc.he._compiler.graph import Graph, Node, argument_layout
 from hexlufunc.he._compiler.intervals import Span
 from hexlufunc.he._compiler.model import Errors, ModelScheme, sketch
 from hexlufunc.he._compiler.passes.ranges import junk_peak
+from hexlufunc.he._compiler.primitives import BOOTSTRAP
 from hexlufunc.he._packing.approximate import ApproximateEvaluator
 from hexlufunc.he._packing.evaluator import Block, Evaluator, Kept, Value
 from hexlufunc.he._packing.exact import BoundingEvaluator
@@ -102,7 +103,10 @@ class _Approximate(_Modelled, ApproximateEvaluator):
 
 
 class Rehearsal(NamedTuple):
-    """In `graph` each node has its layout, its level and its time."""
+    """In `graph` each node has its layout, its level and its time.
+
+    `depth` counts the levels that a bootstrap keeps back too.
+    """
 
     graph: Graph
     model: ModelScheme
@@ -117,8 +121,7 @@ class Rehearsal(NamedTuple):
         """For values of other sizes. Those matter only where unused slots reach the used ones."""
         model = self.model
         if model.has_leaks or any(node.has_junk for node in self.graph.nodes):
-            again = ModelScheme(model.parameters, model.scale, model.bootstrap_bound, model.detours)
-            return rehearse(self.graph, again, spans)
+            return rehearse(self.graph, model.anew(), spans)
         return self._replace(peaks=[span.peak for span in spans])
 
     @property
@@ -138,7 +141,7 @@ def _junk(graph: Graph, node: Node, peaks: Sequence[float]) -> float:
 
 def evaluator_of(model: ModelScheme) -> Evaluator:
     ev = _Exact(model, model) if model.parameters.is_exact else _Approximate(model)
-    return ev.on_detours(model.detours)
+    return ev if model.bootstrap_bound else ev.for_program(model.detours)
 
 
 def encrypted(ev: Evaluator, model: ModelScheme, node: Node) -> Packed:
@@ -179,7 +182,9 @@ def rehearse(graph: Graph, model: ModelScheme, spans: Sequence[Span] | None = No
         return result
 
     results, size = graph.results(graph.walk(step)), sum(x.value.ct.nbytes for x in inputs)
-    depth = ceil(max(node.spent for node in nodes))
+    kept = model.refresher.level if model.refresher else 0
+    starts = (nodes[x.operands[0]].spent + kept for x in nodes if x.primitive is BOOTSTRAP)
+    depth = ceil(max([*(node.spent for node in nodes), *starts]))
     return Rehearsal(
         Graph(tuple(nodes), graph.outputs), model, ev, results, depth, size, slack, peaks
     )

@@ -15,6 +15,7 @@ from hexlufunc.he._base.warning import warn_caller
 from hexlufunc.he._compiler.graph import Graph
 from hexlufunc.he._compiler.intervals import Interval, Span
 from hexlufunc.he._compiler.passes import approximate, exact
+from hexlufunc.he._compiler.passes.drafts import UNPROVED_ROOM_BITS
 from hexlufunc.he._compiler.passes.estimates import Task
 from hexlufunc.he._compiler.passes.margins import share_of_margin
 from hexlufunc.he._compiler.passes.ranges import Sample, finite, observed, with_ranges
@@ -108,13 +109,13 @@ def _fit_approximate(
         sizes = [max(graph.nodes[x].seen.peak, 1) for x in graph.outputs]
         return with_small_results(graph, probes(found, [examples], arguments), sizes)
 
-    plan = approximate.choose(
+    plan = approximate.for_arrays(
         Task(graph, [examples], allowed, options, None, small_probes), bootstrap
     )
     _warn_of_losses(found, plan, graph.seen, precision_bits)
     nodes, largest = plan.found.graph.nodes, None
     if not plan.found.graph.is_proved:
-        spare = 2 if plan.keys.bound else approximate.UNPROVED_ROOM_BITS - 6
+        spare = 2 if plan.keys.bound else UNPROVED_ROOM_BITS - 6
         largest = 2.0 ** ceil(log2(max(1, *(nodes[x].span.peak for x in graph.outputs))) + spare)
     return Fit(plan, ranges, bool(found.variances), largest)
 

@@ -15,7 +15,7 @@ from hexlufunc.he._compiler.approximation.ideal import STEP
 from hexlufunc.he._compiler.approximation.sites import Survey
 from hexlufunc.he._compiler.graph import Graph, Node
 from hexlufunc.he._compiler.passes import approximate, exact
-from hexlufunc.he._compiler.passes.approximate import MARGIN_BITS
+from hexlufunc.he._compiler.passes.drafts import MARGIN_BITS
 from hexlufunc.he._compiler.passes.estimates import Estimator, Task
 from hexlufunc.he._compiler.passes.ranges import Sample, observed, with_ranges
 from hexlufunc.he._compiler.plan import Options, Plan
@@ -206,7 +206,7 @@ def plan_approximate(
         probes = cache(partial(_unnoticed, graph, job, [x.size for x in goals]))
         task = Task(graph, job.samples, allowed, job.options, bounds, probes, job.may_assure)
         try:
-            plan = approximate.choose(task, None)
+            plan = approximate.for_program(task)
         except (OutOfDepth, TooDeep):
             raise _too_deep(job.options) from None
         if plan.is_precise:

@@ -150,7 +150,7 @@ class Program:
         inputs = [self._input(x, place) for place, x in enumerate(arrays)]
         binding = reduce(Binding.shared_with, arrays, arrays[0]._binding)
         graph, report, ev = self._graph, self._report, binding.in_use().evaluator
-        ev = ev.on_detours(Detours(ev.parameters.n, self._signature._keys.rotations))
+        ev = ev.for_program(Detours(ev.parameters.n, self._signature._keys.rotations))
         held = report.key_bytes + report.input_bytes + ev.kept_bytes()
         cure = "Compile it for fewer rows, and run it on each part."
         check_memory(report.peak_bytes - held, "This program", cure)

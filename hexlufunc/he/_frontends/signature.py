@@ -113,7 +113,8 @@ class Signature:
         self._scheme, self._arguments = scheme, tuple(arguments)
         self._keys = keys._replace(rotations=dict(sorted(keys.rotations.items())))
         options = {name: x for name, x in scheme._arguments().items() if name != "insecure"}
-        shared = sha256(f"{type(scheme).__name__} {options} {tuple(self._keys)}".encode()).digest()
+        wanted = self._keys if keys.slots else self._keys[:3]
+        shared = sha256(f"{type(scheme).__name__} {options} {tuple(wanted)}".encode()).digest()
 
         def mark(x: Argument) -> str:
             x.low.flags.writeable = x.high.flags.writeable = False

@@ -13,15 +13,24 @@ from __future__ import annotations
 from collections.abc import Sequence
 from copy import copy
 from itertools import accumulate
-from math import inf, log2
+from math import log2
 from operator import mul
+from typing import cast
 
-from hexlufunc.he._circuits.bootstrap.fixed import scrambling_factor
+from hexlufunc.he._circuits.bootstrap.choice import level_for_bound
 from hexlufunc.he._circuits.linear import LinearMap
 from hexlufunc.he._circuits.polynomials import Series, evaluate, is_whole
 from hexlufunc.he._circuits.protocols import ScaledScheme
-from hexlufunc.he._packing.evaluator import Block, Evaluator, Keys, OutOfDepth, Rows, Value
-from hexlufunc.he._rlwe.detours import keyed
+from hexlufunc.he._packing.evaluator import (
+    Block,
+    Contents,
+    Evaluator,
+    Keys,
+    OutOfDepth,
+    Rows,
+    Value,
+)
+from hexlufunc.he._rlwe.detours import Detours, keyed
 from hexlufunc.he._rlwe.matrices import EncodedMatrix
 from hexlufunc.he._rlwe.objects import Ciphertext, Plaintext, same_scale
 from hexlufunc.he._rlwe.rotations import conjugation_element
@@ -38,13 +47,19 @@ class ApproximateEvaluator(Evaluator):
             raise ValueError("This scheme has no scale. Pass scale= to CKKS(), such as 2**40.")
         primes = self.parameters.moduli[: self.parameters.max_level + 1]
         self.scales = list(accumulate(primes[:0:-1], lambda s, q: s * s / q, initial=scale))[::-1]
-        self.lowest = sum(q <= scale for q in accumulate(primes, mul))  # it must hold the scale
-        self._is_real = True
-        if keys.bootstrap_bound is not None:
-            # A bootstrap of large values is more precise if a level is left for it.
-            size = scale * keys.bootstrap_bound
-            self.lowest += scrambling_factor(self.parameters, self.slots, size) is None
-        self.depth = self.parameters.max_level - self.lowest
+        self._least = sum(q <= scale for q in accumulate(primes, mul))  # it must hold the scale
+        self.lowest, self._bound, self._is_real = self._least, keys.bootstrap_bound, True
+        if self._bound is not None:
+            self.lowest += level_for_bound(self.parameters, scale, keys.bootstrap_bits, self._bound)
+
+    @property
+    def depth(self) -> int:
+        return self.parameters.max_level - self.lowest
+
+    def for_program(self, detours: Detours | None) -> Evaluator:
+        other = cast("ApproximateEvaluator", super().for_program(detours))
+        other.lowest, other._bound = self._least, None
+        return other
 
     def for_complex(self) -> Evaluator:
         """A bootstrap of real values is quicker."""
@@ -81,11 +96,11 @@ class ApproximateEvaluator(Evaluator):
             ct = self.scheme.rescale(ct)
         return value if ct is value.ct else value.followed_by(Value(ct))
 
-    def ready(self, value: Value, levels: int = 1, bound: float = inf) -> Value:
+    def ready(self, value: Value, levels: int = 1) -> Value:
         """Settled, and with so many levels to spend."""
         if (left := int(self.height(value)) - self.lowest) >= levels:
             return self.settled(value)
-        if self.keys.bootstrap_bound is None:
+        if self._bound is None:
             raise OutOfDepth(
                 f"The array is out of depth: this step takes {levels} of the scheme's {self.depth} "
                 f"levels, and {left} are left. Make the context with Context.fit(), which counts "
@@ -98,13 +113,16 @@ class ApproximateEvaluator(Evaluator):
                 f"{levels + self.lowest}, bootstrap=True)."
             )
         value = self.settled(value)
-        bound = min(bound, self.keys.bootstrap_bound)
-        return value.followed_by(Value(self.keys.bootstrapped(value.ct, self._is_real, bound)))
+        return value.followed_by(self.bootstrapped(value, self._bound, self.slots, False))
 
-    def refresh(self, value: Value, levels: int, bound: float = inf) -> None:
+    def bootstrapped(self, value: Value, bound: float, slots: int, is_repeated: bool) -> Value:
+        contents = Contents(bound, self._is_real, slots, is_repeated)
+        return Value(self.keys.bootstrapped(self.settled(value).ct, contents))
+
+    def refresh(self, value: Value, levels: int) -> None:
         left = int(self.height(value)) - self.lowest
-        if self.keys.bootstrap_bound is not None and left < min(levels, self.depth):
-            self.ready(value, self.depth, bound)
+        if self._bound is not None and left < min(levels, self.depth):
+            self.ready(value, self.depth)
 
     def lowered(self, value: Value, height: float) -> Value:
         """At this height, if that is not above its own."""

@@ -9,7 +9,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, field, replace
-from math import inf, log2
+from math import log2
 from typing import Any, NamedTuple, Protocol, TypeAlias, TypeVar
 
 import numpy as np
@@ -40,14 +40,25 @@ class OutOfDepth(ValueError):
     """The scheme cannot take this step and keep the values."""
 
 
+class Contents(NamedTuple):
+    """What a bootstrap must keep: the first `slots`. The others repeat those, or are unused."""
+
+    bound: float
+    is_real: bool
+    slots: int
+    is_repeated: bool = False
+
+
 class Keys(Protocol):
-    """`bootstrap_bound` is on the size of the values, and None if the scheme cannot bootstrap."""
+    """`bootstrap_bound` is on the size of the values, and None if arrays cannot bootstrap."""
 
     @property
     def bootstrap_bound(self) -> float | None: ...
+    @property
+    def bootstrap_bits(self) -> int | None: ...
     def relin(self, level: int) -> RelinKey: ...
     def rotations(self, elements: Iterable[int], level: int) -> RotationKeys: ...
-    def bootstrapped(self, ct: Ciphertext, real: bool, bound: float) -> Ciphertext: ...
+    def bootstrapped(self, ct: Ciphertext, contents: Contents) -> Ciphertext: ...
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -113,8 +124,11 @@ class Evaluator(ABC):
         self._kept: dict[Hashable, Any] = {}
         self._detours: Detours | None = None
 
-    def on_detours(self, detours: Detours | None) -> Evaluator:
-        """One that asks for no other rotation keys than theirs. It shares this one's encodings."""
+    def for_program(self, detours: Detours | None) -> Evaluator:
+        """One that asks only for the detours' rotation keys, and bootstraps only when told to.
+
+        It shares this one's encodings.
+        """
         other = copy(self)
         other._detours = detours
         return other
@@ -143,12 +157,13 @@ class Evaluator(ABC):
         """The evaluator for a step on complex values. It shares this one's encodings."""
         return self
 
-    def refresh(self, value: Value, levels: int, bound: float = inf) -> None:
-        """Bootstrap now, if the scheme can and fewer levels are left.
-
-        A bound on all its slots, if that is below the keys' own, makes that more precise.
-        """
+    def refresh(self, value: Value, levels: int) -> None:
+        """Bootstrap now, if arrays do so by themselves and fewer levels are left."""
         return
+
+    def bootstrapped(self, value: Value, bound: float, slots: int, is_repeated: bool) -> Value:
+        """The same values at the top level. The arguments are as in `Contents`."""
+        raise ValueError(f"{self.parameters.scheme} cannot bootstrap.")
 
     # ---- What a rehearsal must be told ----
 

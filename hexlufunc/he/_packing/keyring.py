@@ -8,6 +8,7 @@ from typing import Any, cast
 
 from hexlufunc.he._circuits.bootstrap.keys import BootstrapKeys
 from hexlufunc.he._circuits.ckks import CKKS
+from hexlufunc.he._packing.evaluator import Contents
 from hexlufunc.he._rlwe.objects import (
     Ciphertext,
     PublicKey,
@@ -108,14 +109,24 @@ class Keyring:
     def bootstrap_bound(self) -> float | None:
         return self.bound if isinstance(self.scheme, CKKS) and self.scheme.can_bootstrap else None
 
-    def bootstrap(self) -> BootstrapKeys:
-        if self.bootstrap_keys is None:
-            secret, ckks = self._secret_for("bootstrapping"), cast("CKKS", self.scheme)
-            self.bootstrap_keys = ckks.bootstrap_keys(secret, seed=self.seed)
+    @property
+    def bootstrap_bits(self) -> int | None:
+        return self.scheme.bootstrap_bits if isinstance(self.scheme, CKKS) else None
+
+    def bootstrap(self, slots: int, real: bool = False) -> BootstrapKeys:
+        """Keys for so many slots, or more."""
+        if self.bootstrap_keys is None or self.bootstrap_keys.slots < slots:
+            more = f" {slots} slots" * (self.bootstrap_keys is not None)
+            secret, ckks = self._secret_for(f"bootstrapping{more}"), cast("CKKS", self.scheme)
+            self.bootstrap_keys = ckks.bootstrap_keys(
+                secret, slots=slots, seed=self.seed, real=real
+            )
         return self.bootstrap_keys
 
-    def bootstrapped(self, ct: Ciphertext, real: bool, bound: float) -> Ciphertext:
-        return cast("CKKS", self.scheme).bootstrap(ct, self.bootstrap(), bound=bound, real=real)
+    def bootstrapped(self, ct: Ciphertext, contents: Contents) -> Ciphertext:
+        bound, real, slots, repeated = contents
+        keys, ckks = self.bootstrap(slots), cast("CKKS", self.scheme)
+        return ckks.bootstrap(ct, keys, bound=bound, real=real, repeated=repeated)
 
     def public(self) -> Keyring:
         return replace(self, secret_key=None, seed=None, rotation_keys=dict(self.rotation_keys))

@@ -97,6 +97,12 @@ class Layout(NamedTuple):
         """How many ciphertexts it takes."""
         return prod(self.grid)
 
+    @property
+    def period(self) -> int:
+        """The fewest first slots beyond which all are copies, or else all are unused."""
+        others = self.idle if self.copies & self.slots // 2 else self.copies
+        return 1 << (self.owned | others).bit_length()
+
     def cleaned(self) -> Layout:
         return self._replace(dirty=False, spilled=False)
 

@@ -77,6 +77,14 @@ def cleaned(ev: Evaluator, x: Packed) -> Packed:
     return Packed(ev.rearranged(x.value, ev.multiply_plain(x.value, ones)), x.layout.cleaned())
 
 
+def bootstrapped(ev: Evaluator, x: Packed, bound: float) -> Packed:
+    """At the top level. Only the slots of its period take part."""
+    layout = x.layout.source if isinstance(x.layout, View) else x.layout
+    is_mixed = isinstance(x.layout, View) and x.layout.counts is None
+    slots, is_repeated = ev.slots if is_mixed else layout.period, layout.copies >= ev.slots // 2
+    return Packed(ev.bootstrapped(x.value, bound, slots, is_repeated), x.layout)
+
+
 def grouped(data: Array, sizes: Shape) -> Array:
     """A grid of ciphertexts as (groups, members), for groups of these sizes. Zeros fill them."""
     grid, core, ndim = data.shape[:-3], data.shape[-3:], len(sizes)

@@ -73,7 +73,14 @@ def build_context(record: Record) -> Context:
     if isinstance(scheme, CKKS) and scheme.can_bootstrap:
         refresh = record.optional("bootstrap_keys", record.item, BootstrapKeys)
         keys["bootstrap_keys"], state["bound"] = refresh, record.field("bound", float)
-        if not 0 < state["bound"] < inf or (refresh is not None and refresh.slots != scheme.slots):
+        least = (signature and signature._keys.slots) or scheme.slots
+        if not 0 < state["bound"] < inf or (
+            refresh is not None
+            and (
+                refresh.slots < least
+                or refresh._design().recipe.bits != (scheme.bootstrap_bits or 0)
+            )
+        ):
             raise corrupt("its bound or its keys for bootstrapping are not valid")
     _check_parameters(scheme, *keys.values())
     return Context._from_state(state | keys | columns)

@@ -16,7 +16,7 @@ from hexlufunc.he._circuits.ckks import CKKS
 from hexlufunc.he._compiler.graph import DTYPES, MOST_AXES, RESULT_DTYPES, Graph, Node, result_kind
 from hexlufunc.he._compiler.intervals import Span
 from hexlufunc.he._compiler.plan import KeyLevels
-from hexlufunc.he._compiler.primitives import ARGUMENT, PRIMITIVES, Primitive
+from hexlufunc.he._compiler.primitives import ARGUMENT, BOOTSTRAP, PRIMITIVES, Primitive
 from hexlufunc.he._frontends.array import Limits
 from hexlufunc.he._frontends.program import Output, Program, Report
 from hexlufunc.he._frontends.signature import Argument, Signature
@@ -84,6 +84,7 @@ def describe_signature(signature: Signature) -> dict[str, Any]:
         "rotation_elements": list(keys.rotations),
         "rotation_levels": list(keys.rotations.values()),
         "bound": keys.bound,
+        **({"bootstrap_slots": keys.slots, "bootstrap_real": keys.is_real} if keys.slots else {}),
         "arguments": [
             {
                 "shape": x.shape,
@@ -136,18 +137,21 @@ def build_signature(record: Record) -> Signature:
     if isinstance(scheme, CKKS) and scheme.scale is None:
         raise corrupt("its scheme has no scale")
     can_bootstrap = isinstance(scheme, CKKS) and scheme.can_bootstrap
+    slots, is_real = record.added("bootstrap_slots", int), record.added("bootstrap_real", bool)
     if not (
         len({g for g in elements if g % 2 and 1 < g < 2 * scheme.n}) == len(elements) == len(levels)
         and all(0 <= level <= scheme.max_level for level in levels)
         and -1 <= relin <= scheme.max_level
         and (bound is None or (can_bootstrap and 0 < bound < inf))
+        and (slots is None or (2 <= slots <= scheme.n // 2 and slots.bit_count() == 1))
     ):
         raise corrupt("the keys that its signature asks for are not valid")
     entries = record.entries("arguments", dict)
     if not (arguments := [_take_argument(Record(x, record.loader, None), scheme) for x in entries]):
         raise corrupt("its signature has no argument")
+    rotations = dict(zip(elements, levels, strict=True))
     return Signature._of(
-        scheme, arguments, KeyLevels(relin, dict(zip(elements, levels, strict=True)), bound)
+        scheme, arguments, KeyLevels(relin, rotations, bound, slots, bool(is_real))
     )
 
 
@@ -326,6 +330,8 @@ def build_program(record: Record) -> Program:
         raise corrupt(str(error)) from None
     if signature.scheme.parameters.is_exact and not graph.is_exact:
         raise corrupt("its program has floats under a scheme of integers")
+    if signature._keys.bound is None and any(x.primitive is BOOTSTRAP for x in nodes):
+        raise corrupt("its program bootstraps, and its signature has no keys for that")
     costs = Record(record.field("report", dict), record.loader, None)
     caveats = record.entries("caveats", str)
     report = Report._make(

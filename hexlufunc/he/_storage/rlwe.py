@@ -9,7 +9,8 @@ import numpy as np
 
 import hexlufunc as hx
 from hexlufunc.he._base.types import Array, Shape
-from hexlufunc.he._circuits.bootstrap.fixed import best_extension, check_extension
+from hexlufunc.he._circuits.bootstrap import choice
+from hexlufunc.he._circuits.bootstrap.recipe import Design
 from hexlufunc.he._circuits.ckks import CKKS
 from hexlufunc.he._rlwe.objects import (
     Batch,
@@ -90,10 +91,10 @@ def take_parameters(record: Record) -> Parameters:
     return table[place]
 
 
-def accepted_extension(record: Record) -> Parameters | None:
-    """Those in which the context bootstraps. One that cannot has accepted no further primes."""
+def accepted_design(record: Record) -> Design | None:
+    """That by which the context bootstraps. One that cannot has accepted no further primes."""
     scheme = getattr(record.context, "scheme", record.context)
-    return scheme._design.inner if isinstance(scheme, CKKS) and scheme._design else None
+    return scheme._design if isinstance(scheme, CKKS) else None
 
 
 def _cost(parameters: Parameters) -> dict[str, int]:
@@ -106,7 +107,8 @@ def scheme_cost(scheme: Scheme) -> dict[str, int]:
 
 def describe_scheme(scheme: Scheme) -> Fields:
     fields = {"parameters": scheme.parameters, "scale": getattr(scheme, "scale", None)}
-    return fields | ({"bootstrap": True} if getattr(scheme, "can_bootstrap", False) else {})
+    own = {"bootstrap": "can_bootstrap", "bootstrap_bits": "bootstrap_bits"}
+    return fields | {name: x for name, held in own.items() if (x := getattr(scheme, held, None))}
 
 
 def build_scheme(record: Record) -> Any:
@@ -120,10 +122,15 @@ def build_scheme(record: Record) -> Any:
         if len(p.moduli) > _MOST_BOOTSTRAPPED_MODULI:  # the search for its further primes is slow
             raise oversized(f"its scheme bootstraps with over {_MOST_BOOTSTRAPPED_MODULI} moduli")
         record.loader.budget.spend({"moduli": _MOST_BOOTSTRAPPED_MODULI})
-        own["bootstrap"] = True
-        sets.append(inner := best_extension(p))
-        if not record.loader.insecure and accepted_extension(record) is None:
-            check_extension(inner)
+        own |= {"bootstrap": True, "bootstrap_bits": (bits := record.added("bootstrap_bits", int))}
+        try:
+            choice.start_level(p, scale, bits)
+        except ValueError as error:
+            raise _invalid(error) from None
+        design = choice.design_for(p, scale or 1, bits, p.n // 2, False)
+        sets += design.sets if bits else [design.inner]
+        if not record.loader.insecure and accepted_design(record) is None:
+            choice.check_design(design)
     insecure = not all(map(security_bits, sets))
     try:
         return _SCHEMES[p.scheme](p.n, moduli=p.moduli, insecure=insecure, **own, **p.options())

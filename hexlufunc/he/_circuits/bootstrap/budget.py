@@ -54,9 +54,14 @@ def ratio_for(allowed: Shares) -> float:
     return sqrt(_CUBE * _USUAL_CUBE / allowed.cube)
 
 
-def bend(ratio_bits: float) -> float:
-    """A value v comes back less this times v**3."""
-    return _CUBE / 4**ratio_bits
+def bend(bits: int) -> float:
+    """A value v comes back less at most this times v**3."""
+    return allowances(bits).cube / _USUAL_CUBE
+
+
+def slot_noise(bits: int) -> float:
+    """The deviation of all the other errors together, in a complex slot."""
+    return sqrt(2 * (1 - Shares().cube)) * deviation(bits)
 
 
 def matrix_scales(entries: Sequence[float], size: float, allowed: float) -> list[float]:

@@ -14,6 +14,7 @@ from hexlufunc.he._rlwe.parameters import MAX_MODULI, Parameters
 from hexlufunc.he._rlwe.security import GUIDELINE_BITS, most_bits, secure_table, security_bits
 
 _ADVICE = "CKKS.for_depth(depth, bootstrap=True, bootstrap_bits=...)"
+_PAIR_ROOM = 2.2  # a pair is doubled, and a bound is rounded
 
 
 def _table(weight: int | None) -> dict[int, int]:
@@ -70,6 +71,19 @@ def start_level(outer: Parameters, scale: float | None, bits: int | None) -> int
     return level
 
 
+def level_for_bound(outer: Parameters, scale: float, bits: int | None, bound: float) -> int:
+    """The lowest from which a bootstrap of values of this size has its full precision."""
+    if bits is None:
+        return int(fixed.scrambling_factor(outer, outer.n // 2, scale * bound) is None)
+    short = log2(_PAIR_ROOM * bound * scale / outer.moduli[0])
+    return start_level(outer, scale, bits) + max(ceil(short / (log2(scale) - 0.1)), 0)
+
+
+def levels_kept(n: int, scale_bits: int, bits: int) -> int:
+    """Those that `for_depth` adds below the depth."""
+    return ceil(budget.reserved_bits(n, bits) / (scale_bits - 0.1))
+
+
 def design_for(
     outer: Parameters, scale: float, bits: int | None, slots: int, is_real: bool
 ) -> Design:
@@ -104,8 +118,8 @@ def shortest_for_bits(
     """`chain_of` takes a count of levels: the depth, and those that are kept back."""
     longest = 0
     for longest, limit in sorted(dict(lengths).items()):
-        kept = ceil(budget.reserved_bits(longest, bits) / (scale_bits - 0.1))
-        own = (chain := chain_of(depth + kept))(longest, FAST_BITS)
+        chain = chain_of(depth + levels_kept(longest, scale_bits, bits))
+        own = chain(longest, FAST_BITS)
         own = replace(own, moduli=(*own.moduli, 0))  # 0 stands for the special primes
         limit = limit if limit == inf else min(limit, most_bits(_table(own.secret_weight), longest))
         design = quickest(Need(own, 2.0**scale_bits, bits, longest // 2), limit)

@@ -138,7 +138,7 @@ def make_keys(secret_key: SecretKey, design: Design, seed: Seed, compact: bool) 
     if design.low is not None:
         low, keys._recipe = scheme_of(design.low), tuple(recipe)
         keys.low_rotations = low.rotation_keys(
-            secret_in(low, secret_key), elements=_low_elements(design), conjugation=False, **options
+            secret_in(low, secret_key), elements=_low_elements(design), **options
         )
     keys.key_id = secret_key.key_id
     return keys

@@ -31,10 +31,10 @@ from hexlufunc.he._rlwe.parameters import Parameters
 from hexlufunc.he._rlwe.rotations import conjugation_element
 
 _SPAN = 16.3  # the largest integer, a quarter, and the values
-_REDUCTIONS = [Reduction(*x, _SPAN) for x in ((7, 4), (15, 3), (28, 2))]  # ever more precise
-_MOST_STAGES, _MOST_FACTORS = 7, 6  # in one factor, and in one transform
+REDUCTIONS = [Reduction(*x, _SPAN) for x in ((7, 4), (15, 3), (28, 2))]  # ever more precise
+MOST_STAGES, _MOST_FACTORS = 7, 6  # in one factor, and in one transform
 _FINEST_BOUND = 16  # a bound is rounded to a multiple of about two over this
-_KEY_BYTE = 1e-10  # seconds; memory is worth some time
+_KEY_BYTE = 2e-10  # seconds; memory is worth some time
 _DIAGONAL_COST, _PRODUCT_COST = 0.4, 3  # for each limb, in transforms of one
 _SLOW_COST = 1.5  # what a prime above 50 bits adds, over a smaller one
 
@@ -108,8 +108,8 @@ def _chain(need: Need, factors: int, largest: int) -> tuple[Recipe, Parameters, 
     """With the inner primes, but no special ones; and the sparse parameters."""
     outer, allowed, n = need.outer, need.allowed, need.outer.n
     ratio, primes, copies = budget.ratio_for(allowed), _Primes(outer), n // 2 // need.slots
-    fitting = (x for x in _REDUCTIONS if errors_of(x).usual * ratio <= allowed.polynomial)
-    reduction = next(fitting, _REDUCTIONS[-1])
+    fitting = (x for x in REDUCTIONS if errors_of(x).usual * ratio <= allowed.polynomial)
+    reduction = next(fitting, REDUCTIONS[-1])
     unit = budget.slot_rounding(n, outer.secret_weight) * ratio / allowed.reduction
     start, cosine, end = _reduction_scales(reduction, unit, least_bits(n) + 3, largest, primes)
 
@@ -177,7 +177,8 @@ def _inner_load(recipe: Recipe, p: Parameters, slots: int, is_real: bool) -> Loa
 
 def _low_load(p: Parameters, slots: int, factors: int) -> Load:
     shapes = outlines(slots, factors)
-    return _load(p, [_switches(x, p.n, p.max_level) for x in shapes], _diagonals(p, shapes), [])
+    switches = [_switches(x, p.n, p.max_level) for x in shapes]
+    return _load(p, switches, _diagonals(p, shapes), [p.max_level])  # with the key of a pair
 
 
 def load_of(design: Design, is_real: bool) -> Load:
@@ -195,7 +196,7 @@ def load_of(design: Design, is_real: bool) -> Load:
 
 def _counts_of_factors(slots: int) -> range:
     stages = slots.bit_length() - 1
-    return range(ceil(stages / _MOST_STAGES), min(stages, _MOST_FACTORS) + 1)
+    return range(ceil(stages / MOST_STAGES), min(stages, _MOST_FACTORS) + 1)
 
 
 def _low(need: Need, limit: float) -> tuple[Parameters, int] | None:

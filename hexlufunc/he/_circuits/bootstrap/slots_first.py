@@ -18,7 +18,13 @@ from hexlufunc.he._base.types import Array
 from hexlufunc.he._circuits.bootstrap import budget, fourier
 from hexlufunc.he._circuits.bootstrap.fourier import Matrix
 from hexlufunc.he._circuits.bootstrap.recipe import Design
-from hexlufunc.he._circuits.bootstrap.transforms import entries_in, joining, scheme_of, weighting
+from hexlufunc.he._circuits.bootstrap.transforms import (
+    entries_in,
+    joining,
+    scheme_of,
+    times_i,
+    weighting,
+)
 from hexlufunc.he._circuits.linear import LinearMap
 from hexlufunc.he._rlwe.objects import Ciphertext, RotationKeys
 from hexlufunc.he._rlwe.parameters import Parameters
@@ -100,7 +106,14 @@ class SlotsFirst:
         )  # a pair halves it
         return float(max(round(bound * 2**recipe.ratio_bits / unit), 1) * unit)
 
-    def lower(self, ct: Ciphertext, bound: float) -> tuple[Ciphertext, float]:
+    def _real_parts(self, cts: Ciphertext) -> Ciphertext:
+        """Those of two, as the parts of one. Imaginary noise would land in the other's values."""
+        low = self._low
+        turned = times_i(cts[1])
+        conjugate = low.conjugate(low.sub(cts[0], turned), self._low_keys)
+        return replace(low.add(low.add(cts[0], turned), conjugate), scale=2 * cts.scale)
+
+    def lower(self, ct: Ciphertext, bound: float, is_pair: bool) -> tuple[Ciphertext, float]:
         low, slots, factor = self._low, self._design.slots, self._factor_for(bound)
         own, data = low.parameters.moduli[: low.max_level + 1], ct.data
         if ct.level < low.max_level:
@@ -109,9 +122,8 @@ class SlotsFirst:
                 f"{low.max_level}. Bootstrap it sooner: keep ckks.bootstrap_level levels back."
             )
         # What the scales of the matrices must come to, over what they need.
-        room = (
-            prod(own) * sqrt(slots) * (low.slots // slots) / factor / ct.scale / prod(self._scales)
-        )
+        size = factor * ct.scale * (1 + is_pair)
+        room = prod(own) * sqrt(slots) * (low.slots // slots) / size / prod(self._scales)
         above = self._outer.moduli[len(own) : ct.level + 1][:_MOST_DROPPED] if room < 1 else ()
         if above:
             whole = max(int(room * prod(above)), 1)
@@ -125,11 +137,13 @@ class SlotsFirst:
         scales = [*self._scales]
         whole = int(room * scales[self._tuned] / _LARGEST_SCALE) + 1
         scales[self._tuned] *= room / whole
-        data = data[..., : len(own), :]
+        # Nothing is rescaled, and only the result's coefficients must fit the modulus.
+        operand = Ciphertext(data[..., : len(own), :], low.parameters, self._scale)
+        operand = self._real_parts(operand) if is_pair else operand
         for linear, scale in zip(self._maps, scales, strict=True):
-            # Nothing is rescaled, and only the result's coefficients must fit the modulus.
-            operand = Ciphertext(data, low.parameters, self._scale)
-            data = linear(operand, self._low_keys, scale=scale, rescale=False).data
+            operand = replace(operand, scale=self._scale)
+            operand = linear(operand, self._low_keys, scale=scale, rescale=False)
+        data = operand.data
         first = (sparse := self._design.sparse).moduli[0]
         return Ciphertext(_switched(data, whole, own, [first]), sparse, float(first)), factor
 

@@ -10,22 +10,26 @@ from __future__ import annotations
 
 from copy import copy
 from dataclasses import replace
-from functools import partial
 from math import inf, prod, sqrt
 from typing import Any
 
 import numpy as np
 
 import hexlufunc as hx
-from hexlufunc.he._base.memo import Memo
 from hexlufunc.he._base.types import Array
 from hexlufunc.he._circuits.bootstrap import fixed
 from hexlufunc.he._circuits.bootstrap.keys import BootstrapKeys
 from hexlufunc.he._circuits.bootstrap.reduction import modulo_one
 from hexlufunc.he._circuits.bootstrap.scrambling import Scrambling
 from hexlufunc.he._circuits.bootstrap.slots_first import SlotsFirst
-from hexlufunc.he._circuits.bootstrap.transforms import Transform, scheme_of, to_slots, traced
-from hexlufunc.he._rlwe.objects import Ciphertext, Plaintext, check_one_key, result_key_id, stack
+from hexlufunc.he._circuits.bootstrap.transforms import (
+    Transform,
+    scheme_of,
+    times_i,
+    to_slots,
+    traced,
+)
+from hexlufunc.he._rlwe.objects import Ciphertext, check_one_key, result_key_id, stack
 from hexlufunc.he._rlwe.operands import OperandChecker
 from hexlufunc.he._schemes.ckks import LeveledCKKS
 
@@ -61,8 +65,6 @@ class Bootstrapper:
                 self._outer, self._scale, design, scheme, (keys.low_rotations, keys.rotations)
             )
         )
-        # X**(n/2), which is i in the order of the powers of 5.
-        self._i = Memo[int, Plaintext](partial(scheme.encode, [1j, -1j] * (scheme.n // 4), 1))
 
     @property
     def scheme(self) -> Any:
@@ -91,13 +93,18 @@ class Bootstrapper:
 
     # ---- Before the raising ----
 
-    def lower(self, ct: Ciphertext, bound: float = 1.0) -> tuple[Ciphertext, float]:
+    def lower(
+        self, ct: Ciphertext, bound: float = 1.0, *, pair: bool = False
+    ) -> tuple[Ciphertext, float]:
         """Put the slots in the coefficients, under one prime and far below it.
 
-        They are divided by a factor, which `restore` takes.
+        They are divided by a factor, which `restore` takes. With `pair`, a batch of two real
+        ciphertexts becomes the real and the imaginary part of one.
         """
         self._check(ct, bound)
-        return self._slots_first().lower(ct, bound)
+        if pair and ct.shape != (2,):
+            raise ValueError(f"A pair is a batch of shape (2,), not {ct.shape}.")
+        return self._slots_first().lower(ct, bound, pair)
 
     def scramble(
         self, ct: Ciphertext, bound: float = 1.0, *, repeated: bool = False
@@ -139,16 +146,12 @@ class Bootstrapper:
         conjugate = scheme.conjugate(ct, self._keys.rotations)
         parts = [scheme.add(ct, conjugate)]
         if both:
-            parts.append(scheme.multiply_plain(scheme.sub(conjugate, ct), self._i[ct.level]))
+            parts.append(times_i(scheme.sub(conjugate, ct)))
         return replace(parts[0], data=np.stack([part.data for part in parts]))
 
     def _whole(self, parts: Ciphertext) -> Ciphertext:
         """The first, plus i times the second if there is one."""
-        if len(parts) == 1:
-            return parts[0]
-        return self._scheme.add(
-            parts[0], self._scheme.multiply_plain(parts[1], self._i[parts.level])
-        )
+        return parts[0] if len(parts) == 1 else self._scheme.add(parts[0], times_i(parts[1]))
 
     def coefficients_to_slots(self, ct: Ciphertext, real: bool = False) -> Ciphertext:
         """Put the coefficients over the scale in the slots, as a batch along a new first axis.
@@ -200,14 +203,13 @@ class Bootstrapper:
     def _refreshed(self, cts: Ciphertext, bound: float, real: bool, repeated: bool) -> Ciphertext:
         """A batch of one; or of two real ones, which go as the parts of a complex one."""
         ct, is_pair = cts[0], len(cts) == 2
-        if is_pair:
-            q = np.array(self._outer.moduli[: ct.level + 1], np.uint64)
-            unit = hx.ntt_forward(np.eye(1, self._outer.n, self._outer.n // 2, np.int64), q)
-            ct = replace(ct, data=hx.fmamod(cts.data[1], unit, ct.data, q[:, None]))
         if isinstance(self._ends, SlotsFirst):
-            low, factor = self.lower(ct, bound)
+            low, factor = self.lower(cts if is_pair else ct, bound, pair=is_pair)
             whole = self.join(self._reduced(low, real and not is_pair), repeated)
             return self.restore(self._parts(whole) if is_pair else whole, factor / len(cts))
+        if is_pair:
+            q = np.array(self._outer.moduli[: ct.level + 1], np.uint64)[:, None]
+            ct = replace(ct, data=hx.addmod(ct.data, times_i(cts[1]).data, q))
         options = {"repeated": True} if repeated else {}  # a subclass's scramble() may not take it
         low, weights = self.scramble(ct, bound, **options)
         whole = self.slots_to_coefficients(

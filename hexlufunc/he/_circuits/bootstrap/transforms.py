@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from math import log2, prod
 from typing import Any, NamedTuple
 
 import numpy as np
 
+import hexlufunc as hx
 from hexlufunc.he._base.types import Array
 from hexlufunc.he._circuits.bootstrap import fourier
 from hexlufunc.he._circuits.bootstrap.fourier import Matrix
@@ -67,6 +69,16 @@ def traced(scheme: LeveledCKKS, ct: Ciphertext, slots: int, keys: RotationKeys) 
     for g in trace_elements(scheme.n, slots):
         ct = scheme.add(ct, scheme.automorphism(ct, g, keys))
     return ct
+
+
+def times_i(ct: Ciphertext) -> Ciphertext:
+    """Times X**(n/2), which is i in the order of the powers of 5."""
+    n, q = ct.parameters.n, np.array(ct.parameters.moduli[: ct.level + 1], np.uint64)
+    unit = hx.ntt_forward(np.eye(1, 2, 1, np.int64), q)  # the transform has each value n/2 times
+    halves = ct.data.reshape(*ct.data.shape[:-1], 2, n // 2)
+    return replace(
+        ct, data=hx.mulmod(halves, unit[..., None], q[:, None, None]).reshape(ct.data.shape)
+    )
 
 
 def entries_in(matrix: Matrix) -> int:

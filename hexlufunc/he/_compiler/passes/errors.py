@@ -129,6 +129,8 @@ class _Trials:
         if added.inner:
             gain = node.primitive.inner_gain(xs, *node.constants)
             yield added.inner * gain * self._fresh(node, 2, first)
+        if added.bend:
+            yield -added.bend * self._values.gain(number, node, xs)
         if added.plaintext or added.number:
             gain = self._values.gain(number, node, xs)
             constant = self._study.constants[id(node.constants[0])]

@@ -12,7 +12,7 @@ from math import ceil, inf, prod
 from typing import NamedTuple, TypeVar
 
 from hexlufunc.he._compiler.graph import Graph, Node, argument_layout
-from hexlufunc.he._compiler.model import ModelScheme
+from hexlufunc.he._compiler.model import ModelScheme, usual_parameters
 from hexlufunc.he._compiler.passes.axes import Layouts, argument_layouts
 from hexlufunc.he._compiler.passes.folding import is_plain_product
 from hexlufunc.he._compiler.passes.keys import KEY_BYTE
@@ -29,7 +29,6 @@ from hexlufunc.he._packing.evaluator import OutOfDepth
 from hexlufunc.he._packing.layout import Choice
 from hexlufunc.he._packing.packed import Packed
 from hexlufunc.he._packing.replies import is_fit_to_send
-from hexlufunc.he._rlwe.parameters import Parameters
 
 MESSAGE_BYTE = 8e-9  # seconds, as at 1 Gbit/s
 _ENCODING_SHARE = 0.2  # and so do the encodings of the weights
@@ -53,12 +52,10 @@ class _Unfinished(Exception):
 
 
 class _Limited(ModelScheme):
-    """CKKS, which stands for BFV too, with about the special primes that a real scheme gets."""
+    """CKKS, which stands for BFV too."""
 
     def __init__(self, n: int, depth: int, most: float, calls: float) -> None:
-        special, digits = ceil((depth + 1) / 3), min(3, depth + 1)
-        moduli = 2**60, *(2**40,) * (depth + special)
-        super().__init__(Parameters("CKKS", n, moduli, special=special, digits=digits), 2.0**40)
+        super().__init__(usual_parameters(n, depth), 2.0**40)
         self.most, self.calls = most, calls
 
     def _spend(self, cost: float, count: int = 1, seconds: float = 0) -> None:

@@ -6,11 +6,13 @@ from math import ceil, floor, inf
 
 import numpy as np
 
+from hexlufunc.he._base.contents import frozen
 from hexlufunc.he._compiler.graph import Builder, Graph, Node, rewritten
 from hexlufunc.he._compiler.passes.folding import is_plain_product
 from hexlufunc.he._compiler.passes.pruning import without_dead_steps, without_repeated_steps
 from hexlufunc.he._compiler.primitives import (
     ADD_PLAIN,
+    BOOTSTRAP,
     DESCEND,
     DOT,
     FINISH,
@@ -69,6 +71,12 @@ def result_depths(found: Rehearsal) -> list[int]:
     return depths
 
 
+def _above_bootstrap(found: Rehearsal, number: int) -> int:
+    """How many levels a node has beyond those that a bootstrap of it needs."""
+    assert found.model.refresher is not None
+    return floor(found.depth - found.model.refresher.level - found.graph.nodes[number].spent)
+
+
 def spare_levels(found: Rehearsal) -> list[int]:
     """For each node, how many whole levels lower it could be, with no result lower for that."""
     nodes, spare = found.graph.nodes, [inf] * len(found.graph.nodes)
@@ -76,16 +84,24 @@ def spare_levels(found: Rehearsal) -> list[int]:
         spare[number] = floor(depth - nodes[number].spent)
     for number in reversed(range(len(nodes))):
         spare[number] = min(spare[number], floor(found.depth - nodes[number].spent))
+        if nodes[number].primitive is BOOTSTRAP:
+            (operand,) = nodes[number].operands
+            spare[operand] = min(spare[operand], _above_bootstrap(found, operand))
+            continue
         for operand, dropped in zip(nodes[number].operands, found.slack[number], strict=True):
             spare[operand] = min(spare[operand], spare[number] + floor(dropped))
     return list(map(int, spare))
 
 
 def with_arguments_lowered(found: Rehearsal) -> Graph:
-    """The client encrypts each at the lowest level that serves."""
-    nodes, count = found.graph.nodes, len(found.graph.arguments)
-    pairs = zip(nodes[:count], spare_levels(found), strict=False)
-    return found.graph._replace(nodes=(*(x._replace(spent=k) for x, k in pairs), *nodes[count:]))
+    """The client encrypts each at the lowest level that serves, and a bootstrap goes down to it."""
+
+    def lowered(node: Node, spare: int) -> Node:
+        if node.primitive is BOOTSTRAP:
+            return node._replace(constants=(node.constants[0], frozen(np.array(2 * spare))))
+        return node if node.operands else node._replace(spent=spare)
+
+    return found.graph._replace(nodes=tuple(map(lowered, found.graph.nodes, spare_levels(found))))
 
 
 def with_branches_lowered(found: Rehearsal) -> Graph:
@@ -97,7 +113,7 @@ def with_branches_lowered(found: Rehearsal) -> Graph:
         for place, old in enumerate(nodes[number].operands):
             wanted = spare[number] + floor(found.slack[number][place])
             # A noted move that went down twice would be carried out twice. A power is made already.
-            is_free = nodes[old].tile is not None and node.primitive is not POWER
+            is_free = nodes[old].tile is not None and node.primitive not in (POWER, BOOTSTRAP)
             if spare[number] and wanted > spare[old] and is_free:
                 operands[place] = _descended(new, operands[place], nodes[old].spent + wanted)
         return new.copy(node._replace(operands=tuple(operands)))

@@ -18,6 +18,7 @@ from hexlufunc.he._compiler.primitives.elementwise import (
 from hexlufunc.he._compiler.primitives.guards import ABSORB, ALARM, ASSUME, POWER
 from hexlufunc.he._compiler.primitives.matrices import MATRIX, as_constants, as_matrix
 from hexlufunc.he._compiler.primitives.moves import (
+    BOOTSTRAP,
     CLEAR,
     CONSTANT,
     DESCEND,
@@ -40,6 +41,7 @@ __all__ = [
     "ALARM",
     "ARGUMENT",
     "ASSUME",
+    "BOOTSTRAP",
     "CLEAR",
     "CONJUGATE",
     "CONSTANT",

@@ -15,7 +15,6 @@ from hexlufunc.he._packing.replies import summed_for_alarm
 
 # Above the limit of an alarm. If it overflows even so, it comes back below with about 1 / this.
 _ALARM_ROOM = 2**14
-_STAGE_LEVELS = 4
 
 
 def _assumed(xs: Sequence[Interval], low: Array, high: Array, *_: Array) -> Interval:
@@ -38,17 +37,10 @@ ASSUME = unchanging("assume", "nnnn", lambda ev, xs, *_: xs[0])._replace(
 )
 
 
-def _lower_absorb(
-    ev: Evaluator, xs: Sequence[Packed], low: Array, high: Array, *_: Array
-) -> Packed:
-    """If the stage that follows needs a bootstrap, it is taken here, where its bound is known."""
-    x = cleaned(ev, resolved(ev, xs[0]))
-    ev.refresh(x.value, _STAGE_LEVELS, float(max(-low, high)))
-    return x
-
-
 # The same before a stage of a sign, which passes none of that noise on.
-ABSORB = ASSUME._replace(name="absorb", tangent=_no_errors, lower=_lower_absorb)
+ABSORB = ASSUME._replace(
+    name="absorb", tangent=_no_errors, lower=lambda ev, xs, *_: cleaned(ev, resolved(ev, xs[0]))
+)
 
 
 def _power_shape(shapes: Sequence[Shape], index: Array) -> Shape:

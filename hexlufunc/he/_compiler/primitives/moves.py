@@ -17,7 +17,14 @@ from hexlufunc.he._compiler.primitives.record import (
 from hexlufunc.he._packing import arithmetic
 from hexlufunc.he._packing.evaluator import Evaluator
 from hexlufunc.he._packing.layout import fresh_layout
-from hexlufunc.he._packing.packed import Packed, cleaned, resolved, selected, transposed
+from hexlufunc.he._packing.packed import (
+    Packed,
+    bootstrapped,
+    cleaned,
+    resolved,
+    selected,
+    transposed,
+)
 from hexlufunc.he._packing.replies import fit_to_send
 
 
@@ -100,6 +107,14 @@ def _lower_level(ev: Evaluator, xs: Sequence[Packed], halves: Array) -> Packed:
     return xs[0] if value is xs[0].value else Packed(value, xs[0].layout)
 
 
+def _cubes(x: Array) -> Array:
+    return np.asarray(x.real**3 + 1j * x.imag**3 if np.iscomplexobj(x) else x**3)
+
+
+def _lower_bootstrap(ev: Evaluator, xs: Sequence[Packed], bound: Array, halves: Array) -> Packed:
+    return _lower_level(ev, [bootstrapped(ev, xs[0], float(bound.real))], halves)
+
+
 # Carry out the moves that were only noted.
 PLACE = unchanging("place", "", lambda ev, xs: resolved(ev, xs[0]))
 # Also clear junk, which would grow in a power of floats.
@@ -111,6 +126,10 @@ SETTLE = unchanging("settle", "", lambda ev, xs: Packed(ev.settled(xs[0].value),
 REFRESH = unchanging("refresh", "i", _lower_refresh)
 # Go down to so many half levels below the top.
 DESCEND = unchanging("descend", "i", _lower_level)
+# The same after a bootstrap of values up to a bound. Its sine bends them by their cubes.
+BOOTSTRAP = unchanging("bootstrap", "ni", _lower_bootstrap)._replace(
+    gain=lambda xs, bound, _: _cubes(xs[0].extreme / bound) * bound
+)
 # The same for a result, which is first made fit to send.
 FINISH = unchanging(
     "finish", "i", lambda ev, xs, halves: _lower_level(ev, [fit_to_send(ev, xs[0])], halves)
