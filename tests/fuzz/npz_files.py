@@ -33,6 +33,7 @@ FILES = [
     for item in he_storage.make_items(he_storage.make_scheme(name, 8, special=special)).values()
 ]
 FILES += map(he_storage.saved, he_storage.make_bootstrap_items().values())
+FILES += map(he_storage.saved, he_storage.make_bootstrap_items(14).values())
 FILES += map(he_storage.saved, he_storage.make_program_items().values())
 
 

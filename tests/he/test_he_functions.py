@@ -19,7 +19,6 @@ from hexlufunc.he._compiler.approximation.ideal import Function
 from hexlufunc.he._compiler.approximation.series import composed_sign
 from hexlufunc.he._compiler.approximation.terms import Term
 from hexlufunc.he._compiler.graph import Builder, Graph, Node
-from hexlufunc.he._compiler.passes import approximate
 from hexlufunc.he._compiler.primitives import ARGUMENT
 
 RNG = np.random.default_rng(0)
@@ -124,9 +123,10 @@ def test_ties_and_each_difference_of_a_gap_come_out_as_in_numpy(gap):
 
 
 @pytest.fixture
-def bootstrapping(monkeypatch):
+def bootstrapping():
     """As a secure ring would, for a deep function."""
-    monkeypatch.setattr(approximate, "is_unwieldy", lambda plan: True)
+    with he_programs.with_bootstraps():
+        yield
 
 
 def test_a_knockout_bootstraps_each_sign_within_its_own_bound(bootstrapping):

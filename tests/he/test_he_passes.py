@@ -66,6 +66,7 @@ def test_the_cases_have_every_primitive():
         "absorb",
         "power",
         "alarm",
+        "bootstrap",
     }
 
 

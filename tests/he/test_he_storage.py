@@ -59,8 +59,9 @@ def test_every_item_comes_back(name, options, tmp_path):
     assert_same(hx.he.load(other, scheme, mmap=True), items)
 
 
-def test_what_bootstraps_comes_back(tmp_path):
-    items = make_bootstrap_items()
+@pytest.mark.parametrize("bits", [None, 14])
+def test_what_bootstraps_comes_back(tmp_path, bits):
+    items = make_bootstrap_items(bits)
     for item in items.values():
         assert_same(hx.he.load(saved(item), items["scheme"]), item)
     hx.he.save(path := tmp_path / "all", items)
@@ -76,9 +77,12 @@ def test_the_items_of_tfhe_come_back(tmp_path):
     assert_same(hx.he.load(path, mmap=True), items)
 
 
-def test_a_secure_context_does_not_admit_insecure_bootstrapping():
-    secure = hx.he.CKKS(4096, [40, 25, 40], 2**25)
-    weak = hx.he.CKKS(4096, [40, 25, 40], 2**25, bootstrap=True, insecure=True)
+@pytest.mark.parametrize(
+    ("n", "sizes", "bits"), [(4096, [40, 25, 40], None), (8192, [40, 25, 25, 25, 40], 8)]
+)
+def test_a_secure_context_does_not_admit_insecure_bootstrapping(n, sizes, bits):
+    secure = hx.he.CKKS(n, sizes, 2**25)
+    weak = hx.he.CKKS(n, sizes, 2**25, bootstrap=True, bootstrap_bits=bits, insecure=True)
     for item in weak, weak.bootstrap_keys(weak.secret_key(), slots=2048, compact=True):
         raw = saved(item)
         for context in None, secure:

@@ -217,15 +217,15 @@ def places(node):
             yield from places(node[key])
 
 
-@pytest.mark.parametrize("name", [*he_files.SCHEMES, "bootstrap", "TFHE", "programs"])
+@pytest.mark.parametrize("name", [*he_files.SCHEMES, "bootstrap", "recipe", "TFHE", "programs"])
 def test_random_changes_behind_true_checksums(name):
     rng, outcomes = random.Random(name), set()
     numbers = [-1, 0, 1, 2, 3, 4, 32, 97, 2**31, 2**63, 2**64 - 1, 10**90, 0.5, 1e300]
     others = [None, True, "", "array_0", "array_1", [], ["array_0"], {}, *he_files.SCHEMES]
     kinds = ["dict", "Scheme", "Plaintext", "Ciphertext", "SecretKey", "PublicKey", "RelinKey"]
     kinds += ["ReencryptionKey", "BootstrapKeys"]
-    if name == "bootstrap":
-        items, trials = make_bootstrap_items(), 200
+    if name in ("bootstrap", "recipe"):
+        items, trials = make_bootstrap_items(14 if name == "recipe" else None), 200
     elif name == "programs":
         items, trials = make_program_items(), 600
         kinds += ["tuple", "Signature", "Program", "Context", "EncryptedArray"]

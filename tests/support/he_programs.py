@@ -3,8 +3,9 @@
     python tests/support/he_programs.py ranges [RUNS]    how often they are right, warn, or neither
     python tests/support/he_programs.py reports [COUNT]  reports over measurements, at secure sizes
     python tests/support/he_programs.py curved [RUNS]    as the first, for what is no polynomial
+    python tests/support/he_programs.py bootstraps [RUNS]  as those, with bootstraps anywhere
 
-print the figures of docs/programs.md and docs/functions.md.
+print the figures of docs/programs.md, docs/functions.md and docs/bootstrapping.md.
 """
 
 import re
@@ -22,7 +23,9 @@ from he_expressions import WideProgram as Function
 from he_storage import saved
 
 import hexlufunc as hx
-from hexlufunc.he._compiler.passes import layouts
+from hexlufunc.he._compiler.passes import approximate, bootstraps, layouts
+from hexlufunc.he._compiler.passes.placement import shortest_path
+from hexlufunc.he._rlwe.choice import TooDeep
 
 LENGTHS = [8, 32, 64, 256]
 RUNS_EACH = 5
@@ -73,6 +76,25 @@ def any_choices(seed, wanted=None):
         return [option] if most == inf or rng.integers(4) == 0 else []
 
     with mock.patch.object(layouts, "_ever_cheaper", drawn):
+        yield
+
+
+@contextmanager
+def with_bootstraps(seed=None, depths=range(3, 13, 3)):
+    """The compiler must bootstrap. With a seed it does so after a third of all steps, too."""
+
+    def path(steps, *levels):
+        found, rng = shortest_path(steps, *levels), np.random.default_rng(seed)
+        places = [k for k, x in enumerate(steps) if x.refresh < inf]
+        if found is None or seed is None:
+            return found
+        drawn = rng.permutation(places)[: 1 + len(places) // 3].tolist()
+        return found._replace(places=found.places | {*drawn})
+
+    with (
+        mock.patch.object(approximate, "_leveled", side_effect=TooDeep),
+        mock.patch.multiple(bootstraps, shortest_path=path, _DEPTHS=depths),
+    ):
         yield
 
 
@@ -212,6 +234,26 @@ def print_curved(runs):
     print("from all the ranges", dict(counts[0]), "\nlike the samples", dict(counts[1]))
 
 
+def bootstrapped_runs(seed):
+    """Of a polynomial function, or of a curved one. Nothing if it has no step to bootstrap."""
+    try:
+        with with_bootstraps(seed):
+            return (compiled_runs if seed % 2 else curved_runs)(seed // 2, False)[:RUNS_EACH]
+    except ValueError as error:
+        if "No secure parameters have room" not in str(error):
+            raise
+        return []
+
+
+def print_bootstrapped(runs):
+    counts = Counter()
+    for seed in range(runs // RUNS_EACH):
+        counts.update(verdicts := bootstrapped_runs(seed))
+        if "WRONG" in verdicts:
+            print(f"seed {seed}: {verdicts}", flush=True)
+    print(dict(counts))
+
+
 # ---- Reports ----
 
 
@@ -294,6 +336,6 @@ def print_reports(count):
 
 if __name__ == "__main__":
     commands = {"ranges": (print_verdicts, 20_000), "reports": (print_reports, 50)}
-    commands["curved"] = print_curved, 5000
+    commands |= {"curved": (print_curved, 5000), "bootstraps": (print_bootstrapped, 2000)}
     command, usual = commands[sys.argv[1]]
     command(int(sys.argv[2]) if sys.argv[2:] else usual)

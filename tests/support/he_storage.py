@@ -57,9 +57,9 @@ def make_items(scheme):
     }
 
 
-def make_bootstrap_items():
+def make_bootstrap_items(bits=None):
     """On the shortest ring that has rotations."""
-    ckks = hx.he.CKKS.for_depth(1, bootstrap=True, n=8, insecure=True)
+    ckks = hx.he.CKKS.for_depth(1, bootstrap=True, bootstrap_bits=bits, n=8, insecure=True)
     sk = ckks.secret_key(seed=1)
     ctx = hx.he.Context(ckks, sk, bound=0.5, seed=2)
     early = ctx.public()
@@ -155,7 +155,9 @@ def assert_same(a, b):
         assert_same(*map(_keys_of, (a, b)))
     elif isinstance(a, hx.he.BootstrapKeys):
         assert (a.parameters, a.slots, a.key_id) == (b.parameters, b.slots, b.key_id)
-        for name in ["to_sparse", "from_sparse", "relin", "rotations"]:
+        assert a._design() == b._design()
+        names = ["to_sparse", "from_sparse", "relin", "rotations"]
+        for name in names + ["low_rotations"] * (a.low_rotations is not None):
             assert_same(getattr(a, name), getattr(b, name))
     elif isinstance(a, hx.he.TFHESecretKey | hx.he.TFHEKeys | hx.he.TFHECiphertext):
         for field in fields(a):

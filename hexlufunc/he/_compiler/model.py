@@ -280,7 +280,7 @@ class ModelScheme:
     def bootstrapped(self, ct: Ciphertext, contents: Contents) -> Sketch:
         p, scale, count = self.parameters, self.scale or 1, prod(ct.shape)
         self.refreshed.append(Refreshed(sketch(ct).origin, count, contents))
-        self.meter["bootstraps"] += -(-count // (1 + contents.is_real))
+        self.meter["bootstraps"] += count
         shape, bound = (*ct.shape, 2, p.max_level + 1), contents.bound
         if self.refresher is None:
             fresh = self.new(ct, shape, _FIXED_BOOTSTRAP_COST, scale=scale)

@@ -24,6 +24,9 @@ from hexlufunc.he._packing.packed import Packed
 from hexlufunc.he._rlwe.matrices import EncodedMatrix
 from hexlufunc.he._rlwe.objects import Ciphertext
 
+# Where the results of a program that bootstraps end. Its first prime may then be small.
+RESULT_LEVEL = 1
+
 
 class _Modelled(Evaluator):
     """What both kinds of evaluator add for the model's books."""
@@ -105,7 +108,7 @@ class _Approximate(_Modelled, ApproximateEvaluator):
 class Rehearsal(NamedTuple):
     """In `graph` each node has its layout, its level and its time.
 
-    `depth` counts the levels that a bootstrap keeps back too.
+    With bootstraps, `depth` counts the levels that they keep back too.
     """
 
     graph: Graph
@@ -182,9 +185,11 @@ def rehearse(graph: Graph, model: ModelScheme, spans: Sequence[Span] | None = No
         return result
 
     results, size = graph.results(graph.walk(step)), sum(x.value.ct.nbytes for x in inputs)
-    kept = model.refresher.level if model.refresher else 0
-    starts = (nodes[x.operands[0]].spent + kept for x in nodes if x.primitive is BOOTSTRAP)
-    depth = ceil(max([*(node.spent for node in nodes), *starts]))
+    depth = ceil(max(node.spent for node in nodes))
+    if model.refresher:
+        starts = (nodes[x.operands[0]].spent for x in nodes if x.primitive is BOOTSTRAP)
+        ends = (nodes[x].spent + RESULT_LEVEL for x in graph.outputs)
+        depth = ceil(max(depth, *ends, *(x + model.refresher.level for x in starts)))
     return Rehearsal(
         Graph(tuple(nodes), graph.outputs), model, ev, results, depth, size, slack, peaks
     )

@@ -101,7 +101,7 @@ class Context:
         context = cls(scheme, bound=wanted.bound or 1.0, seed=seed)
         keys, rotations = context._binding.keys, list(wanted.rotations.items())
         if wanted.bound is not None:
-            keys.bootstrap(wanted.slots or scheme.n // 2, wanted.is_real)
+            keys.bootstrap(wanted.slots, wanted.is_real)
         if wanted.relin >= 0:
             keys.make_relin_key(wanted.relin)
         for pair in with_progress(rotations, "keys") if size > _MANY_KEY_BYTES else rotations:

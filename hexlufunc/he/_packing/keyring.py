@@ -113,8 +113,9 @@ class Keyring:
     def bootstrap_bits(self) -> int | None:
         return self.scheme.bootstrap_bits if isinstance(self.scheme, CKKS) else None
 
-    def bootstrap(self, slots: int, real: bool = False) -> BootstrapKeys:
-        """Keys for so many slots, or more."""
+    def bootstrap(self, slots: int | None = None, real: bool = False) -> BootstrapKeys:
+        """Keys for so many slots, or more; by default for all."""
+        slots = slots or self.scheme.n // 2
         if self.bootstrap_keys is None or self.bootstrap_keys.slots < slots:
             more = f" {slots} slots" * (self.bootstrap_keys is not None)
             secret, ckks = self._secret_for(f"bootstrapping{more}"), cast("CKKS", self.scheme)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import lru_cache
 from itertools import count
 from math import ceil, log2, prod
 from operator import index
@@ -32,13 +33,25 @@ def least_bits(n: int) -> int:
     return n.bit_length() + 9
 
 
+@lru_cache(maxsize=2**14)
+def _prime_after(n: int, bits: int, above: int) -> tuple[int, int]:
+    """The next that is 1 modulo 2 n, going down from `above`, and its size."""
+    for q in range((above - 2) // (2 * n) * 2 * n + 1, 2 ** (bits - 1), -2 * n):
+        if hx.is_prime(q):
+            return bits, q
+    return _prime_after(n, bits + 1, 2 ** (bits + 1))
+
+
 def primes_below(n: int, bits: list[int], taken: tuple[int, ...] = ()) -> tuple[int, ...]:
     """For each size the largest free prime. A size that has run out gives way to the next."""
-    found: list[int] = []
+    found, used, last = list[int](), set(taken), dict[int, tuple[int, int]]()
     for size in bits:
-        candidates = (q for b in count(size) for q in range(2**b - 2 * n + 1, 2 ** (b - 1), -2 * n))
-        used = {*taken, *found}
-        found.append(next(q for q in candidates if q not in used and hx.is_prime(q)))
+        place = last.get(size) or _prime_after(n, size, 2**size)
+        while place[1] in used:
+            place = _prime_after(n, *place)
+        last[size] = place
+        found.append(place[1])
+        used.add(place[1])
     return tuple(found)
 
 
@@ -56,6 +69,7 @@ def split_bits(n: int, total: float, largest: int) -> list[int]:
     return [max((whole + place) // parts, least_bits(n)) for place in reversed(range(parts))]
 
 
+@lru_cache(maxsize=4096)
 def switching_cost(parameters: Parameters, level: int) -> float:
     """The time of one key switch, in transforms of a limb."""
     limbs, special, sizes = level + 1, parameters.special, parameters.digit_sizes(level)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import lru_cache
 from math import log2, prod
 from typing import Any, NamedTuple
 
@@ -71,14 +72,18 @@ def traced(scheme: LeveledCKKS, ct: Ciphertext, slots: int, keys: RotationKeys) 
     return ct
 
 
+@lru_cache(maxsize=64)
+def _square_roots_of_minus_one(n: int, moduli: tuple[int, ...]) -> Array:
+    """The transform of X**(n/2) has one of them in each half."""
+    return np.array(hx.ntt_forward(np.eye(1, n, n // 2, np.int64), moduli)[:, :: n // 2, None])
+
+
 def times_i(ct: Ciphertext) -> Ciphertext:
     """Times X**(n/2), which is i in the order of the powers of 5."""
-    n, q = ct.parameters.n, np.array(ct.parameters.moduli[: ct.level + 1], np.uint64)
-    unit = hx.ntt_forward(np.eye(1, 2, 1, np.int64), q)  # the transform has each value n/2 times
-    halves = ct.data.reshape(*ct.data.shape[:-1], 2, n // 2)
-    return replace(
-        ct, data=hx.mulmod(halves, unit[..., None], q[:, None, None]).reshape(ct.data.shape)
-    )
+    n, moduli = ct.parameters.n, ct.parameters.moduli[: ct.level + 1]
+    halves, q = ct.data.reshape(*ct.data.shape[:-1], 2, n // 2), np.array(moduli, np.uint64)
+    turned = hx.mulmod(halves, _square_roots_of_minus_one(n, moduli), q[:, None, None])
+    return replace(ct, data=turned.reshape(ct.data.shape))
 
 
 def entries_in(matrix: Matrix) -> int:

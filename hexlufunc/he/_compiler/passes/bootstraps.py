@@ -5,14 +5,15 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import lru_cache
-from math import ceil, log2
+from math import ceil, inf, log2
 from typing import NamedTuple
 
 import numpy as np
 
 from hexlufunc.he._circuits.bootstrap import budget
 from hexlufunc.he._circuits.bootstrap.choice import levels_kept
-from hexlufunc.he._circuits.bootstrap.search import load_of
+from hexlufunc.he._circuits.bootstrap.recipe import Design
+from hexlufunc.he._circuits.bootstrap.search import Need, load_of, quickest
 from hexlufunc.he._circuits.ckks import CKKS
 from hexlufunc.he._compiler.graph import Graph
 from hexlufunc.he._compiler.model import ModelScheme, Refresher
@@ -28,20 +29,21 @@ from hexlufunc.he._compiler.passes.drafts import (
     keyed,
 )
 from hexlufunc.he._compiler.passes.estimates import Data, Estimator, Task
-from hexlufunc.he._compiler.passes.keys import KEY_BYTE
 from hexlufunc.he._compiler.passes.placement import shortest_path
 from hexlufunc.he._compiler.passes.survey import LEAST_GUARDED_BITS, Survey, bootstrapped_at
 from hexlufunc.he._compiler.plan import Options, Plan
 from hexlufunc.he._compiler.primitives import BOOTSTRAP
 from hexlufunc.he._compiler.rehearsal import Rehearsal, rehearse
 from hexlufunc.he._packing.layout import bits_for
-from hexlufunc.he._rlwe.choice import TooDeep, least_bits
+from hexlufunc.he._rlwe.choice import TooDeep, least_bits, primes_below
+from hexlufunc.he._rlwe.parameters import Parameters
 
 _DEPTHS = range(3, 31, 3)  # those that are priced; the others lie between them
 _FEW_STEPS = 400  # a longer graph is not tried at every depth
-_LENGTHS = 2**15, 2**16, 2**17  # no shorter ring is secure with a bootstrap
+_LENGTHS = [2**15, 2**16], [2**17]  # no shorter ring can bootstrap, and the last is a last resort
 _LEAST_SECURE_PRICE = 5  # seconds, of one bootstrap and its keys
 _CALLS_SECONDS = 0.01  # what Python takes for one bootstrap
+_KEY_SHARE = 1e-11  # a GB of keys counts as 1% more time
 _ROUNDS = 4
 _NEAR_BITS = 2  # a precision that differs by no more leaves the best places as they are
 _ASSURANCE_BITS = 8  # that a program may pay to hold its tolerance in all the ranges
@@ -73,32 +75,35 @@ def least_price(options: Options) -> float:
     return 2 * _CALLS_SECONDS if options.insecure else _LEAST_SECURE_PRICE
 
 
-def _costs(scheme: CKKS, slots: int, is_real: bool) -> tuple[float, float, float]:
+def _costs(design: Design) -> tuple[float, float, float]:
     """The seconds for a pair and for one, and the bytes of the keys."""
-    design = scheme._design_for(slots, is_real)
     pair, lone = load_of(design, False), load_of(design, True)
     return pair.seconds + _CALLS_SECONDS, lone.seconds + _CALLS_SECONDS, pair.key_bytes
 
 
 @lru_cache(maxsize=64)
 def _offers(
-    n: int, precision: Precision, kind: tuple[int, bool], options: Options
+    n: int, precision: Precision, kind: tuple[int, bool], most_bits: float
 ) -> dict[int, Sequence[float]]:
     """The costs of each depth that is secure."""
-    known: dict[int, Sequence[float]] = {}
-    with suppress(ValueError):
-        for depth in _DEPTHS:
-            known[depth] = _costs(precision.scheme(depth, 4, n, options), *kind)
-    depths = range(_DEPTHS[0], max(known, default=0) + 1)
-    return {
-        x: [np.interp(x, [*known], y) for y in zip(*known.values(), strict=True)] for x in depths
-    }
+    (bits, scale_bits), known = precision, dict[int, Sequence[float]]()
+    for depth in _DEPTHS:
+        count = 1 + depth + levels_kept(n, scale_bits, bits)
+        outer = Parameters("CKKS", n, (*primes_below(n, [scale_bits] * count), 0))
+        if not (design := quickest(Need(outer, 2.0**scale_bits, bits, *kind), most_bits)):
+            break
+        known[depth] = _costs(design)
+    depths, columns = (
+        range(_DEPTHS[0], max(known, default=0) + 1),
+        [*zip(*known.values(), strict=True)],
+    )
+    return {x: [np.interp(x, [*known], y) for y in columns] for x in depths}
 
 
 def _placed(survey: Survey, precision: Precision, options: Options) -> _Placed | None:
     """At the depth that makes it cheapest."""
     n, found = survey.n, dict[int, _Placed | None]()
-    offers = _offers(n, precision, survey.slots_and_kind(survey.places), options)
+    offers = _offers(n, precision, survey.slots_and_kind(survey.places), options.most_bits(n))
     kept = levels_kept(n, precision.scale_bits, precision.bits)
 
     def at(depth: int) -> _Placed | None:
@@ -108,7 +113,7 @@ def _placed(survey: Survey, precision: Precision, options: Options) -> _Placed |
         if not (path and path.places):
             return None
         over = max(key_bytes - options.most_key_bytes, 0)
-        return _Placed((over, path.seconds + KEY_BYTE * key_bytes), depth, path.places)
+        return _Placed((over, path.seconds * (1 + _KEY_SHARE * key_bytes)), depth, path.places)
 
     def best(depths: Sequence[int]) -> _Placed | None:
         found.update({x: at(x) for x in depths if x in offers and x not in found})
@@ -118,13 +123,16 @@ def _placed(survey: Survey, precision: Precision, options: Options) -> _Placed |
     return rough and best(range(rough.depth - 2, rough.depth + 3))
 
 
-def _surveys(task: Task, forms: Mapping[int, list[Graph]]) -> Iterator[Survey]:
-    """At each length that may serve. Small arrays are also laid out in just the first slots."""
-    options = task.options
+def _surveys(task: Task, forms: Mapping[int, list[Graph]], lengths: list[int]) -> Iterator[Survey]:
+    """Small arrays are also laid out in just the first slots."""
     size = max(sum(map(bits_for, x.shape)) for x in task.graph.nodes)
-    for n in [options.n] if options.n else _LENGTHS:
+
+    def choices(n: int) -> list[object]:
+        return [x.choice for x in forms[n][0].nodes]
+
+    for n in lengths:
         yield Survey(forms[n][0], n)
-        if (short := max(2 << size, 16)) < n:
+        if (short := max(2 << size, 16)) < n and choices(short) != choices(n):
             yield Survey(forms[short][0], n)
 
 
@@ -174,7 +182,7 @@ class _Draft:
             graph = bootstrapped_at(self.survey.graph, self.bounds)
             self.study = self._studied(at_low_levels(graph, n, Refresher(_FINE_BITS, kept)))
         graph, scheme = self.study.worst.graph, self._scheme(precision, kept)
-        *seconds, size = _costs(scheme, *self.survey.slots_and_kind(self.places))
+        *seconds, size = _costs(scheme._design_for(*self.survey.slots_and_kind(self.places)))
         left = task.options._replace(most_key_bytes=task.options.most_key_bytes - size)
         scheme, detours = keyed(self.study.worst, scheme, left)
         refresher = Refresher(precision.bits, kept, *seconds)
@@ -220,13 +228,12 @@ def _cheapest(
     return min(((x, y) for x, y in pairs if y), key=lambda x: x[1].price, default=None)
 
 
-def with_bootstraps(task: Task, forms: Mapping[int, list[Graph]], most: float) -> Plan | None:
-    """None if there is no way, or none for a price below `most`. `forms` are by the length.
+def _planned(task: Task, surveys: Sequence[Survey], most: float) -> Plan | None:
+    """The places follow from the cost of a bootstrap, and that from the precision that they need.
 
-    The places follow from the cost of a bootstrap, and that from the precision that they need.
     So it starts from a guess, and places them again if that was far off.
     """
-    surveys, guess, plan = list(_surveys(task, forms)), Precision(), None
+    guess, plan = Precision(), None
     for left in reversed(range(_ROUNDS)):
         if not (found := _cheapest(surveys, guess, task.options)) or found[1].price[1] > 1.5 * most:
             break
@@ -245,4 +252,13 @@ def with_bootstraps(task: Task, forms: Mapping[int, list[Graph]], most: float) -
             survey.places -= draft.sources_at_fault()
         bits = min(needed.bits, budget.MOST_BITS)
         guess = Precision(bits, needed.scale_bits + is_near * _NEAR_BITS)
+    return plan
+
+
+def with_bootstraps(task: Task, forms: Mapping[int, list[Graph]], most: float) -> Plan | None:
+    """None if there is no way, or none for a price below `most`. `forms` are by the length."""
+    usual, longest = ([task.options.n], []) if task.options.n else _LENGTHS
+    plan = _planned(task, list(_surveys(task, forms, usual)), most)
+    if plan is None and most == inf:
+        return _planned(task, list(_surveys(task, forms, longest)), most)
     return plan

@@ -18,7 +18,7 @@ from hexlufunc.he._compiler.passes.layouts import MESSAGE_BYTE
 from hexlufunc.he._compiler.passes.pruning import live_steps
 from hexlufunc.he._compiler.passes.ranges import observed
 from hexlufunc.he._compiler.plan import Options, Plan
-from hexlufunc.he._compiler.rehearsal import Rehearsal, rehearse
+from hexlufunc.he._compiler.rehearsal import RESULT_LEVEL, Rehearsal, rehearse
 from hexlufunc.he._packing.evaluator import OutOfDepth
 from hexlufunc.he._rlwe.choice import digit_choices
 from hexlufunc.he._rlwe.detours import Detours
@@ -81,7 +81,8 @@ class Study:
         lowest = model.parameters.max_level - depth
         sizes = [(peaks[k], depth - ceil(graph.nodes[k].spent)) for k in live_steps(graph)]
         sizes += [(peaks[k], depth - ceil(x.spent)) for k, x in enumerate(graph.arguments)]
-        sizes += [(peaks[k], 0) for k in graph.outputs[: -1 if graph.alarm_limit else None]]
+        results = graph.outputs[: -1 if graph.alarm_limit else None]
+        sizes += [(peaks[k], RESULT_LEVEL if model.refresher else 0) for k in results]
         sizes += [(2 * x, place + 1 - lowest) for place, x in model.largest_plain.items()]
         return max(log2(max(size, 1)) - bits * above for size, above in sizes)
 

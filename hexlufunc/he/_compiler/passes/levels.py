@@ -24,7 +24,7 @@ from hexlufunc.he._compiler.primitives import (
     SETTLE,
     Primitive,
 )
-from hexlufunc.he._compiler.rehearsal import Rehearsal
+from hexlufunc.he._compiler.rehearsal import RESULT_LEVEL, Rehearsal
 
 
 def _descended(new: Builder, number: int, spent: float, primitive: Primitive = DESCEND) -> int:
@@ -65,7 +65,8 @@ def with_shared_products_settled(graph: Graph) -> Graph:
 
 def result_depths(found: Rehearsal) -> list[int]:
     """All end at the bottom. An alarm stays a level above if it can, and has a prime as room."""
-    graph, depths = found.graph, [found.depth] * len(found.graph.outputs)
+    bottom = found.depth - (RESULT_LEVEL if found.model.refresher else 0)
+    graph, depths = found.graph, [bottom] * len(found.graph.outputs)
     if graph.alarm_limit:
         depths[-1] = max(found.depth - 1, ceil(graph.nodes[graph.outputs[-1]].spent))
     return depths

@@ -13,7 +13,7 @@ from hexlufunc.he._compiler.passes.placement import Step
 from hexlufunc.he._compiler.passes.pruning import live_steps
 from hexlufunc.he._compiler.plan import slots_and_kind
 from hexlufunc.he._compiler.primitives import ABSORB, ASSUME, BOOTSTRAP, FINISH, POWER
-from hexlufunc.he._compiler.rehearsal import Rehearsal, rehearse
+from hexlufunc.he._compiler.rehearsal import RESULT_LEVEL, Rehearsal, rehearse
 from hexlufunc.he._packing.evaluator import OutOfDepth
 from hexlufunc.he._rlwe.choice import switching_cost
 
@@ -65,8 +65,7 @@ class Survey:
         self._refreshed = dict(enumerate(found.model.refreshed, start))
         self._levels = [self._levels_of(k) for k in range(len(graph.nodes))]
         self.places = self._places()
-        self.results = dict.fromkeys(graph.outputs, 0)
-        self.results |= {graph.outputs[-1]: 1} if graph.alarm_limit else {}
+        self.results = dict.fromkeys(graph.outputs, RESULT_LEVEL)
 
     def _levels_of(self, number: int) -> dict[int, int]:
         node, own = self.graph.nodes[number], self._numbers[number]
