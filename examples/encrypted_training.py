@@ -1,7 +1,7 @@
 """Logistic regression by 30 steps of gradient descent on encrypted data, which takes bootstrapping.
 
 By default it runs on a small ring that is NOT SECURE, to finish in seconds. With --secure it takes
-minutes and gigabytes. The data are the Breast Cancer Wisconsin (Diagnostic) set, by W. Wolberg,
+a minute and 4 GB. The data are the Breast Cancer Wisconsin (Diagnostic) set, by W. Wolberg,
 O. Mangasarian and N. Street, as scikit-learn ships them. Needs: pip install scikit-learn.
 """
 
@@ -42,6 +42,7 @@ def main(secure: bool) -> None:
     ring: dict[str, Any] = {} if secure else {"n": 2 * known.size, "insecure": True}
     program = hx.he.compile(train, known, atol=2**-14, **ring)
     print(repr(program))
+    assert program.report.bootstraps <= 10
     ctx = hx.he.Context.for_program(program.signature)
     weights = ctx.decrypt(program(ctx.encrypt(known)))
 

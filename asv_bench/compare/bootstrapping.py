@@ -1,11 +1,11 @@
-"""CKKS bootstrapping from level 0 to 9 levels of 40 bits. Lengths below 2^16 are not secure."""
+"""CKKS bootstrapping, beside a peer's for 9 levels of 40 bits. Lengths below 2^16 are not secure."""
 
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,7 +19,6 @@ from .workloads import Array
 _FULL_LENGTH = 2**16
 _MOST_ROUNDS = 3  # of calls that take seconds
 _IN_A_ROW = 20
-_AS_LATTIGO = {"secret_weight": 1024, "slots": None, "real": False}
 _FIGURES = [
     "n",
     "levels left",
@@ -32,11 +31,34 @@ _FIGURES = [
 ]
 
 
+class Case(NamedTuple):
+    """A `pair` is a batch of two real ciphertexts, whose time is given for each."""
+
+    depth: int = 9
+    bits: int | None = 20
+    scale_bits: int = 35
+    secret_weight: int | None = 1024
+    slots: int | None = None
+    real: bool = False
+    pair: bool = False
+
+
+_BESIDE_PEERS = {
+    "20 bits": Case(),
+    "20 bits, real": Case(real=True),
+    "20 bits, real, in pairs": Case(real=True, pair=True),
+    "20 bits, 17 levels": Case(17),
+    "fixed recipe": Case(bits=None, scale_bits=40),
+}
+
+
 @contextmanager
-def _ours(n: int, x: Array, y: Array | None = None, **options: object) -> Iterator[Worker]:
+def _ours(
+    n: int, x: Array, y: Array | None = None, case: Case = _BESIDE_PEERS["20 bits"]
+) -> Iterator[Worker]:
     script = Path(__file__).with_name("bootstrap_worker.py")
     with started(OURS, [sys.executable, script, hx.backend()]) as worker:
-        worker.setup(size_for(n), "bootstrap", x, y, **(_AS_LATTIGO | options))
+        worker.setup(size_for(n), "bootstrap", x, y, **case._asdict())
         yield worker
 
 
@@ -56,45 +78,50 @@ def _real_bits(values: Array, x: Array) -> float:
     return -float(np.log2(np.abs(values.real - x).mean()))
 
 
-def _rows(workers: dict[str, Worker], x: Array, rounds: int) -> Iterator[list[object]]:
+def _row(name: str, worker: Worker, x: Array, rounds: int, count: int = 1) -> list[object]:
     """The first call is the warm-up: ours encodes its matrices in it."""
-    timed = {name: partial(worker.run, "bootstrap") for name, worker in workers.items()}
-    first = best_in_turns(timed, 1)
-    for name, seconds in best_in_turns(timed, min(rounds, _MOST_ROUNDS)).items():
-        worker = workers[name]
-        bits, level = _checked(worker, x, name)
-        figures = worker.setup_seconds, first[name], seconds, bits, worker.key_bytes / 1e9
-        peak = f"{held / 1e9:.2f}" if (held := worker.peak_bytes()) else "-"
-        yield [name, 2 * len(x), level, *(f"{figure:.2f}" for figure in figures), peak]
+    timed = {name: partial(worker.run, "bootstrap")}
+    first, seconds = (best_in_turns(timed, k)[name] / count for k in (1, min(rounds, _MOST_ROUNDS)))
+    bits, level = _checked(worker, x, name)
+    figures = worker.setup_seconds, first, seconds, bits, worker.key_bytes / 1e9
+    peak = f"{held / 1e9:.2f}" if (held := worker.peak_bytes()) else "-"
+    return [name, 2 * len(x), level, *(f"{figure:.2f}" for figure in figures), peak]
+
+
+def _our_rows(cases: dict[str, Case], n: int, rounds: int) -> Iterator[list[object]]:
+    """One after another, as the keys of all would not fit in memory."""
+    for name, case in cases.items():
+        x = _in_the_square(n)
+        x = (x.real if case.real else x) * (np.arange(len(x)) < (case.slots or n))
+        with _ours(n, x, None, case) as worker:
+            yield _row(name, worker, x, rounds, 1 + case.pair)
 
 
 def compare(workers: dict[str, Worker], lengths: list[int] | None, rounds: int) -> None:
     def rows() -> Iterator[list[object]]:
         for n in sorted(lengths or [_FULL_LENGTH]):  # a peer's peak never falls
-            x = _in_the_square(n)
-            for worker in workers.values():
-                worker.setup(size_for(n), "bootstrap", x)
-            with _ours(n, x) as ours:
-                yield from _rows({OURS: ours, **workers}, x, rounds)
+            yield from _our_rows(_BESIDE_PEERS, n, rounds)
+            for name, worker in workers.items():
+                worker.setup(size_for(n), "bootstrap", x := _in_the_square(n))
+                yield _row(name, worker, x, rounds)
 
-    print_table(["library", *_FIGURES], rows(), first_width=len(OURS))
-
-
-def _option_rows(n: int, rounds: int) -> Iterator[list[object]]:
-    x, few = _in_the_square(n), min(1024, n // 8)
-    cases: dict[str, tuple[Array, dict[str, Any]]] = {
-        "uniform secret": (x, {"secret_weight": None}),
-        "real=True": (x.real, {"real": True}),
-        f"slots={few}": (x * (np.arange(len(x)) < few), {"slots": few}),
-    }
-    for name, (values, options) in cases.items():
-        with _ours(n, values, **options) as worker:
-            yield from _rows({name: worker}, values, rounds)
+    print_table(["bootstrap", *_FIGURES], rows(), first_width=max(map(len, _BESIDE_PEERS)))
 
 
 def by_option(workers: dict[str, Worker], lengths: list[int] | None, rounds: int) -> None:
-    rows = (row for n in lengths or [_FULL_LENGTH] for row in _option_rows(n, rounds))
-    print_table(["option", *_FIGURES], rows, first_width=len("uniform secret"))
+    uniform = Case(secret_weight=None)
+    cases = {
+        "uniform secret": uniform,
+        "uniform, real": uniform._replace(real=True),
+        "uniform, in pairs": uniform._replace(real=True, pair=True),
+        "uniform, 17 levels": uniform._replace(depth=17),
+        "uniform, fixed": uniform._replace(bits=None, scale_bits=40),
+        "12 bits": Case(bits=12, scale_bits=30),
+        "26 bits": Case(bits=26, scale_bits=40),
+        "slots=256": Case(slots=256),
+    }
+    rows = (row for n in lengths or [_FULL_LENGTH] for row in _our_rows(cases, n, rounds))
+    print_table(["option", *_FIGURES], rows, first_width=max(map(len, cases)))
 
 
 def _step_rows(n: int, rounds: int) -> Iterator[list[object]]:

@@ -199,3 +199,14 @@ def test_the_polynomial_covers_every_integer(small):
     plain = scheme.encode(x, 2**recipe.input_bits / recipe.span, scheme.max_level - recipe.primes)
     reduced = scheme.decode(scheme.decrypt(steps.reduce(scheme.encrypt(plain, sk, seed=5)), sk))
     assert np.abs(reduced - 1e-3).max() * 2**recipe.ratio_bits < 2**-9
+
+
+@pytest.mark.slow
+def test_one_secure_bootstrap():
+    ckks = CKKS.for_depth(9, 35, bootstrap=True, bootstrap_bits=20)
+    assert (ckks.n, repr(ckks).endswith("128-bit security")) == (2**16, True)
+    sk, x = ckks.secret_key(seed=1), uniform(ckks.slots)
+    spent = ckks.encrypt(ckks.encode(x, level=ckks.bootstrap_level), sk, seed=2)
+    fresh = ckks.bootstrap(spent, keys := ckks.bootstrap_keys(sk, seed=3))
+    assert (fresh.level - ckks.bootstrap_level, keys.nbytes < 2.5e9) == (9, True)
+    assert mean_bits(ckks.decode(ckks.decrypt(fresh, sk)), x) >= 20

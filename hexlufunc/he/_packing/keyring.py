@@ -117,8 +117,7 @@ class Keyring:
         """Keys for so many slots, or more; by default for all."""
         slots = slots or self.scheme.n // 2
         if self.bootstrap_keys is None or self.bootstrap_keys.slots < slots:
-            more = f" {slots} slots" * (self.bootstrap_keys is not None)
-            secret, ckks = self._secret_for(f"bootstrapping{more}"), cast("CKKS", self.scheme)
+            secret, ckks = self._secret_for("bootstrapping"), cast("CKKS", self.scheme)
             self.bootstrap_keys = ckks.bootstrap_keys(
                 secret, slots=slots, seed=self.seed, real=real
             )

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache
 from itertools import accumulate, pairwise, product
-from math import ceil, floor, inf, log2, pi, prod, sqrt
+from math import ceil, inf, log2, pi, prod, sqrt
 from typing import NamedTuple
 
 from hexlufunc.he._circuits.bootstrap import budget
@@ -23,6 +23,7 @@ from hexlufunc.he._rlwe.choice import (
     LARGEST_BITS,
     digit_choices,
     least_bits,
+    nearest_prime,
     primes_below,
     split_bits,
 )
@@ -33,8 +34,9 @@ from hexlufunc.he._rlwe.rotations import conjugation_element
 _SPAN = 16.3  # the largest integer, a quarter, and the values
 REDUCTIONS = [Reduction(*x, _SPAN) for x in ((7, 4), (15, 3), (28, 2))]  # ever more precise
 MOST_STAGES, _MOST_FACTORS = 7, 6  # in one factor, and in one transform
+_MOST_EXCESS = 6  # bits, of a scale over the largest prime
 _FINEST_BOUND = 16  # a bound is rounded to a multiple of about two over this
-_KEY_BYTE = 2e-10  # seconds; memory is worth some time
+_KEY_BYTE = 4e-10  # seconds; memory is worth some time
 _DIAGONAL_COST, _PRODUCT_COST = 0.4, 3  # for each limb, in transforms of one
 _SLOW_COST = 1.5  # what a prime above 50 bits adds, over a smaller one
 
@@ -73,33 +75,50 @@ class _Primes:
         self._taken += primes_below(self._n, [size], self._taken)
         return self._taken[-1]
 
-    def next_below(self, bits: float) -> float:
+    def next_below(self, bits: float, largest: int) -> float:
         """Put one at the bottom of the chain. It gives its true size."""
-        self.chain.insert(0, self.apart(bits))
+        target = 2.0 ** min(max(bits, least_bits(self._n)), largest)
+        self.chain.insert(0, nearest_prime(self._n, target, {*self._taken}, 2**largest))
+        self._taken += (self.chain[0],)
         return log2(self.chain[0])
+
+
+def _shared_scales(gains: list[float], unit: float, most: float) -> list[float] | None:
+    """Scales at which roundings with these gains make one error, whose size is 1 / `unit`.
+
+    A value whose noise is amplified more gets a larger share of the error, as its scale is the
+    largest. One that is held down to `most` leaves less for the others.
+    """
+    free, left = sorted(gains), unit**-2
+    while free and left > 0 and sqrt(free[-1] * sum(free) / left) > most:
+        left -= (free.pop() / most) ** 2
+    if not free or left <= 0:
+        return None
+    return [min(sqrt(gain * sum(free) / left), most) for gain in gains]
 
 
 def _reduction_scales(
     reduction: Reduction, unit: float, least: float, largest: int, primes: _Primes
-) -> tuple[float, float, float]:
-    """In bits, those of its operand, its cosine and its result. It puts its primes in the chain.
-
-    A value whose noise is amplified more gets a larger share of the error, as its scale is the
-    largest. Where a prime would be too large, the scales after it stay higher than they need.
-    """
+) -> tuple[float, float, float] | None:
+    """In bits, those of its operand, its cosine and its result. It puts its primes in the chain."""
     errors = errors_of(reduction)
     gains = [errors.operand * 2, *errors.powers, *errors.cosines]  # the transform's roundings too
-    start, *wanted = (max(log2(unit * sqrt(gain * sum(gains))), least) for gain in gains)
+    # A scale above the primes doubles its excess at each square, so that is a last resort.
+    limits = range(largest, largest + 1 + _MOST_EXCESS * (largest == LARGEST_BITS))
+    if not (
+        scales := next(filter(None, (_shared_scales(gains, unit, 2.0**x) for x in limits)), None)
+    ):
+        return None
+    start, *wanted = (max(log2(x), least) for x in scales)
     count = len(errors.powers)
 
     def squared(scale: float, goal: float) -> float:
-        return 2 * scale - primes.next_below(min(floor(2 * scale - goal), largest))
+        return 2 * scale - primes.next_below(2 * scale - goal, largest)
 
     _, _, *powers = accumulate(wanted[:count], squared, initial=start)
     # A quotient's scale is that of its product, less that of the power that it multiplies.
-    last = primes.next_below(min(ceil(max(powers)), largest))
-    rises = sum(max(b - a, 0) for a, b in pairwise(powers))
-    cosine = wanted[count] + max(max(powers) - last, 0) + rises
+    excess = max(max(powers) - primes.next_below(max(powers), largest), 0)
+    cosine = wanted[count] + excess + sum(max(b - a, 0) for a, b in pairwise(powers))
     *_, scale = accumulate(wanted[count + 1 :], squared, initial=cosine)
     return start, cosine, 2 * scale + log2(2 * pi)
 
@@ -111,7 +130,9 @@ def _chain(need: Need, factors: int, largest: int) -> tuple[Recipe, Parameters, 
     fitting = (x for x in REDUCTIONS if errors_of(x).usual * ratio <= allowed.polynomial)
     reduction = next(fitting, REDUCTIONS[-1])
     unit = budget.slot_rounding(n, outer.secret_weight) * ratio / allowed.reduction
-    start, cosine, end = _reduction_scales(reduction, unit, least_bits(n) + 3, largest, primes)
+    if not (found := _reduction_scales(reduction, unit, least_bits(n) + 3, largest, primes)):
+        return None
+    start, cosine, end = found
 
     # The raised coefficients are rounded three times. In the slots they have more room.
     roundings = sqrt(3) * 2 ** noise.rounding(n, weight=outer.secret_weight)
@@ -127,7 +148,7 @@ def _chain(need: Need, factors: int, largest: int) -> tuple[Recipe, Parameters, 
     end += log2(budget.joining_scale(n, need.bits)) * (copies > 1)
     own = sum(map(log2, outer.moduli[: outer.max_level + 1]))
     for size in split_bits(n, own + end + log2(_FINEST_BOUND / ratio / need.scale), FAST_BITS):
-        primes.next_below(size)
+        primes.chain.insert(0, primes.apart(size))
     recipe = Recipe(factors, len(top), *reduction, start, cosine, 0, log2(ratio), need.bits)
     inner = Parameters("CKKS", n, (*primes.chain, *top), secret_weight=outer.secret_weight)
     return recipe, inner, sparse_parameters(n, first, min(first.bit_length() + 10, LARGEST_BITS))
