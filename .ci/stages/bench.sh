@@ -16,7 +16,7 @@ asv run --python=same --quick --show-stderr --launch-method forkserver \
     --bench "LinearAlgebra.time.*slices" \
     --bench "Narrow.*'scalemod', 'scalar'" \
     --bench "Lookups.*\(1, 1\)" \
-    --bench "Bootstrap.time_bootstrap\(9\)" \
+    --bench "SecureBootstrap.time_bootstrap\(9\)" \
     --bench "LargeBatch.*'rescale', 100\)" \
     --bench "Schemes.time.*'BGV', 'scalar', '50.*', 1\)" \
     --bench "Schemes.*'rotate', 'BGV', 'SEAL', '50.*', 1\)" \

@@ -5,7 +5,7 @@ import numpy as np
 import hexlufunc as hx
 
 
-class Bootstrap:
+class SecureBootstrap:
     param_names = ["levels"]
     params = [[9, 17]]
     timeout, number, repeat, rounds, warmup_time = 900, 1, 3, 1, 0

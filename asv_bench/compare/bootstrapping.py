@@ -1,4 +1,4 @@
-"""CKKS bootstrapping, beside a peer's for 9 levels of 40 bits. Lengths below 2^16 are not secure."""
+"""CKKS bootstrapping, beside a peer's for 9 levels of 40 bits. Shorter rings are not secure."""
 
 import sys
 from collections.abc import Iterator
@@ -17,14 +17,16 @@ from .report import OURS, print_table
 from .workloads import Array
 
 _FULL_LENGTH = 2**16
-_MOST_ROUNDS = 3  # of calls that take seconds
+_MOST_ROUNDS = 4  # of calls that take seconds
 _IN_A_ROW = 20
+_WRONG = 1e-2  # far above the coarsest bootstrap here; the table gives each one's bits
 _FIGURES = [
     "n",
     "levels left",
     "set-up, s",
     "first, s",
     "seconds",
+    "over 20 bits",
     "mean bits",
     "keys, GB",
     "peak, GB",
@@ -69,7 +71,7 @@ def _in_the_square(n: int) -> Array:
 def _checked(worker: Worker, x: Array, who: str) -> tuple[float, int]:
     """The mean bits in the slots that are used, and the levels left."""
     values, level = worker.decrypt()
-    largest_error(values, x, f"bootstrap, n={2 * len(x)}: {who}")
+    largest_error(values, x, f"bootstrap, n={2 * len(x)}: {who}", _WRONG)
     values, x = values[x != 0], x[x != 0]
     return mean_bits(values, x) if x.imag.any() else _real_bits(values, x), level
 
@@ -78,34 +80,43 @@ def _real_bits(values: Array, x: Array) -> float:
     return -float(np.log2(np.abs(values.real - x).mean()))
 
 
-def _row(name: str, worker: Worker, x: Array, rounds: int, count: int = 1) -> list[object]:
-    """The first call is the warm-up: ours encodes its matrices in it."""
-    timed = {name: partial(worker.run, "bootstrap")}
-    first, seconds = (best_in_turns(timed, k)[name] / count for k in (1, min(rounds, _MOST_ROUNDS)))
-    bits, level = _checked(worker, x, name)
-    figures = worker.setup_seconds, first, seconds, bits, worker.key_bytes / 1e9
+def _row(
+    name: str, worker: Worker, usual: Worker, x: Array, rounds: int, count: int = 1
+) -> list[object]:
+    """It is timed in turns with the usual case. Its first call encodes the matrices."""
+    timed = {name: partial(worker.run, "bootstrap"), "": partial(usual.run, "bootstrap")}
+    first, seconds = (best_in_turns(timed, k) for k in (1, min(rounds, _MOST_ROUNDS)))
+    (bits, level), own = _checked(worker, x, name), seconds[name] / count
+    figures = (
+        worker.setup_seconds,
+        first[name],
+        own,
+        own / seconds[""],
+        bits,
+        worker.key_bytes / 1e9,
+    )
     peak = f"{held / 1e9:.2f}" if (held := worker.peak_bytes()) else "-"
     return [name, 2 * len(x), level, *(f"{figure:.2f}" for figure in figures), peak]
 
 
-def _our_rows(cases: dict[str, Case], n: int, rounds: int) -> Iterator[list[object]]:
+def _rows(
+    cases: dict[str, Case], peers: dict[str, Worker], lengths: list[int] | None, rounds: int
+) -> Iterator[list[object]]:
     """One after another, as the keys of all would not fit in memory."""
-    for name, case in cases.items():
-        x = _in_the_square(n)
-        x = (x.real if case.real else x) * (np.arange(len(x)) < (case.slots or n))
-        with _ours(n, x, None, case) as worker:
-            yield _row(name, worker, x, rounds, 1 + case.pair)
+    for n in sorted(lengths or [_FULL_LENGTH]):  # a peer's peak never falls
+        with _ours(n, x := _in_the_square(n)) as usual:
+            for name, case in cases.items():
+                own = (x.real if case.real else x) * (np.arange(len(x)) < (case.slots or n))
+                with _ours(n, own, None, case) as worker:
+                    yield _row(name, worker, usual, own, rounds, 1 + case.pair)
+            for name, worker in peers.items():
+                worker.setup(size_for(n), "bootstrap", x)
+                yield _row(name, worker, usual, x, rounds)
 
 
 def compare(workers: dict[str, Worker], lengths: list[int] | None, rounds: int) -> None:
-    def rows() -> Iterator[list[object]]:
-        for n in sorted(lengths or [_FULL_LENGTH]):  # a peer's peak never falls
-            yield from _our_rows(_BESIDE_PEERS, n, rounds)
-            for name, worker in workers.items():
-                worker.setup(size_for(n), "bootstrap", x := _in_the_square(n))
-                yield _row(name, worker, x, rounds)
-
-    print_table(["bootstrap", *_FIGURES], rows(), first_width=max(map(len, _BESIDE_PEERS)))
+    rows = _rows(_BESIDE_PEERS, workers, lengths, rounds)
+    print_table(["bootstrap", *_FIGURES], rows, first_width=max(map(len, _BESIDE_PEERS)))
 
 
 def by_option(workers: dict[str, Worker], lengths: list[int] | None, rounds: int) -> None:
@@ -120,7 +131,7 @@ def by_option(workers: dict[str, Worker], lengths: list[int] | None, rounds: int
         "26 bits": Case(bits=26, scale_bits=40),
         "slots=256": Case(slots=256),
     }
-    rows = (row for n in lengths or [_FULL_LENGTH] for row in _our_rows(cases, n, rounds))
+    rows = _rows(cases, {}, lengths, rounds)
     print_table(["option", *_FIGURES], rows, first_width=max(map(len, cases)))
 
 
@@ -153,7 +164,7 @@ def _rows_in_a_row(n: int) -> Iterator[list[object]]:
         for count in range(1, _IN_A_ROW + 1):
             seconds, x, products = worker.run("round"), x * y**level, level
             values, level = worker.decrypt()
-            error = largest_error(values, x, f"bootstrap {count} in a row, n={n}")
+            error = largest_error(values, x, f"bootstrap {count} in a row, n={n}", _WRONG)
             bits = mean_bits(values, x)
             yield [count, n, products, f"{seconds:.2f}", f"{bits:.2f}", f"{error:.1e}"]
 

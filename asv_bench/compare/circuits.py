@@ -37,9 +37,9 @@ def on_the_unit_circle(n: int, seed: int) -> Array:
     return slots
 
 
-def largest_error(values: Array, expected: Array, who: str) -> float:
+def largest_error(values: Array, expected: Array, who: str, most: float = _TOLERANCE) -> float:
     error = float(np.abs(values - expected).max())
-    if not error < _TOLERANCE:
+    if not error < most:
         raise Disagreement(f"{who} is off by {error:.3g} from the plain result")
     return error
 

@@ -115,7 +115,7 @@ DEEP = {
         "our bootstrap by step, on one thread and on two", [], bootstrapping.by_step
     ),
     "bootstrap-options": Deep(
-        "our bootstrap with the uniform secret, of real values, and of 1024 slots",
+        "our bootstrap with the uniform secret, at other precisions, and of fewer slots",
         [],
         bootstrapping.by_option,
     ),

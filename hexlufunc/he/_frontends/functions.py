@@ -111,7 +111,8 @@ def refresh(x: Any, levels: SupportsIndex) -> Any:
     """Return `x`, bootstrapped now if it has fewer than `levels` left, and its context can.
 
     Arrays bootstrap by themselves. But in a loop it is often cheaper to refresh the state at the
-    start of a round, with the levels that a round takes. A plain `x` comes back as it is.
+    start of a round, with the levels that a round takes. A plain `x` comes back as it is, and
+    `compile` finds the places itself.
     """
     wanted = np.array(max(min(index(levels), 2**31), 0))
     return x._apply(REFRESH, [x], wanted) if isinstance(x, Operand) else x

@@ -1,6 +1,6 @@
 """The fixed recipe, of a scheme with no `bootstrap_bits`: its primes, and their precision.
 
-docs/bootstrapping.md derives the sizes. A prime above 50 bits takes twice the time, so only the
+docs/fixed-bootstrap.md derives the sizes. A prime above 50 bits takes twice the time, so only the
 steps whose errors are amplified most have one.
 """
 
