@@ -89,6 +89,7 @@ class Plan(NamedTuple):
     errors: list[float]
     is_precise: bool
     is_assured: bool
+    is_narrow: bool = False  # its bootstraps have room for little more than the samples
 
     @property
     def keys(self) -> KeyLevels:

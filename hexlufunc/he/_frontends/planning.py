@@ -28,6 +28,7 @@ from hexlufunc.he._rlwe.choice import TooDeep
 
 MOST_LISTED = 12  # of the steps or lines in a caveat
 _INTEGER_ERROR = 1 / 4  # of an integer among floats, so that rounding gives it back
+_NARROW_MARGIN = 2  # a bootstrap's error grows with the cube, so decrypt warns sooner
 _NUDGE = 2**-49  # a result that changes much when its inputs change by this share is a rounding
 _WRAP_BITS = 20  # an integer that has wrapped round passes its limit but for a chance of 2**-20
 
@@ -211,7 +212,7 @@ def plan_approximate(
             raise _too_deep(job.options) from None
         if plan.is_precise:
             results = [plan.found.graph.nodes[x] for x in plan.found.graph.outputs]
-            output = partial(_float_output, plan.is_assured)
+            output = partial(_float_output, plan)
             return plan, list(map(output, results, goals, plan.errors))
     raise _unmet(task, plan, goals, has_atol)
 
@@ -221,11 +222,11 @@ def _limits(size: float, error: float) -> Limits:
     return Limits(*(2.0 ** ceil(log2(x)) if x else 0.0 for x in (size, error)))
 
 
-def _float_output(is_assured: bool, node: Node, goal: Goal, error: float) -> Output:
+def _float_output(plan: Plan, node: Node, goal: Goal, error: float) -> Output:
     kind, size, allowed, set_aside, approximated, has_gaps = goal
     limits = _limits(node.span.peak + allowed, allowed - set_aside)
-    if not is_assured:
-        size = min(node.span.peak, 2**MARGIN_BITS * size)
+    if not plan.is_assured:
+        size = min(node.span.peak, (_NARROW_MARGIN if plan.is_narrow else 2**MARGIN_BITS) * size)
         limits = _limits(size + allowed, max((allowed - set_aside) / 4, error))
     limits = limits._replace(error=limits.size) if has_gaps else limits
     return Output(kind, allowed, (error + approximated) * (kind in "fc"), limits)

@@ -30,6 +30,7 @@ from hexlufunc.he._compiler.passes.drafts import (
 )
 from hexlufunc.he._compiler.passes.estimates import Data, Estimator, Task
 from hexlufunc.he._compiler.passes.placement import shortest_path
+from hexlufunc.he._compiler.passes.ranges import observed
 from hexlufunc.he._compiler.passes.survey import LEAST_GUARDED_BITS, Survey, bootstrapped_at
 from hexlufunc.he._compiler.plan import Options, Plan
 from hexlufunc.he._compiler.primitives import BOOTSTRAP
@@ -46,7 +47,6 @@ _CALLS_SECONDS = 0.01  # what Python takes for one bootstrap
 _KEY_SHARE = 1e-11  # a GB of keys counts as 1% more time
 _ROUNDS = 4
 _NEAR_BITS = 2  # a precision that differs by no more leaves the best places as they are
-_ASSURANCE_BITS = 8  # that a program may pay to hold its tolerance in all the ranges
 _FINE_BITS, _PROBE_BITS = 80, 36  # one kind of error is studied while the other is this small
 
 
@@ -137,14 +137,13 @@ def _surveys(task: Task, forms: Mapping[int, list[Graph]], lengths: list[int]) -
 
 
 class _Draft:
-    """A graph with its bootstraps, and the precision that it needs for some data."""
+    """A graph with bootstraps of these bounds, and the precision that it needs for some data."""
 
     def __init__(
-        self, task: Task, survey: Survey, places: frozenset[int], kept: int, data: Data
+        self, task: Task, survey: Survey, bounds: dict[int, float], kept: int, data: Data
     ) -> None:
-        self.task, self.survey, self.places, self.data = task, survey, places, data
-        self.bounds = {x: survey.bound(x, data is Data.RANGES) for x in places}
-        self.kept, graph = kept, bootstrapped_at(survey.graph, self.bounds)
+        self.task, self.survey, self.bounds, self.data = task, survey, bounds, data
+        self.kept, graph = kept, bootstrapped_at(survey.graph, bounds)
         self.study = self._studied(at_low_levels(graph, survey.n, Refresher(_FINE_BITS, kept)))
         self.precision = self._precision()
 
@@ -182,28 +181,29 @@ class _Draft:
             graph = bootstrapped_at(self.survey.graph, self.bounds)
             self.study = self._studied(at_low_levels(graph, n, Refresher(_FINE_BITS, kept)))
         graph, scheme = self.study.worst.graph, self._scheme(precision, kept)
-        *seconds, size = _costs(scheme._design_for(*self.survey.slots_and_kind(self.places)))
+        *seconds, size = _costs(scheme._design_for(*self.survey.slots_and_kind(self.bounds)))
         left = task.options._replace(most_key_bytes=task.options.most_key_bytes - size)
         scheme, detours = keyed(self.study.worst, scheme, left)
         refresher = Refresher(precision.bits, kept, *seconds)
         model = ModelScheme(scheme.parameters, scheme.scale, None, detours, refresher)
         found = rehearse(graph, model, graph.spans)
         plan = self._studied(found).plan(scheme, found, may_assure=self.data is Data.RANGES)
+        plan = plan._replace(is_narrow=self.data is Data.SAMPLES)
         nodes = ((k, x) for k, x in enumerate(graph.nodes) if x.primitive is BOOTSTRAP)
         unproved = [k for k, x in nodes if x.span.peak > x.constants[0]]
         return plan.resting_on(unproved) if unproved else plan
 
-    def assured(self) -> Plan | None:
-        """The same for any input in the ranges, if that is proved and takes few more bits."""
-        if not (self.task.graph.is_proved and self.task.may_assure):
-            return None
-        if any(self.survey.bound(x, True) > 2**_ASSURANCE_BITS * y for x, y in self.bounds.items()):
-            return None
-        wide = _Draft(self.task, self.survey, self.places, self.kept, Data.RANGES)
-        if wide.precision.over(self.precision) <= _ASSURANCE_BITS:
-            with suppress(TooDeep):
-                return plan if (plan := wide.plan()).is_precise and plan.is_assured else None
-        return None
+    def widened(self) -> Iterator[_Draft]:
+        """For any input in the ranges, and for their corners; if a bootstrap is precise enough."""
+        task, graph = self.task, self.survey.graph
+        for data in Data.RANGES, Data.PROBES:
+            if (graph.is_proved and task.may_assure) if data is Data.RANGES else task.probes():
+                spans = graph.spans if data is Data.RANGES else observed(graph, task.probes())
+                bounds = self.survey.bounds_for(self.bounds, spans)
+                growth = max(bounds[x] / y for x, y in self.bounds.items())
+                if log2(growth) <= budget.MOST_BITS - budget.LEAST_BITS:
+                    wide = _Draft(task, self.survey, bounds, self.kept, data)
+                    yield from [wide] * (wide.precision.bits <= budget.MOST_BITS)
 
     def sources_at_fault(self) -> set[int]:
         """The places that are like the bootstrap whose errors weigh the most."""
@@ -238,16 +238,21 @@ def _planned(task: Task, surveys: Sequence[Survey], most: float) -> Plan | None:
         if not (found := _cheapest(surveys, guess, task.options)) or found[1].price[1] > 1.5 * most:
             break
         survey, placed = found
-        kept = levels_kept(survey.n, guess.scale_bits, guess.bits)
-        draft = _Draft(task, survey, placed.places, kept, Data.SAMPLES)
-        needed, is_first = draft.precision, left == _ROUNDS - 1
-        is_near = needed.over(guess) <= _NEAR_BITS and (
-            guess.over(needed) <= _NEAR_BITS or not is_first
+        kept, bounds = (
+            levels_kept(survey.n, guess.scale_bits, guess.bits),
+            {x: survey.bound(x) for x in placed.places},
         )
+        usual = _Draft(task, survey, bounds, kept, Data.SAMPLES)
+        wider = (
+            x for x in usual.widened() if left and _cheapest(surveys, x.precision, task.options)
+        )
+        draft = next(wider, usual)
+        needed, is_first = draft.precision, left == _ROUNDS - 1
+        is_near = max(needed.over(guess), guess.over(needed) * is_first) <= _NEAR_BITS
         if is_near or needed.bits > budget.MOST_BITS or not left:
             with suppress(TooDeep):
                 if (plan := draft.plan()).is_precise:
-                    return draft.assured() or plan
+                    break
         if needed.bits > budget.MOST_BITS:
             survey.places -= draft.sources_at_fault()
         bits = min(needed.bits, budget.MOST_BITS)

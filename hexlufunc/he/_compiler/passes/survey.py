@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from math import ceil, inf, log2
 
 import numpy as np
 
 from hexlufunc.he._compiler.graph import Builder, Graph, Node, rewritten
+from hexlufunc.he._compiler.intervals import Span
 from hexlufunc.he._compiler.model import ModelScheme, Refresher, usual_parameters
 from hexlufunc.he._compiler.passes.placement import Step
 from hexlufunc.he._compiler.passes.pruning import live_steps
@@ -61,7 +62,7 @@ class Survey:
         self._found = found = _rehearsed(every, n)
         # For each node, its number in that rehearsal.
         self._numbers = [*range(start), *range(start, len(every.nodes), 2)]
-        self._peaks = found.peaks, found.with_sizes(every.seen).peaks
+        self._peaks = found.with_sizes(every.seen).peaks
         self._refreshed = dict(enumerate(found.model.refreshed, start))
         self._levels = [self._levels_of(k) for k in range(len(graph.nodes))]
         self.places = self._places()
@@ -87,22 +88,28 @@ class Survey:
                 places -= {x for x in node.operands if uses[x] == 1}
         return places
 
-    def slots_and_kind(self, places: frozenset[int] | set[int]) -> tuple[int, bool]:
+    def slots_and_kind(self, places: Iterable[int]) -> tuple[int, bool]:
         return slots_and_kind([self._refreshed[x] for x in places])
 
     def _usual_bound(self, number: int) -> float:
-        node, junk = self.graph.nodes[number], self._peaks[1][self._numbers[number]]
+        node, junk = self.graph.nodes[number], self._peaks[self._numbers[number]]
         own = min(node.span.peak, _MARGIN * node.seen.peak or inf)
         return max(own, _MARGIN * junk / _JUNK, _LEAST_BOUND)
 
-    def bound(self, number: int, is_assured: bool = False) -> float:
-        """For any input in the ranges, or else for data like the samples."""
+    def bound(self, number: int) -> float:
+        """For data like the samples."""
         nodes, usual = self.graph.nodes, self._usual_bound(number)
         node = nodes[number]
-        if is_assured:
-            return max(usual, node.span.peak, self._peaks[0][self._numbers[number]] / _JUNK)
         unchecked = nodes[node.operands[0]] if node.primitive is ASSUME else node
         return max(usual, unchecked.span.peak / _GUARDED) if self.graph.alarm_limit else usual
+
+    def bounds_for(self, places: Iterable[int], spans: Sequence[Span]) -> dict[int, float]:
+        """For values of these sizes too."""
+        twice = [spans[k] for k, x in enumerate(self._levels) for _ in range(1 + bool(x))]
+        peaks = self._found.with_sizes(twice).peaks
+        return {
+            x: max(self.bound(x), spans[x].peak, peaks[self._numbers[x]] / _JUNK) for x in places
+        }
 
     def steps(self, top: int, refresher: Refresher) -> list[Step]:
         """A step's time goes as that of a key switch, at the level in its middle."""
