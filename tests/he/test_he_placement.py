@@ -1,5 +1,7 @@
 """Where a program bootstraps: beside an exhaustive search, and on real ciphertexts."""
 
+import re
+from contextlib import nullcontext
 from itertools import chain, combinations
 from math import inf
 from unittest import mock
@@ -184,3 +186,53 @@ def test_a_tolerance_beyond_any_bootstrap_is_refused_with_advice():
 @pytest.mark.parametrize("seed", range(12))
 def test_a_bootstrap_may_follow_any_step(seed):
     assert "WRONG" not in he_programs.bootstrapped_runs(seed)
+
+
+@pytest.mark.parametrize("has_bootstraps", [True, False])
+def test_an_error_that_swells_and_then_fades_counts_where_it_is_largest(has_bootstraps):
+    """The derivative of the whole is nearly 0, but an early error could flip a sign."""
+
+    def signs(x):
+        for _ in range(40):
+            x = x * (1.5 - 0.5 * x * x)
+        return x
+
+    x = np.array([1e-5, -1e-5, 2e-5, -2e-5, 0.5, -0.5, 1, -1])
+    with with_bootstraps() if has_bootstraps else nullcontext():
+        program = small(signs, x, ranges=(-1, 1), n=16)
+    assert np.abs(run(program, x) - np.sign(x)).max() < 1e-3
+
+
+def test_tiny_values_do_not_drown():
+    def function(x):
+        for _ in range(40):
+            x = 0.8e4 * x * x - 0.5e-4
+        return x
+
+    with with_bootstraps():
+        program = small(function, x := np.linspace(-6e-5, 6e-5, 8), n=16)
+    assert np.abs(run(program, x) / function(x) - 1).max() < 1e-3
+
+
+def test_values_in_the_ranges_and_far_beyond_the_examples_are_right_or_warn():
+    def damped(x):
+        for _ in range(30):
+            x = x - 0.001 * x * x * x
+        return x
+
+    with with_bootstraps():
+        program = small(damped, (x := np.linspace(-2, 2, 8)) / 13, ranges=(-2, 2), n=16)
+    with he_programs.watching() as caught:
+        assert np.abs(run(program, x) - damped(x)).max() < 1.5e-4 or caught
+
+
+def test_the_least_size_of_the_keys_that_is_advised_can_be_met():
+    x = np.linspace(-0.6, 0.6, 8)
+    with with_bootstraps():
+        with pytest.raises(ValueError, match="smallest keys") as caught:
+            small(iterated, x, key_bytes=1000)
+        least = int(re.search(r"key_bytes=(\d+)", str(caught.value))[1])
+        sizes = [
+            small(iterated, x, key_bytes=y).report.key_bytes for y in (least, 1.2 * least, None)
+        ]
+    assert sizes[0] <= least <= sizes[1] <= 1.2 * least < sizes[2]

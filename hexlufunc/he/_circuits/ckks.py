@@ -222,7 +222,7 @@ class CKKS(LeveledCKKS):
         """Make the keys that `bootstrap` needs. Secure ones take gigabytes.
 
         With `slots`, a bootstrap keeps only so many of the first slots, rounded up to a power of
-        two, and takes less time. At level 0 the other slots must be zero, or else repeat the first:
+        two, and takes less time. For the other slots
         see `bootstrap`. `compact=True` halves the keys, and costs time at each use.
         With `bootstrap_bits`, `real=True` tunes them for lone real ciphertexts.
         """
@@ -252,8 +252,8 @@ class CKKS(LeveledCKKS):
 
         Real and imaginary parts should be at most `bound` in size, and the error grows with it.
         `real=True` takes less time, and half for a batch; an imaginary part may then spoil other
-        values. With keys for fewer slots the others become zero. At level 0 they must be zero
-        already, or they spoil the rest.
+        values. With keys for fewer slots the others become zero. With no `bootstrap_bits`, at
+        level 0, they must be zero already, or they spoil the rest.
 
         `repeated=True` is for values that repeat with the period `keys.slots` instead, as an
         encoded number and a result of `sum_slots` do. They come back in every slot, from any level.

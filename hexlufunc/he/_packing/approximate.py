@@ -17,7 +17,7 @@ from math import log2
 from operator import mul
 from typing import cast
 
-from hexlufunc.he._circuits.bootstrap.choice import level_for_bound
+from hexlufunc.he._circuits.bootstrap.choice import level_for_bound, start_level
 from hexlufunc.he._circuits.linear import LinearMap
 from hexlufunc.he._circuits.polynomials import Series, evaluate, is_whole
 from hexlufunc.he._circuits.protocols import ScaledScheme
@@ -107,10 +107,12 @@ class ApproximateEvaluator(Evaluator):
                 f"them, or from CKKS.for_depth({self.depth + levels - left}) or more."
             )
         if levels > self.depth:
+            kept = start_level(self.parameters, self.scheme.scale, bits := self.keys.bootstrap_bits)
+            option = f", bootstrap_bits={bits}" * bool(bits)
             raise OutOfDepth(
                 f"This step takes {levels} levels at once, and {max(self.depth, 0)} lie between "
-                f"two bootstraps. Make the context with Context.fit(), or from CKKS.for_depth("
-                f"{levels + self.lowest}, bootstrap=True)."
+                f"two bootstraps of this bound. Make the context with Context.fit(), or from "
+                f"CKKS.for_depth({levels + self.lowest - kept}, bootstrap=True{option})."
             )
         value = self.settled(value)
         return value.followed_by(self.bootstrapped(value, self._bound, self.slots, False))

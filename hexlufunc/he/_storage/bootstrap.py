@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any, get_type_hints
 
 from hexlufunc.he._circuits.bootstrap import budget, fixed, search
-from hexlufunc.he._circuits.bootstrap.keys import BootstrapKeys
+from hexlufunc.he._circuits.bootstrap.keys import BootstrapKeys, has_rotations
 from hexlufunc.he._circuits.bootstrap.recipe import Design, Recipe
 from hexlufunc.he._rlwe.objects import ReencryptionKey, RelinKey, RotationKeys
 from hexlufunc.he._rlwe.parameters import Parameters
@@ -79,12 +79,13 @@ def build_keys(record: Record) -> BootstrapKeys:
         and design.inner == from_sparse.parameters == rotations.parameters
         and all(_differs_in_primes_alone(x, outer) for x in own)
         and (_is_fixed if design.low is None else _is_from_a_need)(outer, design)
+        and has_rotations(keys)
     ):
         raise corrupt("its keys for bootstrapping do not fit each other")
     # Keys for fewer slots have other primes than the scheme, so an insecure one accepts any.
     accepted = accepted_design(record)
     is_accepted = accepted is not None and (
-        accepted.inner == design.inner
+        accepted.sets == design.sets
         or (accepted.low is not None and not all(map(security_bits, accepted.sets)))
     )
     if not (is_accepted or record.loader.insecure):

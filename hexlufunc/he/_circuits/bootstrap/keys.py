@@ -92,10 +92,18 @@ def _rotation_levels(scheme: LeveledCKKS, design: Design) -> dict[int, int]:
     return dict(sorted(uses))
 
 
-def _low_elements(design: Design) -> list[int]:
-    shapes = outlines(design.slots, design.recipe.low_factors)
-    switches = (x.switches(design.inner.n, 0) for x in shapes)
+def _elements(design: Design, factors: int) -> list[int]:
+    switches = (x.switches(design.inner.n, 0) for x in outlines(design.slots, factors))
     return sorted({g for x in switches for g in (*x.babies, *x.others)} - {1})
+
+
+def has_rotations(keys: BootstrapKeys) -> bool:
+    """Whether it has those that the factors of a recipe from a need take."""
+    if keys.low_rotations is None:
+        return True
+    design = keys._design()
+    pairs = (keys.rotations, design.recipe.factors), (keys.low_rotations, design.recipe.low_factors)
+    return all({*own.elements} >= {*_elements(design, count)} for own, count in pairs)
 
 
 @lru_cache(maxsize=16)
@@ -138,7 +146,7 @@ def make_keys(secret_key: SecretKey, design: Design, seed: Seed, compact: bool) 
     if design.low is not None:
         low, keys._recipe = scheme_of(design.low), tuple(recipe)
         keys.low_rotations = low.rotation_keys(
-            secret_in(low, secret_key), elements=_low_elements(design), **options
+            secret_in(low, secret_key), elements=_elements(design, recipe.low_factors), **options
         )
     keys.key_id = secret_key.key_id
     return keys

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from math import isclose, pi, prod, sqrt
+from math import ceil, isclose, pi, prod, sqrt
 
 import numpy as np
 
@@ -93,7 +93,7 @@ class SlotsFirst:
         return own / prod(self._scheme.parameters.moduli[: level + 1]) * scale / self._scale
 
     def _factor_for(self, bound: float) -> float:
-        """About the bound times the ratio. `restore` can take only whole multiples of a unit."""
+        """The bound times the ratio, or a little more: `restore` takes multiples of a unit."""
         recipe, moduli = self._design.recipe, self._scheme.parameters.moduli
         level, scale = (
             self._scheme.max_level - recipe.primes - recipe.reduction.levels,
@@ -104,7 +104,7 @@ class SlotsFirst:
         unit = 2 * self._gain(
             level, scale * scale * 2 * pi * self._joining_scale
         )  # a pair halves it
-        return float(max(round(bound * 2**recipe.ratio_bits / unit), 1) * unit)
+        return float(ceil(bound * 2**recipe.ratio_bits / unit) * unit)
 
     def _real_parts(self, cts: Ciphertext) -> Ciphertext:
         """Those of two, as the parts of one. Imaginary noise would land in the other's values."""

@@ -53,6 +53,10 @@ class Bootstrapper:
         self._outer, self._scale, self._slots = ckks.parameters, ckks.scale or 1.0, keys.slots
         self._keys = copy(keys)  # which leaves out the reference to this object
         self._recipe = recipe = (design := keys._design()).recipe
+        if 0 < recipe.bits < (getattr(ckks, "bootstrap_bits", None) or 0):
+            raise ValueError(
+                f"These keys give only {recipe.bits} bits. Make them with this scheme."
+            )
         self._scheme = scheme = scheme_of(design.inner)
         self._sparse = scheme_of(design.sparse)
         self._halves_fit_in_one = keys.slots < ckks.slots

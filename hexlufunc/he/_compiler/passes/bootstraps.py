@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from functools import lru_cache
+from functools import cache, lru_cache, partial
 from math import ceil, inf, log2
 from typing import NamedTuple
 
@@ -27,6 +27,7 @@ from hexlufunc.he._compiler.passes.drafts import (
     at_low_levels,
     boundless,
     keyed,
+    price_of,
 )
 from hexlufunc.he._compiler.passes.estimates import Data, Estimator, Task
 from hexlufunc.he._compiler.passes.placement import shortest_path
@@ -65,7 +66,7 @@ class Precision(NamedTuple):
 
 
 class _Placed(NamedTuple):
-    price: tuple[float, float]  # the keys over the limit, and seconds
+    price: float
     depth: int
     places: frozenset[int]
 
@@ -100,7 +101,7 @@ def _offers(
     return {x: [np.interp(x, [*known], y) for y in columns] for x in depths}
 
 
-def _placed(survey: Survey, precision: Precision, options: Options) -> _Placed | None:
+def _placed(survey: Survey, precision: Precision, options: Options, deepest: int) -> _Placed | None:
     """At the depth that makes it cheapest."""
     n, found = survey.n, dict[int, _Placed | None]()
     offers = _offers(n, precision, survey.slots_and_kind(survey.places), options.most_bits(n))
@@ -112,11 +113,10 @@ def _placed(survey: Survey, precision: Precision, options: Options) -> _Placed |
         path = shortest_path(steps, survey.results, depth + kept, kept)
         if not (path and path.places):
             return None
-        over = max(key_bytes - options.most_key_bytes, 0)
-        return _Placed((over, path.seconds * (1 + _KEY_SHARE * key_bytes)), depth, path.places)
+        return _Placed(path.seconds * (1 + _KEY_SHARE * key_bytes), depth, path.places)
 
     def best(depths: Sequence[int]) -> _Placed | None:
-        found.update({x: at(x) for x in depths if x in offers and x not in found})
+        found.update({x: at(x) for x in depths if x in offers and x <= deepest and x not in found})
         return min(filter(None, found.values()), key=lambda x: x.price, default=None)
 
     rough = best([*offers] if len(survey.graph.nodes) <= _FEW_STEPS else _DEPTHS)
@@ -222,20 +222,21 @@ class _Draft:
 
 
 def _cheapest(
-    surveys: Sequence[Survey], precision: Precision, options: Options
+    surveys: Sequence[Survey], options: Options, deepest: int, precision: Precision
 ) -> tuple[Survey, _Placed] | None:
-    pairs = ((x, _placed(x, precision, options)) for x in surveys)
+    pairs = ((x, _placed(x, precision, options, deepest)) for x in surveys)
     return min(((x, y) for x, y in pairs if y), key=lambda x: x[1].price, default=None)
 
 
-def _planned(task: Task, surveys: Sequence[Survey], most: float) -> Plan | None:
+def _planned(task: Task, surveys: Sequence[Survey], most: float, deepest: int) -> Plan | None:
     """The places follow from the cost of a bootstrap, and that from the precision that they need.
 
     So it starts from a guess, and places them again if that was far off.
     """
     guess, plan = Precision(), None
+    cheapest = cache(partial(_cheapest, surveys, task.options, deepest))
     for left in reversed(range(_ROUNDS)):
-        if not (found := _cheapest(surveys, guess, task.options)) or found[1].price[1] > 1.5 * most:
+        if not (found := cheapest(guess)) or found[1].price > 1.5 * most:
             break
         survey, placed = found
         kept, bounds = (
@@ -243,9 +244,7 @@ def _planned(task: Task, surveys: Sequence[Survey], most: float) -> Plan | None:
             {x: survey.bound(x) for x in placed.places},
         )
         usual = _Draft(task, survey, bounds, kept, Data.SAMPLES)
-        wider = (
-            x for x in usual.widened() if left and _cheapest(surveys, x.precision, task.options)
-        )
+        wider = (x for x in usual.widened() if left and cheapest(x.precision))
         draft = next(wider, usual)
         needed, is_first = draft.precision, left == _ROUNDS - 1
         is_near = max(needed.over(guess), guess.over(needed) * is_first) <= _NEAR_BITS
@@ -260,10 +259,21 @@ def _planned(task: Task, surveys: Sequence[Survey], most: float) -> Plan | None:
     return plan
 
 
+def _within_limit(task: Task, surveys: Sequence[Survey], most: float) -> Plan | None:
+    """Ever smaller depths have smaller keys. They are the same ones, whatever the limit."""
+    plans, deepest = [], _DEPTHS[-1]
+    while plan := _planned(task, surveys, most, deepest):
+        plans.append(plan)
+        if plan.key_bytes <= task.options.most_key_bytes:
+            break
+        deepest = min(deepest, plan.found.depth) * 3 // 4
+    return min(plans, key=partial(price_of, options=task.options), default=None)
+
+
 def with_bootstraps(task: Task, forms: Mapping[int, list[Graph]], most: float) -> Plan | None:
     """None if there is no way, or none for a price below `most`. `forms` are by the length."""
     usual, longest = ([task.options.n], []) if task.options.n else _LENGTHS
-    plan = _planned(task, list(_surveys(task, forms, usual)), most)
+    plan = _within_limit(task, list(_surveys(task, forms, usual)), most)
     if plan is None and most == inf:
-        return _planned(task, list(_surveys(task, forms, longest)), most)
+        return _within_limit(task, list(_surveys(task, forms, longest)), most)
     return plan

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from enum import Enum
 from math import inf, log2
@@ -20,13 +21,16 @@ from hexlufunc.he._compiler.primitives import (
     ABSORB,
     ASSUME,
     DESCEND,
+    DOT,
     FINISH,
+    MULTIPLY,
     RESHAPE,
     SERIES,
     SETTLE,
 )
 from hexlufunc.he._compiler.rehearsal import Rehearsal
 
+_LINEAR_SHARE, _LEAST_SHARE = 1 / 8, 2**-12  # of a product's size; of its range, for that size
 _DOUBLES = 2**-52  # what encoding and decoding lose, as a share of the largest value
 
 
@@ -66,9 +70,20 @@ def _most_noise(graph: Graph, node: Node, data: Data = Data.SAMPLES) -> float:
     return float(node.constants[3 if data is Data.RANGES else 2]) if has_limits else 0
 
 
-def _watched(graph: Graph) -> list[int]:
-    """The results, and then the operands of the steps that bear only so much noise."""
-    return [*graph.outputs, *(x.operands[0] for x in graph.nodes if _most_noise(graph, x))]
+def _products(graph: Graph) -> list[int]:
+    return [k for k, x in enumerate(graph.nodes) if x.primitive in (MULTIPLY, DOT)]
+
+
+def _product_limits(graph: Graph, data: Data) -> list[float]:
+    """Derivatives tell what becomes of an error only while it is small beside the values.
+
+    Those of one line count together, as a loop's may fade to nothing.
+    """
+    nodes, sizes = [graph.nodes[k] for k in _products(graph)], defaultdict[str, float](float)
+    for x in nodes:
+        own = max(x.seen.peak, _LEAST_SHARE * x.span.peak) if data is Data.SAMPLES else x.span.peak
+        sizes[x.source] = max(sizes[x.source], own)
+    return [_LINEAR_SHARE * sizes[x.source] or inf for x in nodes]
 
 
 def times(found: Array, factor: float) -> Array:
@@ -98,11 +113,17 @@ class Estimator:
         self._task, self.limits = task, dict[Data, Array]()
         for data in Data:
             bearable = (_most_noise(task.graph, x, data) for x in task.graph.nodes)
-            self.limits[data] = np.array([*task.allowed, *filter(None, bearable)])
+            products = _product_limits(task.graph, data) if task.ranges else []
+            self.limits[data] = np.array([*task.allowed, *filter(None, bearable), *products])
         self._last: dict[Data, tuple[Array, Array]] = {}
 
+    def _watched(self, graph: Graph) -> list[int]:
+        """The results, the operands of steps that bear only so much noise, and the products."""
+        operands = (x.operands[0] for x in graph.nodes if _most_noise(graph, x))
+        return [*graph.outputs, *operands, *(_products(graph) if self._task.ranges else [])]
+
     def _estimate(self, graph: Graph, added: Sequence[Errors], data: Data) -> Array:
-        task, watched = self._task, _watched(graph)
+        task, watched = self._task, self._watched(graph)
         if data is Data.SAMPLES:
             return errors.on_samples(graph, added, task.samples, watched)
         if data is Data.PROBES and (probes := task.probes()):
@@ -149,7 +170,7 @@ class Estimator:
         def weight(part: range) -> float:
             own = [x if number in part else Errors() for number, x in enumerate(added)]
             return self.excess(
-                errors.on_samples(graph, own, samples, _watched(graph)), Data.SAMPLES
+                errors.on_samples(graph, own, samples, self._watched(graph)), Data.SAMPLES
             )
 
         suspects = range(len(graph.nodes))
