@@ -22,6 +22,7 @@ from hexlufunc.he._frontends.functions import apply, polyval, refresh, sign, sof
 from hexlufunc.he._frontends.images import avg_pool2d, conv2d, max_pool2d
 from hexlufunc.he._frontends.program import Program, Report
 from hexlufunc.he._frontends.signature import Signature
+from hexlufunc.he._onnx.reading import from_onnx
 from hexlufunc.he._rlwe.double_hoisting import Weights
 from hexlufunc.he._rlwe.matrices import EncodedMatrix
 from hexlufunc.he._rlwe.objects import (
@@ -75,6 +76,7 @@ __all__ = [
     "avg_pool2d",
     "compile",
     "conv2d",
+    "from_onnx",
     "load",
     "max_pool2d",
     "polyval",

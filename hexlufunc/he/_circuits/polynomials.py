@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import Chebyshev, Hermite, HermiteE, Laguerre, Legendre, Polynomial
+from numpy.polynomial.chebyshev import chebval
 
 from hexlufunc.he._base.types import Array
 from hexlufunc.he._circuits.protocols import ScaledScheme
@@ -23,6 +24,7 @@ _NEGLIGIBLE = 2**-50
 # A short series is written out in powers of x, to save the level that its domain would take. That
 # may cost this factor in precision.
 _SHORT, _GROWTH = 4, 2**8
+_PLAIN_BABIES, _PLAIN_BLOCK = 16, 4096  # a block of values stays in the cache
 
 
 class Series(NamedTuple):
@@ -45,6 +47,32 @@ class Series(NamedTuple):
     def as_numpy(self) -> Any:
         """The series in y."""
         return (Chebyshev if self.is_chebyshev else Polynomial)(self.coefficients)
+
+    def at(self, y: Array) -> Array:
+        """Its values in the clear."""
+        if not self.is_chebyshev or self.degree < _PLAIN_BABIES // 2 or y.size < _PLAIN_BLOCK:
+            return np.asarray(self.as_numpy()(y))
+        quotients, flat = _quotients(self.coefficients), y.ravel()
+        blocks = np.array_split(flat, len(flat) // _PLAIN_BLOCK)
+        return np.concatenate([_by_giant_steps(quotients, x) for x in blocks]).reshape(y.shape)
+
+
+def _quotients(coefficients: Array) -> Array:
+    """Row j has the short series that multiplies T_(j b), for b baby steps."""
+    rows = np.pad(coefficients, (0, -len(coefficients) % _PLAIN_BABIES)).reshape(-1, _PLAIN_BABIES)
+    for j in range(len(rows) - 1, 0, -1):
+        rows[j - 1, :0:-1] -= rows[j, 1:]
+        rows[j, 1:] *= 2
+    return rows
+
+
+def _by_giant_steps(quotients: Array, y: Array) -> Array:
+    """Most of the work is one matrix product, which makes it many times as quick as numpy's."""
+    babies, twice = np.empty((_PLAIN_BABIES + 1, len(y)), np.result_type(y, float)), 2.0 * y
+    babies[0], babies[1] = 1, y
+    for k in range(2, len(babies)):
+        np.subtract(twice * babies[k - 1], babies[k - 2], out=babies[k])
+    return np.asarray(chebval(babies[-1], quotients @ babies[:-1], tensor=False))
 
 
 def is_whole(number: complex) -> bool:

@@ -10,8 +10,9 @@ import numpy as np
 
 from hexlufunc.he._base.contents import contents_of, frozen
 from hexlufunc.he._base.types import Array, Shape
+from hexlufunc.he._circuits.polynomials import is_whole
 from hexlufunc.he._compiler.intervals import Span
-from hexlufunc.he._compiler.primitives import ALARM, ARGUMENT, Primitive
+from hexlufunc.he._compiler.primitives import ALARM, ARGUMENT, MATRIX, MULTIPLY_PLAIN, Primitive
 from hexlufunc.he._packing.evaluator import Evaluator
 from hexlufunc.he._packing.layout import Choice, Layout, fresh_layout, with_copies
 from hexlufunc.he._packing.packed import Packed
@@ -62,6 +63,13 @@ class Node(NamedTuple):
     def __str__(self) -> str:
         is_step = self.primitive is not ARGUMENT
         return f"the {self.primitive.name} at {self.source}" if is_step else "an argument"
+
+
+def is_plain_product(node: Node) -> bool:
+    """With plain values, and one that takes a level."""
+    if node.primitive is not MULTIPLY_PLAIN:
+        return node.primitive is MATRIX
+    return node.constants[0].ndim > 0 or not is_whole(node.constants[0].item())
 
 
 def argument_layout(node: Node, slots: int) -> Layout:

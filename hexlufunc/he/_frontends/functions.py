@@ -9,6 +9,7 @@ from typing import Any, SupportsIndex
 
 import numpy as np
 from numpy.polynomial import Chebyshev
+from numpy.typing import ArrayLike
 
 from hexlufunc.he._circuits.polynomials import check_series
 from hexlufunc.he._circuits.signs import sign_polynomials
@@ -92,17 +93,25 @@ def apply(f: Callable[[Any], Any], x: Any) -> Any:
         raise needs_a_program(apply) from None
 
 
-def softmax(x: Any, axis: Any = -1) -> Any:
+def softmax(x: Any, axis: Any = -1, where: ArrayLike = True) -> Any:
     """Return `exp(x)` over its sum along an axis. An encrypted `x` needs `compile`.
+
+    `where` has plain booleans. The other places count as minus infinity, as under a causal mask.
 
     >>> hx.he.softmax(np.log([1, 3]))
     array([0.25, 0.75])
     """
+    if isinstance(where, Operand):
+        raise TypeError("where= must be plain. For an encrypted mask, multiply np.exp(x) by it.")
+    is_kept = np.asarray(where, bool)
+    if not (is_kept.all() or np.broadcast_to(is_kept, np.shape(x)).any(axis).all()):
+        raise ValueError("where= must keep a place in each line.")
     if not isinstance(x, Operand):
+        x = x if is_kept.all() else np.where(is_kept, x, -inf)
         powers = np.exp(np.subtract(x, np.max(x, axis, keepdims=True)))
         return powers / powers.sum(axis, keepdims=True)
     try:
-        return norms.softmax(x, axis)
+        return norms.softmax(x, axis, is_kept)
     except NeedsRanges:
         raise needs_a_program(softmax) from None
 

@@ -10,9 +10,15 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from hexlufunc.he._base.types import Array, Shape
-from hexlufunc.he._frontends.definitions.basics import as_operand, check_entries, times_sparse
+from hexlufunc.he._frontends.definitions.basics import (
+    as_operand,
+    check_entries,
+    times_matrix,
+    times_sparse,
+)
 from hexlufunc.he._frontends.operand import Operand, as_constant
 from hexlufunc.he._packing.arithmetic import NEEDS_FLOATS
+from hexlufunc.he._packing.matrix import Matrix, turned
 
 
 def _pair(name: str, value: Any, least: int = 1) -> tuple[int, int]:
@@ -92,12 +98,14 @@ def conv2d(
     windows = _Windows(*given, _padding(padding, *given))
     grouped = kernels.reshape(groups, -1, *kernels.shape[1:])
     if isinstance(x, Operand):
-        rows = windows.places(x.shape[-3:])
-        lengths, axes = (len(kernels), *rows.shape[1:3]), range(x.ndim - 3, x.ndim)
-        check_entries(len(kernels) * rows.size // groups, "convolution")
-        columns = np.arange(np.prod(lengths)).reshape(groups, -1, 1, *lengths[1:], 1, 1)
-        rows = rows.reshape(groups, 1, -1, *rows.shape[1:])
-        y: Any = times_sparse(x, axes, lengths, rows, columns, grouped[:, :, :, None, None])
+        read = windows.places(x.shape[-2:])
+        lengths, axes = (len(kernels), *read.shape[:2]), range(x.ndim - 3, x.ndim)
+        check_entries(len(kernels) * kernels.shape[1] * read.size, "convolution")
+        entries = np.zeros((groups, *kernels.shape[1:], *grouped.shape[:2]), kernels.dtype)
+        entries[range(groups), ..., range(groups), :] = np.moveaxis(grouped, 1, -1)
+        entries = entries.reshape(x.shape[-3], -1, len(kernels))
+        places = turned(read.reshape(-1, entries.shape[1]), x.shape[-2] * x.shape[-1])
+        y: Any = times_matrix(x, Matrix(axes, lengths, entries, places))
     else:
         parts = windows.of(x.reshape(*x.shape[:-3], groups, kernels.shape[1], *x.shape[-2:]), 0)
         y = np.einsum("...gchwij,gocij->...gohw", parts, grouped, optimize=True)

@@ -13,6 +13,7 @@ from hexlufunc.he._compiler.approximation.budgets import shares
 from hexlufunc.he._compiler.approximation.expansion import expanded
 from hexlufunc.he._compiler.approximation.ideal import STEP
 from hexlufunc.he._compiler.approximation.sites import Survey
+from hexlufunc.he._compiler.approximation.tuning import tuned
 from hexlufunc.he._compiler.graph import Graph, Node
 from hexlufunc.he._compiler.passes import approximate, exact
 from hexlufunc.he._compiler.passes.drafts import MARGIN_BITS
@@ -87,6 +88,7 @@ def approximated(
     found = expanded(
         graph, survey, shares(graph, survey.sites, job.samples, bounds, allowed, all(given)), check
     )
+    found = tuned(graph, survey, found, job.samples, allowed, check)
     steps = [(graph.nodes[k], x) for k, x in survey.sites.items()]
     gaps = [
         (x.source, y.gap * y.units.max())
@@ -117,7 +119,14 @@ def approximated(
             + " decrypt warns if a value leaves one."
             * check
         )
-    return found.graph, goals, job._replace(probes=probes, may_assure=found.is_assured), caveats
+    if found.is_measured:
+        caveats.append("The errors of the approximations are measured on the examples and samples.")
+    return (
+        found.graph,
+        goals,
+        job._replace(probes=probes, may_assure=found.budget.is_assured),
+        caveats,
+    )
 
 
 def _sizes(graph: Graph, job: Job) -> list[float]:

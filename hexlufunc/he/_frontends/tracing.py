@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from copy import copy
 from dataclasses import dataclass
 from functools import lru_cache
@@ -34,7 +35,22 @@ def _file_name(path: str) -> str:
     return "".join(filter(str.isprintable, PurePath(path).name))
 
 
+_NAME: ContextVar[str] = ContextVar("name", default="")
+
+
+@contextmanager
+def steps_named(name: str) -> Iterator[None]:
+    """The steps that are traced meanwhile have this source, in place of the user's line."""
+    token = _NAME.set(name)
+    try:
+        yield
+    finally:
+        _NAME.reset(token)
+
+
 def _users_line() -> str:
+    if name := _NAME.get():
+        return name
     frame: Any = currentframe()
     while frame.f_back and frame.f_globals.get("__name__", "").startswith(_LIBRARIES):
         frame = frame.f_back

@@ -16,8 +16,9 @@ import numpy as np
 
 from hexlufunc.he._base.types import Array
 from hexlufunc.he._circuits.linear import KEPT_BYTES
-from hexlufunc.he._packing.diagonals import Diagonals, distinct
+from hexlufunc.he._packing.diagonals import Diagonals
 from hexlufunc.he._packing.evaluator import Block, Evaluator, Value
+from hexlufunc.he._packing.matrix import distinct
 from hexlufunc.he._rlwe.matrices import EncodedMatrix, count_of_runs
 
 # As a share of a giant step: a baby step, and a key for it.

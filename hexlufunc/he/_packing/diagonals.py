@@ -7,78 +7,11 @@ Secure Neural Network Inference", 2018.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
-from math import prod
-from typing import NamedTuple, TypeVar
-
 import numpy as np
 
-from hexlufunc.he._base.contents import contents_of
-from hexlufunc.he._base.types import Array, Shape
+from hexlufunc.he._base.types import Array
 from hexlufunc.he._packing.layout import Layout
-
-T = TypeVar("T")
-
-
-class Matrix(NamedTuple):
-    """It takes the elements along some `axes`, in C order, to new axes of these `lengths`.
-
-    A dense one has all its `entries`. A sparse one has those at the rising flat `places`.
-    """
-
-    axes: range
-    lengths: Shape
-    entries: Array
-    places: Array | None = None
-
-    @property
-    def width(self) -> int:
-        return prod(self.lengths)
-
-    def result_shape(self, shape: Shape) -> Shape:
-        return (*shape[: self.axes.start], *self.lengths, *shape[self.axes.stop :])
-
-    @property
-    def result_axes(self) -> range:
-        return range(self.axes.start, self.axes.start + len(self.lengths))
-
-    def _nonzero(self) -> tuple[Array, Array]:
-        found = np.flatnonzero(self.entries)
-        return np.divmod(found if self.places is None else self.places[found], self.width or 1)
-
-    def nonzero(self) -> tuple[Array, Array]:
-        """The row and the column of each entry that is not zero."""
-        return self._nonzero() if self.places is None else self.derived("nonzero", self._nonzero)
-
-    def at(self, rows: Array, columns: Array) -> Array:
-        wanted = rows * self.width + columns
-        if self.places is None:
-            return np.asarray(self.entries.take(wanted))
-        values, order = np.zeros(len(wanted), self.entries.dtype), np.argsort(wanted)
-        if len(self.places):  # a search in order stays in the cache
-            found = np.searchsorted(self.places, wanted := wanted[order]).clip(
-                max=len(self.places) - 1
-            )
-            values[order] = np.where(self.places[found] == wanted, self.entries[found], 0)
-        return values
-
-    def key(self) -> Hashable:
-        places = None if self.places is None else contents_of(self.places)
-        return self.lengths, self.entries.dtype.char, contents_of(self.entries), places
-
-    def derived(self, key: Hashable, make: Callable[[], T]) -> T:
-        """Worked out once, if its arrays are frozen."""
-        places = None if self.places is None else contents_of(self.places)
-        own = self.lengths, self.entries.dtype.char, places, key
-        return contents_of(self.entries).derived(own, make)
-
-
-def distinct(numbers: Array) -> Array:
-    """`np.unique` of those that are not negative, which needs no sort if they are few."""
-    if numbers.max(initial=0) <= 8 * numbers.size:
-        return np.flatnonzero(np.bincount(numbers))
-    ordered = np.sort(numbers)  # far quicker than numpy's hashing
-    return np.asarray(ordered[np.diff(ordered, prepend=-1) > 0])
+from hexlufunc.he._packing.matrix import Matrix, distinct
 
 
 class Diagonals:
@@ -108,14 +41,14 @@ class Diagonals:
 
         Each target has one at least.
         """
-        rows, columns = self.matrix.nonzero()
         (sources, read), (targets, written) = (
             np.divmod(x.places().ravel(), self._slots) for x in (self.old, self.new)
         )
         sizes = self.new.tiles, self.old.tiles, 2 * self._reach
-        numbers = (sources * sizes[2] + (read & self._moved))[rows]
-        numbers += (targets * sizes[1] * sizes[2] + self._reach - (written & self._moved))[columns]
-        numbers = distinct(numbers)
+        numbers = self.matrix.sums(
+            sources * sizes[2] + (read & self._moved),
+            targets * sizes[1] * sizes[2] + self._reach - (written & self._moved),
+        )
         empty = np.flatnonzero(
             np.bincount(numbers // (sizes[1] * sizes[2]), minlength=sizes[0]) == 0
         )

@@ -19,7 +19,6 @@ import numpy as np
 from hexlufunc.he._base.types import Array, Shape
 from hexlufunc.he._circuits.linear import LinearMap, sparse_diagonals
 from hexlufunc.he._packing.arithmetic import aligned_bits, combined, without_mutual_junk
-from hexlufunc.he._packing.diagonals import Matrix
 from hexlufunc.he._packing.evaluator import Evaluator, Value
 from hexlufunc.he._packing.layout import (
     Bits,
@@ -32,6 +31,7 @@ from hexlufunc.he._packing.layout import (
     slot_of,
     take_bits,
 )
+from hexlufunc.he._packing.matrix import Matrix
 from hexlufunc.he._packing.packed import Packed, cleaned, folded, grouped, spread, summed
 from hexlufunc.he._packing.products import contracted
 

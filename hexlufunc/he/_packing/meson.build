@@ -9,6 +9,7 @@ py.install_sources(
   'exact.py',
   'keyring.py',
   'layout.py',
+  'matrix.py',
   'packed.py',
   'products.py',
   'replies.py',

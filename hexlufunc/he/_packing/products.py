@@ -18,11 +18,10 @@ from math import prod
 import numpy as np
 
 from hexlufunc.he._base.contents import frozen
-from hexlufunc.he._base.types import Array
 from hexlufunc.he._circuits.linear import Computed, LinearMap
 from hexlufunc.he._packing.arithmetic import plain
 from hexlufunc.he._packing.bands import Bands
-from hexlufunc.he._packing.diagonals import Diagonals, Matrix
+from hexlufunc.he._packing.diagonals import Diagonals
 from hexlufunc.he._packing.evaluator import Evaluator, Value
 from hexlufunc.he._packing.layout import (
     Bits,
@@ -34,6 +33,7 @@ from hexlufunc.he._packing.layout import (
     natural_bits,
     take_bits,
 )
+from hexlufunc.he._packing.matrix import Matrix
 from hexlufunc.he._packing.packed import Packed, folded, resolved, spread
 
 MATRIX_METHODS = (
@@ -60,14 +60,6 @@ def _nearest_bits(layout: Layout, axis: int, length: int) -> Bits:
     return tuple(next((x for x in runs if not x or x[-1] - x[0] < wanted), runs[-1]))
 
 
-def _last_rows(matrix: Matrix) -> Array:
-    """For each element of the result, the last that it depends on."""
-    rows, columns = matrix.nonzero()
-    found = np.zeros(matrix.width, np.int64)
-    np.maximum.at(found, columns, rows)
-    return found.reshape(matrix.lengths)
-
-
 def _following_bits(layout: Layout, matrix: Matrix, pools: tuple[int, ...]) -> list[Bits]:
     """Each element stays near those that it depends on, as in a strided convolution.
 
@@ -76,7 +68,7 @@ def _following_bits(layout: Layout, matrix: Matrix, pools: tuple[int, ...]) -> l
     if not prod(layout.shape) * matrix.width:
         return [()] * len(matrix.lengths)
     old = layout.of_axes(matrix.axes)
-    places = old.places().take(matrix.derived("last rows", partial(_last_rows, matrix)))
+    places = old.places().take(matrix.derived("last rows", matrix.last_rows))
     free, found = old.owned, {}
     for axis in reversed(range(places.ndim)):
         middle = tuple(

@@ -9,9 +9,9 @@ import numpy as np
 
 from hexlufunc.he._base.contents import contents_of
 from hexlufunc.he._base.types import Array
-from hexlufunc.he._packing.diagonals import Matrix, distinct
 from hexlufunc.he._packing.evaluator import Evaluator
 from hexlufunc.he._packing.layout import Choice, Layout, View, bits_for, bits_of, slot_of
+from hexlufunc.he._packing.matrix import Matrix, distinct
 from hexlufunc.he._packing.packed import Packed, as_view, cleaned, grouped
 from hexlufunc.he._packing.products import contracted
 

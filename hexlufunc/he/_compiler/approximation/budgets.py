@@ -28,12 +28,14 @@ _LARGEST_GAIN = 2.0**20  # where the samples give none
 class Shares(NamedTuple):
     """The error that each site may have; and by site and by result, its gain on the samples.
 
-    If it `is_assured`, those errors are small enough for all inputs in the ranges.
+    If it `is_assured`, those errors are small enough for all inputs in the ranges. `loosest` has
+    those that a site may have however small the results' errors are measured to be.
     """
 
     errors: dict[int, float]
     gains: Array
     is_assured: bool
+    loosest: dict[int, float]
 
 
 def _tangent(node: Node, xs: list[Interval], errors: list[Array], is_of_a_step: Array) -> Array:
@@ -113,6 +115,12 @@ def _on_sample(graph: Graph, sample: Sample) -> Callable[[int, Node, list[Interv
     return values
 
 
+def _is_watched(node: Node, site: Site) -> bool:
+    """Whether an alarm sounds at whichever end errors push its operand out."""
+    is_open = node.primitive is RAMP or not any(site.proved_ends)
+    return node.primitive is not STEP and site.is_observed and is_open
+
+
 def shares(
     graph: Graph,
     sites: Mapping[int, Site],
@@ -123,7 +131,7 @@ def shares(
 ) -> Iterator[Shares]:
     """The safer first. The sites that reach a result, or a later site, share its limit equally."""
     if not sites:
-        yield Shares({}, np.zeros((0, len(allowed))), True)
+        yield Shares({}, np.zeros((0, len(allowed))), True, {})
         return
     later = [(graph.nodes[k].operands[0], x.slack) for k, x in sites.items() if x.slack]
     watched, limits = [*graph.outputs, *(k for k, _ in later)], [*allowed, *(x for _, x in later)]
@@ -136,11 +144,19 @@ def shares(
     likely = np.minimum(worst, np.where(usual > 0, margins * usual, _LARGEST_GAIN))
     is_exact = np.array([graph.nodes[k].kind == "i" for k in watched])
     is_cheap = np.array([[has_own_ranges or graph.nodes[k].primitive is not RAMP] for k in sites])
+    is_firm = is_exact.copy()
+    is_firm[len(allowed) :] = [
+        not _is_watched(graph.nodes[k], x) for k, x in sites.items() if x.slack
+    ]
+    is_step = [graph.nodes[k].primitive is STEP for k in sites]
     for takes_bound in is_exact | (is_cheap & (worst <= _AFFORDABLE * usual)), is_exact:
         gains = np.maximum(usual, np.where(takes_bound, worst, likely))
         with np.errstate(divide="ignore", invalid="ignore"):
             each = np.where(
                 gains > 0, np.divide(limits, gains * np.count_nonzero(gains, axis=0)), np.inf
             )
-        errors = dict(zip(sites, each.min(axis=1).tolist(), strict=True))
-        yield Shares(errors, usual[:, : len(allowed)], bool((gains >= worst).all()))
+        errors, loosest = (
+            dict(zip(sites, each.min(axis=1, where=x, initial=np.inf).tolist(), strict=True))
+            for x in (np.True_, is_firm | np.c_[is_step])
+        )
+        yield Shares(errors, usual[:, : len(allowed)], bool((gains >= worst).all()), loosest)

@@ -31,7 +31,8 @@ class Expanded(NamedTuple):
 
     graph: Graph
     errors: list[float]
-    is_assured: bool  # as in `Shares`
+    budget: Shares
+    is_measured: bool = False
 
 
 def _terms(node: Node) -> int:
@@ -115,6 +116,12 @@ def _factors(graph: Graph) -> dict[int, float]:
     return found
 
 
+def largest_errors(graph: Graph, survey: Survey) -> dict[int, float]:
+    """By site, whatever the budget."""
+    sizes = (1 if graph.nodes[k].primitive is STEP else survey.spans[k].peak for k in survey.sites)
+    return {k: _LARGEST_ERROR * (x or 1) for k, x in zip(survey.sites, sizes, strict=True)}
+
+
 def expanded(graph: Graph, survey: Survey, budgets: Iterable[Shares], has_alarm: bool) -> Expanded:
     """For the first budget that can be met. If there is an alarm, it is the last output."""
     *others, last = budgets
@@ -126,10 +133,7 @@ def expanded(graph: Graph, survey: Survey, budgets: Iterable[Shares], has_alarm:
 
 def _expanded(graph: Graph, survey: Survey, budget: Shares, has_alarm: bool) -> Expanded:
     nodes, sites, factors = graph.nodes, survey.sites, _factors(graph)
-    errors, gains, is_assured = budget
-    for number in sites:
-        size = 1 if nodes[number].primitive is STEP else survey.spans[number].peak
-        errors[number] = min(errors[number], _LARGEST_ERROR * (size or 1))
+    errors = {k: min(x, budget.errors[k]) for k, x in largest_errors(graph, survey).items()}
     terms = sum(_terms(nodes[k]) for k, x in sites.items() if x.is_observed and has_alarm)
     alarms: list[int] = []
     # Imaginary noise matters if a sign follows an approximation, or one of floats precedes it.
@@ -164,6 +168,6 @@ def _expanded(graph: Graph, survey: Survey, budget: Shares, has_alarm: bool) -> 
     found = rewritten(graph, rewrite)
     return Expanded(
         found._replace(outputs=(*found.outputs, *alarms)),
-        (np.array([*errors.values()]) @ gains).tolist(),
-        is_assured,
+        (np.array([*errors.values()]) @ budget.gains).tolist(),
+        budget._replace(errors=errors),
     )

@@ -9,5 +9,6 @@ py.install_sources(
   'series.py',
   'sites.py',
   'terms.py',
+  'tuning.py',
   subdir: 'hexlufunc/he/_compiler/approximation',
 )

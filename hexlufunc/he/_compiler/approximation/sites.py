@@ -72,6 +72,8 @@ def _values(graph: Graph, samples: Sequence[Sample], numbers: set[int]) -> dict[
             for number, values in enumerate(graph.plain(inputs)):
                 if number in numbers and sum(x.size for x in found[number]) < _KEPT_VALUES:
                     found[number].append(values)
+            if all(sum(x.size for x in parts) >= _KEPT_VALUES for parts in found.values()):
+                break
     return {number: np.concatenate(parts, axis=-1) for number, parts in found.items() if parts}
 
 

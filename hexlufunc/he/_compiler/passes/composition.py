@@ -29,7 +29,7 @@ from hexlufunc.he._compiler.primitives import (
     as_matrix,
     summed_axes,
 )
-from hexlufunc.he._packing.diagonals import Matrix
+from hexlufunc.he._packing.matrix import Matrix
 
 MOVES = (SELECT, RESHAPE, TRANSPOSE)
 LINEAR = (*MOVES, ADD, SUBTRACT, NEGATIVE, ADD_PLAIN, MULTIPLY_PLAIN, MATRIX, SUM)
@@ -102,12 +102,12 @@ def batch_axes(graph: Graph) -> int:
 
 def _of_matrix(matrix: Matrix, shape: Shape, batch: int) -> _Terms:
     before, behind = prod(shape[batch : matrix.axes.start]), prod(shape[matrix.axes.stop :])
+    _check(before * matrix.count * behind)
     rows, columns = matrix.nonzero()
-    _check(before * len(rows) * behind)
     first, last = np.arange(before)[:, None, None], np.arange(behind)
     ins = (first * prod(shape[k] for k in matrix.axes) + rows[:, None]) * behind + last
     outs = (first * matrix.width + columns[:, None]) * behind + last
-    entries = np.broadcast_to(matrix.entries[matrix.entries != 0][:, None], ins.shape)
+    entries = np.broadcast_to(matrix.at(rows, columns)[:, None], ins.shape)
     return _Terms(outs.ravel(), ins.ravel(), entries.ravel())
 
 

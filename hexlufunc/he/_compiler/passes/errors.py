@@ -34,6 +34,7 @@ _SAFETY = 1.3
 _FEWEST_TRIALS, _MOST_TRIALS = 4, 48
 _TRIAL_ELEMENTS = 2**23  # over all steps and trials, unless that allows too few
 _KEPT_ELEMENTS = 2**24
+_SAMPLED_ELEMENTS, _FEWEST_SAMPLES = 2**25, 16  # a larger study takes evenly spaced samples
 
 
 def _elements(graph: Graph) -> int:
@@ -213,6 +214,8 @@ def on_samples(
     if len(samples) == 1:
         inputs = list(map(Interval.point, next(batches(graph, samples))))
         return _Study(graph, added).largest(_in_turn(graph, inputs), watched)
+    most = max(_SAMPLED_ELEMENTS // (_elements(graph) + 1), _FEWEST_SAMPLES)
+    samples = samples[:: -(-len(samples) // most)]
     repeated = list(islice(cycle(samples), max(trial_count(graph), len(samples))))
     runs = (
         (_Values(list(map(Interval.point, x))), x[0].shape[-1]) for x in batches(graph, repeated)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from enum import Enum
-from math import inf, log2
+from math import inf, log2, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -63,9 +63,15 @@ class Data(Enum):
 
 
 def _most_noise(graph: Graph, node: Node, data: Data = Data.SAMPLES) -> float:
-    """Or 0. A polynomial of degree d bends within 1 / d**2, and its derivative tells no more."""
+    """Or 0. A polynomial of degree d bends within 1 / d**2, and its derivative tells no more.
+
+    Away from the ends a Chebyshev series bends only within sqrt(1 - x**2) / d, by Bernstein's
+    inequality.
+    """
     if node.primitive is SERIES:
-        return max(graph.nodes[node.operands[0]].seen.peak, 1) / len(node.constants[0]) ** 2 / 8
+        peak, count = graph.nodes[node.operands[0]].seen.peak, len(node.constants[0])
+        is_inside = data is Data.SAMPLES and bool(node.constants[1]) and peak < 1
+        return max(max(peak, 1) / count, is_inside and sqrt(1 - peak**2) / 2) / count / 8
     has_limits = node.primitive in (ASSUME, ABSORB)
     return float(node.constants[3 if data is Data.RANGES else 2]) if has_limits else 0
 

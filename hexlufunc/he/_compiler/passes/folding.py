@@ -2,28 +2,28 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from math import prod
 
 import numpy as np
 
 from hexlufunc.he._base.types import Array, Shape
-from hexlufunc.he._circuits.polynomials import is_whole
-from hexlufunc.he._compiler.graph import Builder, Graph, Node, rewritten
+from hexlufunc.he._compiler.graph import Builder, Graph, Node, is_plain_product, rewritten
 from hexlufunc.he._compiler.passes.pruning import without_dead_steps
+from hexlufunc.he._compiler.passes.units import with_units_chosen
 from hexlufunc.he._compiler.primitives import (
     ADD,
     ADD_PLAIN,
     MATRIX,
     MULTIPLY_PLAIN,
     NEGATIVE,
-    RESHAPE,
-    SELECT,
-    SERIES,
     SUBTRACT,
     SUM,
-    TRANSPOSE,
     Primitive,
+    as_constants,
+    as_matrix,
 )
+from hexlufunc.he._packing.matrix import Matrix
 
 _DEEPEST = 8  # steps that a factor passes, so that the time stays in step with the graph
 
@@ -32,10 +32,8 @@ class _NoFold(Exception):
     """This rewrite does not apply. What it has added is dead."""
 
 
-def _combined(operator: np.ufunc, a: Array, b: Array) -> Array:
-    """Unless it would overflow, or take more room than the two."""
-    if operator is not np.matmul and prod(np.broadcast_shapes(a.shape, b.shape)) > a.size + b.size:
-        raise _NoFold
+def _checked(operator: Callable[[Array, Array], Array], a: Array, b: Array) -> Array:
+    """Unless it would overflow."""
     with np.errstate(all="ignore"):
         result, sizes = np.asarray(operator(a, b)), operator(abs(a * 1.0), abs(b * 1.0))
     if not np.all(sizes < (2.0**62 if result.dtype.kind == "i" else np.inf)):
@@ -43,29 +41,26 @@ def _combined(operator: np.ufunc, a: Array, b: Array) -> Array:
     return result
 
 
-def _along(values: Array, shape: Shape, axis: int) -> Array:
-    """As a vector for that axis, if they vary along no other."""
+def _combined(operator: np.ufunc, a: Array, b: Array) -> Array:
+    """Unless it would take more room than the two."""
+    if prod(np.broadcast_shapes(a.shape, b.shape)) > a.size + b.size:
+        raise _NoFold
+    return _checked(operator, a, b)
+
+
+def _along(values: Array, shape: Shape, axes: range) -> Array:
+    """In the shape of these axes, if they vary along no other."""
     padded = (1,) * (len(shape) - values.ndim) + values.shape
-    if len(padded) > len(shape) or padded[axis] not in (1, shape[axis]):
+    own = padded[axes.start : axes.stop]
+    if np.broadcast_shapes(shape, padded) != shape or values.size != prod(own):
         raise _NoFold
-    if values.size != padded[axis]:
+    return np.broadcast_to(values.reshape(own), shape[axes.start : axes.stop])
+
+
+def _entries_times(matrix: Matrix, factors: Array, of_rows: bool) -> Array:
+    if (own := matrix.by_entry(factors, of_rows)) is None:
         raise _NoFold
-    return np.broadcast_to(values.ravel(), shape[axis])
-
-
-def _is_dense_on_one_axis(node: Node) -> bool:
-    return node.primitive is MATRIX and node.constants[0].ndim == 2 and not node.constants[1].ndim
-
-
-def is_plain_product(node: Node) -> bool:
-    """With plain values, and one that takes a level."""
-    return node.primitive is MATRIX or (
-        node.primitive is MULTIPLY_PLAIN and _takes_a_level(node.constants[0])
-    )
-
-
-def _takes_a_level(factor: Array) -> bool:
-    return factor.ndim > 0 or not is_whole(factor.item())
+    return _combined(np.multiply, matrix.entries, own)
 
 
 class _Folder:
@@ -103,10 +98,10 @@ class _Folder:
             if self._own(first).primitive is primitive:
                 both = _combined(operator, before.constants[0], values)
                 return self._add(primitive, before.operands[0], both)
-            if primitive is MULTIPLY_PLAIN and _takes_a_level(values):
+            if primitive is MULTIPLY_PLAIN and (values.ndim or values.imag):
                 return self._scaled(first, values, _DEEPEST)
-        elif _is_dense_on_one_axis(node):
-            return self._through_matrix(first, *node.constants)
+        elif primitive is MATRIX:
+            return self._through_matrix(first, as_matrix(*node.constants))
         elif (
             primitive is SUM and (before := self._own(first, MULTIPLY_PLAIN)).constants[0].ndim == 0
         ):
@@ -120,44 +115,38 @@ class _Folder:
         primitive, operands, constants, shape, *_ = node = self._own(number)
         if not depth or np.broadcast_shapes(shape, factor.shape) != shape:
             raise _NoFold
-        if _is_dense_on_one_axis(node):
-            factor = _along(factor, shape, int(constants[1]))
-        elif primitive is MULTIPLY_PLAIN and _takes_a_level(constants[0]):
-            pass
-        elif primitive not in (MATRIX, SERIES) or factor.ndim or not factor:
-            return self._scaled_operands(node, factor, depth - 1)
-        scaled = _combined(np.multiply, constants[0], factor)
-        if primitive is SERIES and not scaled[-1]:
-            raise _NoFold
-        return self._add(primitive, operands[0], scaled, *constants[1:])
-
-    def _scaled_operands(self, node: Node, factor: Array, depth: int) -> int:
-        constants = node.constants
-        if node.primitive is ADD_PLAIN:
+        if primitive is MATRIX:
+            matrix = as_matrix(*constants)
+            entries = _entries_times(matrix, _along(factor, shape, matrix.result_axes), False)
+            return self._add(MATRIX, operands[0], entries, *constants[1:])
+        if primitive in (ADD_PLAIN, MULTIPLY_PLAIN):
             constants = (_combined(np.multiply, constants[0], factor),)
-        elif node.primitive not in (ADD, SUBTRACT, NEGATIVE) and (
-            factor.ndim or node.primitive not in (SUM, RESHAPE, SELECT, TRANSPOSE)
-        ):
+        if is_plain_product(node):
+            return self._add(primitive, operands[0], *constants)
+        if primitive not in (ADD, ADD_PLAIN, SUBTRACT, NEGATIVE):
             raise _NoFold
-        operands = [self._scaled(x, factor, depth) for x in node.operands]
-        return self._new.add(node.primitive, operands, *constants, source=node.source)
+        scaled = [self._scaled(x, factor, depth - 1) for x in operands]
+        return self._new.add(primitive, scaled, *constants, source=node.source)
 
-    def _through_matrix(self, number: int, matrix: Array, *given: Array) -> int:
+    def _through_matrix(self, number: int, matrix: Matrix) -> int:
         """`(x * a + b) @ W` is `x @ (a W) + b @ W`."""
-        node, axis = self._own(number, MULTIPLY_PLAIN, ADD_PLAIN), int(given[0])
-        vector = _along(node.constants[0], node.shape, axis)
+        node = self._own(number, MULTIPLY_PLAIN, ADD_PLAIN)
+        values = _along(node.constants[0], node.shape, matrix.axes)
         if self._new.nodes[(operand := node.operands[0])].shape != node.shape:
             raise _NoFold
         if node.primitive is MULTIPLY_PLAIN:
-            return self._add(
-                MATRIX, operand, _combined(np.multiply, matrix, vector[:, None]), *given
-            )
+            scaled = matrix._replace(entries=_entries_times(matrix, values, True))
+            return self._add(MATRIX, operand, *as_constants(scaled))
         self._own(operand, MULTIPLY_PLAIN)
-        addend = _combined(np.matmul, vector, matrix).reshape(
-            -1, *[1] * len(node.shape[axis + 1 :])
-        )
-        return self._add(ADD_PLAIN, self._through_matrix(operand, matrix, *given), addend)
+        line = values.reshape(1, -1)
+        addend = _checked(lambda x, y: matrix._replace(entries=y).after(x), line, matrix.entries)
+        addend = addend.reshape(matrix.lengths + (1,) * len(node.shape[matrix.axes.stop :]))
+        return self._add(ADD_PLAIN, self._through_matrix(operand, matrix), addend)
 
 
 def with_constants_folded(graph: Graph) -> Graph:
-    return without_dead_steps(rewritten(graph, _Folder(graph)))
+    def folded(graph: Graph) -> Graph:
+        return without_dead_steps(rewritten(graph, _Folder(graph)))
+
+    scaled = with_units_chosen(graph := folded(graph))
+    return graph if scaled is graph else folded(scaled)

@@ -14,9 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hexlufunc.he._base.types import Array
-from hexlufunc.he._compiler.graph import Builder, Graph, Node, rewritten
+from hexlufunc.he._compiler.graph import Builder, Graph, Node, is_plain_product, rewritten
 from hexlufunc.he._compiler.passes.composition import LINEAR, MOVES, TooLarge, batch_axes, composed
-from hexlufunc.he._compiler.passes.folding import is_plain_product
 from hexlufunc.he._compiler.passes.layouts import placings
 from hexlufunc.he._compiler.passes.levels import with_results_at
 from hexlufunc.he._compiler.passes.pruning import without_dead_steps
@@ -30,7 +29,7 @@ from hexlufunc.he._compiler.primitives import (
     SUM,
     as_constants,
 )
-from hexlufunc.he._packing.diagonals import Matrix
+from hexlufunc.he._packing.matrix import Matrix
 
 _LAYOUTS = 2  # that each form of a region is rehearsed in
 _MOST_REHEARSED = 2**19  # elements of a batch; a larger one will lie in the slots, and not move
@@ -141,7 +140,7 @@ def _cheaper(alone: Graph, n: int, is_result: bool, verdicts: dict[Hashable, boo
     except TooLarge:
         return None
     if prod(shape[:batch]) > 1 and prod(shape) > _MOST_REHEARSED:
-        return fused if np.count_nonzero(matrix.entries) <= products else None
+        return fused if matrix.count <= products else None
     if key not in verdicts:
         verdicts[key] = _price(alone, n, is_result, _price(fused, n, is_result, inf)) == inf
     return fused if verdicts[key] else None

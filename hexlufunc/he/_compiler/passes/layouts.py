@@ -11,10 +11,9 @@ from functools import partial
 from math import ceil, inf, prod
 from typing import NamedTuple, TypeVar
 
-from hexlufunc.he._compiler.graph import Graph, Node, argument_layout
+from hexlufunc.he._compiler.graph import Graph, Node, argument_layout, is_plain_product
 from hexlufunc.he._compiler.model import ModelScheme, usual_parameters
 from hexlufunc.he._compiler.passes.axes import Layouts, argument_layouts
-from hexlufunc.he._compiler.passes.folding import is_plain_product
 from hexlufunc.he._compiler.passes.keys import KEY_BYTE
 from hexlufunc.he._compiler.primitives import (
     CLEAR,

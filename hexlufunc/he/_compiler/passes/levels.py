@@ -7,8 +7,7 @@ from math import ceil, floor, inf
 import numpy as np
 
 from hexlufunc.he._base.contents import frozen
-from hexlufunc.he._compiler.graph import Builder, Graph, Node, rewritten
-from hexlufunc.he._compiler.passes.folding import is_plain_product
+from hexlufunc.he._compiler.graph import Builder, Graph, Node, is_plain_product, rewritten
 from hexlufunc.he._compiler.passes.pruning import without_dead_steps, without_repeated_steps
 from hexlufunc.he._compiler.primitives import (
     ADD_PLAIN,

@@ -19,5 +19,6 @@ py.install_sources(
   'pruning.py',
   'ranges.py',
   'survey.py',
+  'units.py',
   subdir: 'hexlufunc/he/_compiler/passes',
 )

@@ -122,7 +122,7 @@ def _series_shape(shapes: Sequence[Shape], coefficients: Array, basis: Array) ->
 def _steepest(x: Interval, coefficients: Array, basis: Array) -> Array:
     """The polynomial's value at a point, or its largest in an interval."""
     series = _series(coefficients, basis)
-    return series.as_numpy()(x.low) if x.low is x.high else x.through(series).extreme
+    return series.at(x.low) if x.low is x.high else x.through(series).extreme
 
 
 def _series_tangent(xs: Sequence[Interval], errors: Sequence[Array], *given: Array) -> Array:
@@ -132,8 +132,10 @@ def _series_tangent(xs: Sequence[Interval], errors: Sequence[Array], *given: Arr
 
 def _basis_size(x: Interval, degree: int, basis: Array) -> Array:
     """About the root of the sum of the squares of the basis polynomials, up to this degree."""
-    last = _series(np.append(np.zeros(degree), 1), basis).as_numpy()
-    return np.asarray(np.hypot(last(np.maximum(np.abs(x.extreme), 1)), np.sqrt(degree)))
+    size = np.maximum(np.abs(x.extreme), 1.0)
+    size = size if size.max(initial=1) > 1 else np.ones(1)
+    last = np.cosh(degree * np.arccosh(size)) if basis else size**degree
+    return np.broadcast_to(np.hypot(last, np.sqrt(degree)), x.low.shape)
 
 
 def _series_inner_gain(xs: Sequence[Interval], coefficients: Array, basis: Array) -> Array:
@@ -154,7 +156,7 @@ SERIES = Primitive(
     "series",
     "ni",
     _series_shape,
-    plain=lambda xs, *given: _series(*given).as_numpy()(xs[0]),
+    plain=lambda xs, *given: _series(*given).at(xs[0]),
     interval=lambda xs, *given: xs[0].through(_series(*given)),
     tangent=_series_tangent,
     gain=lambda xs, *given: _basis_size(xs[0], len(given[0]) - 1, given[1]),

@@ -2,7 +2,7 @@
 
 The constants are its entries; an axis, or the start and the stop of several; the length or the
 lengths that take their place; and the entries' places. A dense matrix has two axes of entries, and
-no places. A sparse one is as in `Matrix`.
+no places. The other forms are as in `Matrix`.
 """
 
 from __future__ import annotations
@@ -13,7 +13,6 @@ from math import prod
 
 import numpy as np
 
-from hexlufunc.he._base.contents import contents_of
 from hexlufunc.he._base.types import Array, Shape
 from hexlufunc.he._compiler.intervals import Interval
 from hexlufunc.he._compiler.primitives.record import (
@@ -21,10 +20,8 @@ from hexlufunc.he._compiler.primitives.record import (
     only_shape,
     require,
 )
-from hexlufunc.he._packing.diagonals import Matrix
+from hexlufunc.he._packing.matrix import Matrix
 from hexlufunc.he._packing.products import MATRIX_METHODS, contracted, matrix_choices
-
-_TERMS_AT_ONCE = 2**19
 
 
 def as_matrix(entries: Array, axes: Array, lengths: Array, places: Array) -> Matrix:
@@ -41,14 +38,27 @@ def as_constants(matrix: Matrix) -> tuple[Array, Array, Array, Array]:
     return matrix.entries, axes, lengths, places
 
 
+def _check_windows(matrix: Matrix, old: Sequence[int], places: Array) -> None:
+    """No two taps link the same two pixels, and none feeds a pixel twice."""
+    channels, taps, new = matrix.entries.shape
+    require(old and matrix.lengths and matrix.entries.size and matrix.width)
+    require((channels, new, prod(old[1:]), taps) == (old[0], matrix.lengths[0], *places.shape))
+    require(places.size and -1 <= places.min() <= int(places.max()) < prod(matrix.lengths[1:]))
+    for lines in map(np.sort, (places, places.T)):
+        require(((np.diff(lines) > 0) | (lines[:, 1:] < 0)).all())
+
+
 def _shape(shapes: Sequence[Shape], entries: Array, axes: Array, *given: Array) -> Shape:
     (lengths, places), shape = given, only_shape(shapes)
-    require(axes.shape in ((), (2,)) and lengths.ndim == axes.ndim and places.ndim == 1)
+    require(axes.shape in ((), (2,)) and lengths.ndim == axes.ndim)
+    require(places.ndim == (2 if entries.ndim == 3 else 1))
     matrix = as_matrix(entries, axes, lengths, places)
     require(0 <= matrix.axes.start <= matrix.axes.stop <= len(shape) and (lengths >= 0).all())
     height = prod(shape[k] for k in matrix.axes)
     if entries.ndim == 2:
         require(entries.shape == (height, matrix.width))
+    elif matrix.is_windowed:
+        _check_windows(matrix, [shape[k] for k in matrix.axes], places)
     else:
         require(entries.shape == places.shape and (np.diff(places, prepend=-1) > 0).all())
         require(0 <= places.min(initial=0) <= places.max(initial=0) < 2**62)
@@ -56,34 +66,12 @@ def _shape(shapes: Sequence[Shape], entries: Array, axes: Array, *given: Array) 
     return matrix.result_shape(shape)
 
 
-def _by_columns(places: Array, width: int) -> tuple[Array, Array, Array, Array]:
-    """The order of the entries by column, their rows, the columns with any, and their starts."""
-    rows, columns = np.divmod(places, width or 1)
-    order = np.argsort(columns, kind="stable")
-    starts = np.flatnonzero(np.diff(columns[order], prepend=-1))
-    return order, rows[order], columns[order[starts]], starts
-
-
-def _times_sparse(lines: Array, entries: Array, places: Array, width: int) -> Array:
-    make = partial(_by_columns, places, width)
-    order, rows, columns, starts = contents_of(places).derived(("by columns", width), make)
-    result = np.zeros((len(lines), width), np.result_type(lines, entries))
-    at_once, entries = max(_TERMS_AT_ONCE // (len(rows) + 1), 1), entries[order]
-    for k in range(0, len(lines) if len(rows) else 0, at_once):
-        terms = lines[k : k + at_once].take(rows, axis=1) * entries
-        result[k : k + at_once, columns] = np.add.reduceat(terms, starts, axis=1)
-    return result
-
-
 def _times(x: Array, entries: Array, given: Sequence[Array]) -> Array:
-    axes, lengths, _, places = matrix = as_matrix(entries, *given)
+    axes, lengths, *_ = matrix = as_matrix(entries, *given)
     others = x.shape[: axes.start] + x.shape[axes.stop :]
     lines = np.moveaxis(x, axes, range(len(others), x.ndim))
     lines = lines.reshape(prod(others), prod(x.shape[k] for k in axes))
-    lines = (
-        lines @ entries if places is None else _times_sparse(lines, entries, places, matrix.width)
-    )
-    lines = lines.reshape(others + lengths)
+    lines = matrix.after(lines).reshape(others + lengths)
     return np.asarray(
         np.moveaxis(lines, range(len(others), lines.ndim), matrix.result_axes), order="C"
     )

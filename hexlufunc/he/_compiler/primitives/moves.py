@@ -108,7 +108,7 @@ def _lower_level(ev: Evaluator, xs: Sequence[Packed], halves: Array) -> Packed:
 
 
 def _cubes(x: Array) -> Array:
-    return np.asarray(x.real**3 + 1j * x.imag**3 if np.iscomplexobj(x) else x**3)
+    return np.asarray(_cubes(x.real) + 1j * _cubes(x.imag) if np.iscomplexobj(x) else x * x * x)
 
 
 def _lower_bootstrap(ev: Evaluator, xs: Sequence[Packed], bound: Array, halves: Array) -> Packed:

@@ -13,7 +13,7 @@ from hexlufunc.he._base.host import check_memory
 from hexlufunc.he._base.types import Array, Shape
 from hexlufunc.he._compiler import primitives
 from hexlufunc.he._frontends.operand import Operand, apply, as_constant
-from hexlufunc.he._packing.diagonals import Matrix
+from hexlufunc.he._packing.matrix import Matrix
 
 _ENTRY_BYTES = 80  # with the indices that it takes to build and to study a matrix
 
@@ -49,10 +49,14 @@ def check_entries(count: int, name: str) -> None:
     check_memory(_ENTRY_BYTES * count, f"The matrix of this {name}", "Apply it to shorter parts.")
 
 
+def times_matrix(x: Operand, matrix: Matrix) -> Operand:
+    return apply(primitives.MATRIX, [x], *primitives.as_constants(matrix))
+
+
 def times_dense(x: Operand, axes: range, lengths: Shape, entries: Array) -> Operand:
     """The entries have the lengths of the axes, and then those that take their place."""
     rows = entries.reshape(prod(x.shape[k] for k in axes), prod(lengths))
-    return apply(primitives.MATRIX, [x], *primitives.as_constants(Matrix(axes, lengths, rows)))
+    return times_matrix(x, Matrix(axes, lengths, rows))
 
 
 def times_sparse(
@@ -65,5 +69,4 @@ def times_sparse(
     rows, columns, entries = np.broadcast_arrays(rows, columns, entries)
     is_kept = (rows >= 0) & (entries != 0)
     order = np.argsort(places := rows[is_kept].astype(np.int64) * prod(lengths) + columns[is_kept])
-    matrix = Matrix(axes, lengths, entries[is_kept][order], places[order])
-    return apply(primitives.MATRIX, [x], *primitives.as_constants(matrix))
+    return times_matrix(x, Matrix(axes, lengths, entries[is_kept][order], places[order]))

@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from hexlufunc.he._base.types import Array
 from hexlufunc.he._frontends.definitions.arithmetic import (
+    add,
     multiply,
     real,
     square,
@@ -65,16 +67,22 @@ def corrcoef(x: Any, y: Any = None, rowvar: bool = True) -> Operand:
     return multiply(multiply(c, factors), with_ones(factors, (*factors.shape, 1)[: c.ndim]))
 
 
-def softmax(x: Operand, axis: Any) -> Operand:
+def softmax(x: Operand, axis: Any, is_kept: Array) -> Operand:
     """Wide values are halved first, and each halving is undone by a square and a division.
 
     See Cho, Hanrot, Kim, Park and Stehle, "Fast and Accurate Homomorphic Softmax Evaluation", 2024.
     """
     require_real(x)
-    x = subtract(x, mean(x, axis, keepdims=True))
+    if has_mask := not is_kept.all():
+        shares = np.broadcast_to(is_kept, x.shape) * 1.0
+        centre = total(multiply(x, shares / shares.sum(axis, keepdims=True)), axis, keepdims=True)
+        x = multiply(subtract(x, centre), shares)
+    else:
+        x = subtract(x, mean(x, axis, keepdims=True))
     widest = float(np.nan_to_num(np.abs(x._example()).max()))
     halvings = min(ceil(log2(max(widest / _WIDEST_EXPONENT, 1))), 16)
     y = of_one_value(np.exp, multiply(x, 0.5**halvings))
+    y = add(y, is_kept - 1.0) if has_mask else y  # those places had exp(0)
     for count in range(halvings + 1):
         y = square(y) if count else y
         y = divide(y, total(y, axis, keepdims=True))

@@ -1,0 +1,1 @@
+"""Models in the format ONNX, as plain numpy functions."""
