@@ -252,7 +252,7 @@ def comparable(result):
     if isinstance(result, hx.MemoryPool):
         return type(result)
     if isinstance(result, hx.he.Weights):
-        return [comparable(link.weights()) for chain in result._chains for link in chain]
+        return [comparable(link.weights().values) for chain in result._chains for link in chain]
     if dataclasses.is_dataclass(result):
         result = vars(result)
     if isinstance(result, dict):

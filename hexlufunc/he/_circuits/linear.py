@@ -25,6 +25,7 @@ from hexlufunc.he._rlwe.double_hoisting import Weights
 from hexlufunc.he._rlwe.objects import Ciphertext, Plaintext, RotationKeys
 from hexlufunc.he._rlwe.rotations import GENERATOR, slot_exponents
 from hexlufunc.he._schemes.values import as_array
+from hexlufunc.he._schemes.weights import words_of
 
 # A giant step takes the time of three or four baby steps, but each of those needs its own key.
 _GIANT_COST = 2
@@ -222,7 +223,7 @@ class LinearMap:
         self._encoded = kept = None  # it may be large
         if self._elements:
             rows = (x for chain in self._chains() for _, terms in chain for x in terms.values())
-            length = min(2 * len(next(rows)), p.n)
+            length = words_of(p, next(rows))
             keep = 8 * self.diagonals * (level + 1 + p.special) * length <= KEPT_BYTES
             kept = scheme.encode_weights(self._chains(), level, scale, keep=keep)
         else:

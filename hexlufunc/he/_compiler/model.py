@@ -32,7 +32,7 @@ from hexlufunc.he._rlwe.objects import Ciphertext, Plaintext, RelinKey, Rotation
 from hexlufunc.he._rlwe.parameters import Parameters
 from hexlufunc.he._rlwe.rotations import conjugation_element, rotation_element
 from hexlufunc.he._schemes.values import Plain
-from hexlufunc.he._schemes.weights import Chains
+from hexlufunc.he._schemes.weights import Chains, words_of
 
 # The costs are in transforms of a limb, as in `costs.py`.
 _CALL_SECONDS = 3e-5
@@ -148,11 +148,12 @@ class _Encoding(Plaintext):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class _Diagonals(Weights):
-    """`memory` is None if they are encoded at each use."""
+    """`seconds` are those of encoding them, if each use does that."""
 
     count: int
     giants: tuple[int, ...]
-    memory: _Memory | None
+    memory: _Memory
+    seconds: float
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -449,13 +450,16 @@ class ModelScheme:
         links, p = [link for chain in chains for link in chain], self.parameters
         babies = tuple({g for _, terms in links for g in terms})
         count, limbs = sum(len(terms) for _, terms in links), level + 1 + p.special
+        row = np.asarray(next(iter(links[0][1].values())))
+        encoding = seconds_for(p.n, _ENCODING_COST + limbs) * min(2 * len(row) / p.n, 1)
+        encoding = count * (encoding + _ENTRY_SECONDS * len(row))
         with self.keeping():
-            self._spend(_ENCODING_COST + limbs, count * keep, _ENTRY_SECONDS * p.n / 2)
-        size = 8 * p.n * limbs * count * keep
+            self._spend(0, seconds=encoding * keep)
+        size = 8 * words_of(p, row) * limbs * count * keep
         memory = _Memory(self.meter, size + 16 * p.n)  # with the tables that make the diagonals
         giants = tuple(index(giant) for giant, _ in links if giant != 1)
         return _Diagonals(
-            p, level, scale, size, babies, (), count, giants, memory if keep else None
+            p, level, scale, size, babies, (), keep, count, giants, memory, encoding * (not keep)
         )
 
     def sum_automorphisms(
@@ -473,7 +477,8 @@ class ModelScheme:
         self.switches[switches] += prod(ct.shape)
         self.meter["rotations"] += switches.rotations(paths) * prod(ct.shape)
         cost = switches.cost(p, paths)
-        cost += found.count * (_PASS_COST * limbs + (_ENCODING_COST + limbs) * (not found.memory))
+        cost += found.count * _PASS_COST * limbs
+        self._spend(0, seconds=found.seconds)
         if switches.babies:  # their keys' noise is as if the operand had it
             hops = max(len(paths.get(g, (g,))) for g in switches.babies)
             self._noisier(replace(sketch(ct)), self.rounding / ct.scale * sqrt(2 * hops - 1))
@@ -482,6 +487,6 @@ class ModelScheme:
         product = self._computed(
             [ct], scale=ct.scale * weights.scale, spare=spare, junk=0, cost=cost
         )
-        self._use_briefly((2 * len(found._babies) + (5 if found.giants else 3)) * limbs)
+        self._use_briefly((2 * len(found._babies) + 3 + 2 * min(len(found.giants), 16)) * limbs)
         product = self.charged(product, _of_weights(rounding, found.count, sketch(ct).junk))
         return self.rescale(product) if rescale else product

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hexlufunc.he._base.host import check_memory, with_progress
+from hexlufunc.he._base.host import check_memory, free_bytes, with_progress
 from hexlufunc.he._base.warning import warn_caller
 from hexlufunc.he._compiler.graph import RESULT_DTYPES, Graph, Node
 from hexlufunc.he._frontends import display
@@ -22,6 +22,7 @@ from hexlufunc.he._packing.packed import Packed
 from hexlufunc.he._rlwe.detours import Detours
 
 _LONG_SECONDS = 3  # a longer run shows its progress
+_MOST_SPARE_BYTES = 2**34
 
 
 class Report(NamedTuple):
@@ -154,6 +155,9 @@ class Program:
         held = report.key_bytes + report.input_bytes + ev.kept_bytes()
         cure = "Compile it for fewer rows, and run it on each part."
         check_memory(report.peak_bytes - held, "This program", cure)
+        if report.seconds > _LONG_SECONDS:  # its weights may keep half of the memory that is left
+            spare = min(free_bytes() + held - report.peak_bytes, _MOST_SPARE_BYTES)
+            ev.most_kept_bytes += max(spare / 2, 0)
 
         def step(number: int, node: Node, xs: list[Packed]) -> Packed:
             return node.run(ev, xs) if xs else inputs[number]

@@ -123,6 +123,7 @@ class Evaluator(ABC):
         self.slots, self.is_exact = self.parameters.n // 2, self.parameters.is_exact
         self._kept: dict[Hashable, Any] = {}
         self._detours: Detours | None = None
+        self.most_kept_bytes: float = KEPT_BYTES
 
     def for_program(self, detours: Detours | None) -> Evaluator:
         """One that asks only for the detours' rotation keys, and bootstraps only when told to.
@@ -143,7 +144,7 @@ class Evaluator(ABC):
             found, entries = make(), list(self._kept.copy().items())
             held = _bytes_of(found) + sum(_bytes_of(item) for _, item in entries)
             for place, (oldest, item) in enumerate(entries):
-                if held <= KEPT_BYTES and len(entries) - place < _MOST_KEPT:
+                if held <= self.most_kept_bytes and len(entries) - place < _MOST_KEPT:
                     break
                 self._kept.pop(oldest, None)
                 held -= _bytes_of(item)

@@ -12,6 +12,7 @@ diagonals, and may leave junk.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import partial
 from math import prod
 
@@ -97,7 +98,9 @@ def _by_rule(layout: Layout, matrix: Matrix) -> Choice:
     return _choice("folded bands" if matrix.places is None else "bands", layout, matrix, bits)
 
 
-def matrix_choices(ev: Evaluator, x: Packed, matrix: Matrix) -> list[Choice]:
+def matrix_choices(
+    ev: Evaluator, x: Packed, matrix: Matrix, wanted: Sequence[Bits] | None
+) -> list[Choice]:
     layout = resolved(ev, x).layout
     if not prod(x.shape) * matrix.width:
         return []
@@ -107,6 +110,9 @@ def matrix_choices(ev: Evaluator, x: Packed, matrix: Matrix) -> list[Choice]:
     forms = [_following_bits(layout, matrix, pool) for pool in pools]
     if len(matrix.axes) == len(matrix.lengths) == 1:
         forms.insert(0, [_nearest_bits(layout, matrix.axes.start, matrix.width)])
+    if wanted:
+        bits = [wanted[axis] for axis in matrix.result_axes]
+        forms += [bits] * (_choice("", layout, matrix, bits).after == wanted)
     choices = []
     for bits in forms:
         new = Layout(matrix.lengths, tuple(bits), ev.slots)
@@ -129,7 +135,7 @@ def _maps(ev: Evaluator, diagonals: Diagonals) -> dict[tuple[int, int], LinearMa
     present = diagonals.matrix.derived(("present", diagonals.key), diagonals.present)
     for target, source, offset in np.transpose(present).tolist():
         offsets.setdefault((target, source), []).append(offset)
-    whole = partial(diagonals.of, slots=np.arange(ev.slots))
+    whole = partial(diagonals.of, slots=np.arange(diagonals.period))
     return {
         pair: LinearMap(ev.scheme, Computed(found, partial(whole, *pair)))
         for pair, found in offsets.items()

@@ -8,10 +8,11 @@ Homomorphic Encryption with Non-Sparse Keys", 2021.
 Giant steps are nested as in Horner's rule, so that equal ones share a key.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import groupby
-from typing import NamedTuple
+from itertools import groupby, product
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -29,14 +30,26 @@ from hexlufunc.he._rlwe.objects import SwitchingKey
 from hexlufunc.he._rlwe.parameters import Parameters
 
 _LONG_RUN = 256  # a shorter run of equal weights is too little for one call of a kernel
+_CACHED_WORDS = 1 << 16  # of the baby steps, which all the links then read
+_MOST_LINKS = 16  # whose sums are held at once
+
+
+class Encoded(NamedTuple):
+    """Transformed weights, (count, L + K, m). Each value serves a run of places.
+
+    Real weights read the same from both ends. If they are `halved`, the second half is left out.
+    """
+
+    values: Array
+    halved: bool
 
 
 class Link(NamedTuple):
-    """`weights()` has one for each baby step: (babies, L + K, m). Each serves n / m places."""
+    """`weights()` has one for each baby step."""
 
     giant: int
     babies: tuple[int, ...]
-    weights: Callable[[], Array]
+    weights: Callable[[], Encoded]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,6 +64,7 @@ class Weights:
     nbytes: int
     _babies: tuple[int, ...]
     _chains: tuple[tuple[Link, ...], ...]
+    _is_kept: bool
 
     def __sizeof__(self) -> int:
         return object.__sizeof__(self) + self.nbytes
@@ -65,15 +79,26 @@ class Weights:
         return f"<{self.parameters.scheme} Weights: level {self.level}, {self.nbytes} bytes>"
 
 
+_Places: TypeAlias = Sequence[tuple[slice, slice]]  # runs of steps, and those of their weights
+
+
+class _Term(NamedTuple):
+    """A link's sum, and where it goes."""
+
+    places: _Places
+    weights: Encoded
+    total: Array
+
+
 def _follow(
     basis: Basis, keys: dict[int, SwitchingKey], pair: Array, paths: Paths, steps: Array
 ) -> None:
     """Set each place of `steps` that has a path to P times the pair, moved along it."""
     firsts = {path[0]: keys[path[0]] for path in paths.values()}
-    for g, product in zip(firsts, raise_automorphisms(basis, firsts, pair), strict=True):
-        steps[[place for place, path in paths.items() if path == (g,)]] = product
+    for g, raised in zip(firsts, raise_automorphisms(basis, firsts, pair), strict=True):
+        steps[[place for place, path in paths.items() if path == (g,)]] = raised
         if rest := {place: path[1:] for place, path in paths.items() if path[0] == g and path[1:]}:
-            divide_by_special_primes(basis, product, moved := np.empty(pair.shape, np.uint64))
+            divide_by_special_primes(basis, raised, moved := np.empty(pair.shape, np.uint64))
             _follow(basis, keys, moved, rest, steps)
 
 
@@ -96,21 +121,6 @@ def _baby_steps(
     return steps
 
 
-def _dot(steps: Array, weights: Array, moduli: Array, out: Array) -> None:
-    """Set `out` to the sum over the first axis of steps times weights."""
-    run = steps.shape[-1] // weights.shape[-1]
-    weights = weights.reshape(len(weights), *[1] * (steps.ndim - 3), *weights.shape[1:])
-    if run == 1:
-        hx.dotmod(steps, weights, moduli[:, None], axis=0, out=out)
-    elif run >= _LONG_RUN:
-        steps, out = (x.reshape(*x.shape[:-1], -1, run) for x in (steps, out))
-        hx.dotmod(steps, weights[..., None], moduli[:, None, None], axis=0, out=out)
-    else:
-        for limb, q in enumerate(moduli):
-            whole = np.repeat(weights[..., limb, :], run, axis=-1)
-            hx.dotmod(steps[..., limb, :], whole, q, axis=0, out=out[..., limb, :])
-
-
 def _neighbours(places: Sequence[int]) -> Iterator[tuple[slice, slice]]:
     """The runs of consecutive numbers in `places`: their values, and where they stand."""
     for offset, run in groupby(range(len(places)), lambda at: places[at] - at):
@@ -118,14 +128,77 @@ def _neighbours(places: Sequence[int]) -> Iterator[tuple[slice, slice]]:
         yield slice(ats[0] + offset, ats[-1] + offset + 1), slice(ats[0], ats[-1] + 1)
 
 
-def _weighted_sum(basis: Basis, steps: Array, babies: Sequence[int], link: Link) -> Array:
-    weights, total = link.weights(), None
-    for among_steps, among_weights in _neighbours([babies.index(g) for g in link.babies]):
-        part = np.empty(steps.shape[1:], np.uint64)
-        _dot(steps[among_steps], weights[among_weights], basis.extended.moduli, part)
-        total = part if total is None else basis.extended.add(total, part, out=total)
-    assert total is not None  # every link has a weight
+def _views(data: Array, length: int, halved: bool) -> list[Array]:
+    """Rows as (..., run, length), so that each column has one weight; and so their other half."""
+    runs = data.reshape(*data.shape[:-1], length << halved, -1).swapaxes(-1, -2)
+    return [runs[..., :length], runs[..., : length - 1 : -1]] if halved else [runs]
+
+
+def _dot(steps: Array, places: _Places, weights: Array, moduli: Array, out: Array | None) -> Array:
+    """The sum over the first axis, of those steps that have weights times them."""
+    (among_steps, among_weights), *others = places
+    total: Array = hx.dotmod(steps[among_steps], weights[among_weights], moduli, axis=0, out=out)
+    for among_steps, among_weights in others:
+        part = hx.dotmod(steps[among_steps], weights[among_weights], moduli, axis=0)
+        hx.addmod(total, part, moduli, out=total)
     return total
+
+
+def _sums_by_runs(steps: Array, terms: Sequence[_Term], moduli: Array) -> None:
+    for places, (values, halved), total in terms:
+        values = np.concatenate([values, values[..., ::-1]], axis=-1) if halved else values
+        own, out = (x.reshape(*x.shape[:-1], values.shape[-1], -1) for x in (steps, total))
+        weights = np.expand_dims(values, (*range(1, steps.ndim - 2), -1))
+        _dot(own, places, weights, moduli[:, None, None], out)
+
+
+def _sums_by_blocks(steps: Array, terms: Sequence[_Term], moduli: Array) -> None:
+    """The places that share a weight become rows of a block, which stays in the cache."""
+    length, halved = terms[0].weights.values.shape[-1], terms[0].weights.halved
+    words = _CACHED_WORDS * hx.get_num_threads() ** 3  # threads need long calls
+    width = max(1 << (words * length * len(moduli) // steps.size).bit_length() >> 1, _LONG_RUN)
+    sources, targets = (
+        _views(steps, length, halved),
+        [_views(x.total, length, halved) for x in terms],
+    )
+    shape = -1, *[1] * (steps.ndim - 1), min(width, length)
+    for limb, start in product(range(len(moduli)), range(0, length, width)):
+        part = ..., limb, slice(None), slice(start, start + width)
+        if length == steps.shape[-1]:
+            block = sources[0][part][:, None]
+        else:
+            block = np.empty((len(steps), len(sources), *sources[0][part].shape[1:]), np.uint64)
+            np.stack([x[part] for x in sources], axis=1, out=block)
+        for (places, (values, _), _), views in zip(terms, targets, strict=True):
+            weights = values[:, limb, part[-1]].reshape(shape)
+            for view, half in zip(
+                views, _dot(block, places, weights, moduli[limb], None), strict=True
+            ):
+                view[part] = half
+
+
+def _weighted_sums(
+    basis: Basis, steps: Array, babies: Sequence[int], links: Sequence[Link]
+) -> list[Array]:
+    """One for each link."""
+    alike, totals = defaultdict[tuple[int, bool], list[_Term]](list), []
+    for link in links:
+        places, weights = list(_neighbours([babies.index(g) for g in link.babies])), link.weights()
+        totals.append(np.empty(steps.shape[1:], np.uint64))
+        alike[weights.values.shape[-1], weights.halved].append(_Term(places, weights, totals[-1]))
+    for (length, halved), terms in alike.items():
+        has_long_runs = steps.shape[-1] >= (length << halved) * _LONG_RUN
+        (_sums_by_runs if has_long_runs else _sums_by_blocks)(steps, terms, basis.extended.moduli)
+    return totals
+
+
+def _in_turn(
+    basis: Basis, steps: Array, weights: Weights, links: Sequence[Link]
+) -> Iterator[Array]:
+    """Their sums. Weights that are encoded at each use would not fit in memory together."""
+    at_once = _MOST_LINKS if weights._is_kept else 1
+    for k in range(0, len(links), at_once):
+        yield from _weighted_sums(basis, steps, weights._babies, links[k : k + at_once])
 
 
 def _add_giant_step(
@@ -158,10 +231,11 @@ def sum_automorphisms(
 ) -> None:
     """If `out` has a limb fewer than `pair`, the last division takes that prime away too."""
     steps, total = _baby_steps(basis, keys, paths, weights._babies, pair), None
+    sums = _in_turn(basis, steps, weights, [x for own in weights._chains for x in reversed(own)])
     for chain in weights._chains:
         carried, g = None, 1
         for link in reversed(chain):
-            inner = _weighted_sum(basis, steps, weights._babies, link)
+            inner = next(sums)
             if carried is not None:
                 _add_giant_step(basis, keys, paths, g, carried, inner)
             carried, g = inner, link.giant

@@ -36,6 +36,7 @@ from hexlufunc.he._schemes.slots import (
     as_rows,
     fill_slots,
     root_of_minus_two,
+    short_slots,
     transform_in_power,
 )
 from hexlufunc.he._schemes.values import Plain, as_array
@@ -247,12 +248,15 @@ class LeveledCKKS(Scheme):
     def _encode_weights(self, ring: hx.Ring, scale: float, rows: Array) -> Array:
         """Slots that repeat are those of a shorter polynomial, in a power of X."""
         length = 2 * rows.shape[-1]
-        slots = self._slots if length == self.n else ComplexSlots(length)
+        slots = self._slots if length == self.n else short_slots(length)
         with np.errstate(all="ignore"):  # reported below
             whole = np.rint(slots.to_coefficients(rows, _checked_scale(scale)))
             largest = float(np.abs(whole).max())
         if not 2 * largest < ring.modulus:
             raise _unfit_value(rows, scale, ring)
+        if rows.dtype.kind in "buif":  # exactly symmetric, so that half of the transform tells all
+            whole[..., length // 2] = 0
+            whole[..., : length // 2 : -1] = -whole[..., 1 : length // 2]
         return transform_in_power(ring, _split_floats(ring, whole, largest))
 
     def _encode_numbers(self, ring: hx.Ring, scale: float, matrix: Array) -> Array:

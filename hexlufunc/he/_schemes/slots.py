@@ -95,6 +95,9 @@ class ComplexSlots:
         out.imag[..., 1::2] *= -1
 
 
+short_slots = lru_cache(maxsize=16)(ComplexSlots)
+
+
 class IntegerSlots:
     """Two rows of values modulo a transform prime t: the polynomial's transform, reordered.
 

@@ -1,6 +1,7 @@
 """Checking and encoding the weights of `sum_automorphisms`."""
 
 from collections.abc import Callable, Mapping, Sequence
+from copy import copy
 from functools import partial
 from typing import SupportsIndex, TypeAlias
 
@@ -8,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hexlufunc.he._base.types import Array
-from hexlufunc.he._rlwe.double_hoisting import Link, Weights
+from hexlufunc.he._rlwe.double_hoisting import Encoded, Link, Weights
 from hexlufunc.he._rlwe.parameters import Parameters
 from hexlufunc.he._rlwe.rotations import checked_element
 from hexlufunc.he._schemes.values import as_array
@@ -30,6 +31,15 @@ def _rows(terms: Terms, babies: Sequence[int], slots: int) -> Array:
     return np.stack([np.tile(row, longest // len(row)) for row in rows])
 
 
+def _is_halved(parameters: Parameters, rows: Array) -> bool:
+    return not parameters.is_exact and rows.dtype.kind in "buif"
+
+
+def words_of(parameters: Parameters, row: Array) -> int:
+    """How many the encoding of a weight has in each limb."""
+    return min(2 * len(row), parameters.n) >> _is_halved(parameters, row)
+
+
 def encode_weights(
     parameters: Parameters,
     chains: Chains,
@@ -47,14 +57,17 @@ def encode_weights(
     if faulty := [g for g in babies if checked_element(n, g) != g]:
         raise ValueError(f"The element {faulty[0]} must be reduced modulo {2 * n}.")
 
-    def encoded(terms: Terms, own: Sequence[int]) -> Array:
-        return encode(_rows(terms, own, slots))
+    def encoded(terms: Terms, own: Sequence[int]) -> Encoded:
+        values = encode(rows := _rows(terms, own, slots))
+        if not _is_halved(parameters, rows):
+            return Encoded(values, False)
+        return Encoded(values[..., : values.shape[-1] // 2].copy(), True)
 
     def link(giant: SupportsIndex, terms: Terms) -> Link:
         own = tuple(g for g in babies if g in terms)
-        weights = encoded(terms, own).view if keep else partial(encoded, terms, own)
+        weights = partial(copy, encoded(terms, own)) if keep else partial(encoded, terms, own)
         return Link(checked_element(n, giant), own, weights)
 
     links = tuple(tuple(link(*given) for given in chain) for chain in chains)
-    held = sum(x.weights().nbytes for chain in links for x in chain) if keep else 0
-    return Weights(parameters, level, scale, held, tuple(babies), links)
+    held = sum(x.weights().values.nbytes for chain in links for x in chain) if keep else 0
+    return Weights(parameters, level, scale, held, tuple(babies), links, keep)

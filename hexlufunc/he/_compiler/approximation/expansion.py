@@ -20,7 +20,7 @@ from hexlufunc.he._compiler.graph import Builder, Graph, Node, rewritten
 from hexlufunc.he._compiler.passes.pruning import without_dead_steps
 from hexlufunc.he._compiler.primitives import ALARM, ARGUMENT, MULTIPLY
 
-_LARGEST_ERROR = 2**-6  # of a step's size; beyond it a derivative tells little
+LARGEST_ERROR = 2**-6  # of a step's size; beyond it a derivative tells little
 _VALUES_IN_A_TERM, _MOST_TERMS = 2048, 64  # of the alarm, for each site
 _CHECKED = 2**14
 _SMALL = 1 / 16  # a factor below this size would drown in the noise
@@ -119,7 +119,7 @@ def _factors(graph: Graph) -> dict[int, float]:
 def largest_errors(graph: Graph, survey: Survey) -> dict[int, float]:
     """By site, whatever the budget."""
     sizes = (1 if graph.nodes[k].primitive is STEP else survey.spans[k].peak for k in survey.sites)
-    return {k: _LARGEST_ERROR * (x or 1) for k, x in zip(survey.sites, sizes, strict=True)}
+    return {k: LARGEST_ERROR * (x or 1) for k, x in zip(survey.sites, sizes, strict=True)}
 
 
 def expanded(graph: Graph, survey: Survey, budgets: Iterable[Shares], has_alarm: bool) -> Expanded:
@@ -147,7 +147,7 @@ def _expanded(graph: Graph, survey: Survey, budget: Shares, has_alarm: bool) -> 
                 if old in factors:
                     return xs[1 - place].times(1 / factors[old]).times(xs[place]).number
         if node.primitive is WITHIN:
-            more = _LARGEST_ERROR * span.peak
+            more = LARGEST_ERROR * span.peak
             return (
                 xs[0].within(span.low - more, span.high + more).number
                 if span.peak < np.inf
@@ -162,7 +162,7 @@ def _expanded(graph: Graph, survey: Survey, budget: Shares, has_alarm: bool) -> 
         value = _method(node, site, need, factor).write(operand)
         for x in xs[0].watched:
             alarms[:] = [new.add(ALARM, [x, *alarms], np.array(_terms(node)), source=node.source)]
-        more = error + _LARGEST_ERROR * span.peak
+        more = error + LARGEST_ERROR * span.peak
         return value.within(factor * (span.low - more), factor * (span.high + more)).number
 
     found = rewritten(graph, rewrite)

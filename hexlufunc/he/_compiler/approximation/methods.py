@@ -71,6 +71,11 @@ class Need(NamedTuple):
         whole = max(centre - self.low, self.high - centre) / self.reach(index)
         return max(whole, centre - self.quiet[0], self.quiet[1] - centre)
 
+    def mirrored(self) -> Need:
+        """For the least range around zero that holds this one."""
+        size, quiet = max(-self.low, self.high), max(-self.quiet[0], self.quiet[1])
+        return self._replace(low=-size, high=size, quiet=(-quiet, quiet))
+
     @property
     def basis(self) -> Basis:
         return Basis.WATCHED if self.terms else Basis.CHEBYSHEV
@@ -132,7 +137,8 @@ def _polynomial(f: Function, need: Need, squarings: int = 0) -> Iterator[Method]
             y = y.times(y)
         return y
 
-    yield Method(1 + degree.bit_length() + squarings, _products(degree) + squarings, write)
+    products = _products(degree) if series[3::2].any() or degree < 4 else 1 + _products(degree // 2)
+    yield Method(1 + degree.bit_length() + squarings, products + squarings, write)
 
 
 def _as_power(f: Function, need: Need, exponent: float) -> tuple[float, float, float] | None:
@@ -340,7 +346,9 @@ def for_step(need: Need, gap: float, slack: float) -> Iterator[Method]:
 
 def for_ramp(need: Need, slope: int, gap: float) -> Iterator[Method]:
     """A value times its sign. Those below `gap` in size are zero, if that is not 0 itself."""
-    yield from _polynomial(Function(lambda x: np.maximum(x, slope * x)), need)
+    ramp = Function(lambda x: np.maximum(x, slope * x))
+    yield from _polynomial(ramp, need)
+    yield from _polynomial(ramp, need.mirrored())  # but for x itself, it has only even terms
     bound, factor = need.radius(0, 8), (1 - slope) / 2
     allowed = need.error / (bound * factor * need.reach(8))
     sizes = np.geomspace(allowed / 4, 1, 2048)

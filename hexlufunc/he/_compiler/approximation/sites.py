@@ -11,7 +11,7 @@ from numpy.random import default_rng  # now, as a lazy import could hang a forke
 
 from hexlufunc.he._base.types import Array
 from hexlufunc.he._base.warning import warn_caller
-from hexlufunc.he._compiler.approximation.ideal import STEP, WITHIN, Function, has_site
+from hexlufunc.he._compiler.approximation.ideal import RAMP, STEP, WITHIN, Function, has_site
 from hexlufunc.he._compiler.approximation.series import is_continuous
 from hexlufunc.he._compiler.graph import Graph, Node
 from hexlufunc.he._compiler.intervals import Interval, Span
@@ -296,7 +296,8 @@ class Survey:
             low, high = max(low, observed.low), min(high, observed.high)
         width, is_approximate = high - low or abs(high) or 1, self._origins[place].is_approximate
         ends, slack = (low, high), 0.0
-        if is_approximate or is_observed or low == high:  # or the noise at an end raises the alarm
+        # Else the noise at an end raises the alarm, or a ramp's high degree swells it.
+        if is_approximate or is_observed or low == high or node.primitive is RAMP:
             peak = 0 if f is None else float(np.abs(f.on(low, high)[1]).max())
             ends = (
                 _with_slack(f, low, -_SLACK * width, peak),

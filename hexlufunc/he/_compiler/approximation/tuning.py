@@ -13,14 +13,20 @@ from math import ceil, log2, sqrt
 import numpy as np
 
 from hexlufunc.he._base.types import Array
-from hexlufunc.he._compiler.approximation.expansion import Expanded, expanded, largest_errors
+from hexlufunc.he._compiler.approximation.expansion import (
+    LARGEST_ERROR,
+    Expanded,
+    expanded,
+    largest_errors,
+)
+from hexlufunc.he._compiler.approximation.ideal import RAMP
 from hexlufunc.he._compiler.approximation.sites import Survey
 from hexlufunc.he._compiler.graph import Graph
 from hexlufunc.he._compiler.passes.ranges import Sample, batches
 
 FEWEST_SAMPLES = 32
 _ENOUGH_SAMPLES = 256  # fewer get a margin: the root of how many times fewer they are
-_STEPS_IN_A_BIT = 2
+_STEPS_IN_A_BIT = 8
 
 
 def _results(graph: Graph, inputs: Sequence[Array]) -> list[Array]:
@@ -42,6 +48,9 @@ def tuned(
 ) -> Expanded:
     """It bisects for one share of each site's size. So like sites get like degrees and depths."""
     budget, most = safe.budget, largest_errors(graph, survey)
+    for k, site in survey.sites.items():  # a ramp's degree goes by its operand
+        if graph.nodes[k].primitive is RAMP:
+            most[k] = LARGEST_ERROR * max(-site.low, site.high)
     loose = [k for k, x in budget.errors.items() if 0 < 2 * x <= min(most[k], budget.loosest[k])]
     if budget.is_assured or not loose or (count := _distinct(samples)) < FEWEST_SAMPLES:
         return safe

@@ -92,7 +92,7 @@ class _Search:
             needed = max(needed, needed_for(data))
             if needed > min(max(usual, least) + _ASSURANCE_BITS, MOST_BITS):
                 raise _Unaffordable
-        return max(ceil(min(needed, MOST_BITS)), least, LEAST_BITS)
+        return max(ceil(min(needed, MOST_BITS)), least, ceil(draft.least_bits()), LEAST_BITS)
 
     def _scheme(self, draft: Study, n: int, bits: int) -> CKKS:
         spare = 0.1 if self._task.graph.is_proved else UNPROVED_ROOM_BITS

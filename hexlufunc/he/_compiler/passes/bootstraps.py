@@ -161,6 +161,7 @@ class _Draft:
         whole = max(ceil(min(bits, 99)), LEAST_GUARDED_BITS)
         least = budget.least_scale_bits(n, None, min(whole, budget.MOST_BITS))
         least = max(least, least_bits(n) + found.depth.bit_length(), LEAST_BITS)
+        least = max(least, ceil(self.study.least_bits()))
         return Precision(whole, max(ceil(min(scale, MOST_BITS - 2)), least))
 
     def _scheme(self, precision: Precision, kept: int) -> CKKS:

@@ -18,6 +18,7 @@ from hexlufunc.he._compiler.passes.layouts import MESSAGE_BYTE
 from hexlufunc.he._compiler.passes.pruning import live_steps
 from hexlufunc.he._compiler.passes.ranges import observed
 from hexlufunc.he._compiler.plan import Options, Plan
+from hexlufunc.he._compiler.primitives import SERIES
 from hexlufunc.he._compiler.rehearsal import RESULT_LEVEL, Rehearsal, rehearse
 from hexlufunc.he._packing.evaluator import OutOfDepth
 from hexlufunc.he._rlwe.choice import digit_choices
@@ -85,6 +86,12 @@ class Study:
         sizes += [(peaks[k], RESULT_LEVEL if model.refresher else 0) for k in results]
         sizes += [(2 * x, place + 1 - lowest) for place, x in model.largest_plain.items()]
         return max(log2(max(size, 1)) - bits * above for size, above in sizes)
+
+    def least_bits(self) -> float:
+        """Of the scale. A series of degree d swells the rounding of its square d**2 / 4 times."""
+        nodes = (x for x in self.worst.graph.nodes if x.primitive is SERIES)
+        count = max((len(x.constants[0]) for x in nodes), default=0)
+        return log2(max(4 * self.worst.model.rounding * count**2, 1))
 
     def excess_bits(self, data: Data) -> float:
         """How many bits smaller its errors must get."""

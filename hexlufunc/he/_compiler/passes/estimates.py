@@ -27,6 +27,7 @@ from hexlufunc.he._compiler.primitives import (
     RESHAPE,
     SERIES,
     SETTLE,
+    Basis,
 )
 from hexlufunc.he._compiler.rehearsal import Rehearsal
 
@@ -66,12 +67,15 @@ def _most_noise(graph: Graph, node: Node, data: Data = Data.SAMPLES) -> float:
     """Or 0. A polynomial of degree d bends within 1 / d**2, and its derivative tells no more.
 
     Away from the ends a Chebyshev series bends only within sqrt(1 - x**2) / d, by Bernstein's
-    inequality.
+    inequality. Values stay away if their range says so, or if an alarm watches them.
     """
     if node.primitive is SERIES:
-        peak, count = graph.nodes[node.operands[0]].seen.peak, len(node.constants[0])
-        is_inside = data is Data.SAMPLES and bool(node.constants[1]) and peak < 1
-        return max(max(peak, 1) / count, is_inside and sqrt(1 - peak**2) / 2) / count / 8
+        operand, (coefficients, basis) = graph.nodes[node.operands[0]], node.constants
+        most = max(operand.seen.peak, 1) / len(coefficients) ** 2 / 8
+        is_seen = basis == Basis.WATCHED and data is Data.SAMPLES
+        if basis and (peak := (operand.seen if is_seen else operand.span).peak) < 1:
+            return max(most, min(sqrt(1 - peak**2) / len(coefficients), 1 - peak) / 2)
+        return most
     has_limits = node.primitive in (ASSUME, ABSORB)
     return float(node.constants[3 if data is Data.RANGES else 2]) if has_limits else 0
 

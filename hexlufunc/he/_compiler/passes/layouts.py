@@ -7,27 +7,38 @@ encrypt and send the messages.
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from math import ceil, inf, prod
 from typing import NamedTuple, TypeVar
+
+import numpy as np
 
 from hexlufunc.he._compiler.graph import Graph, Node, argument_layout, is_plain_product
 from hexlufunc.he._compiler.model import ModelScheme, usual_parameters
 from hexlufunc.he._compiler.passes.axes import Layouts, argument_layouts
 from hexlufunc.he._compiler.passes.keys import KEY_BYTE
 from hexlufunc.he._compiler.primitives import (
+    ADD,
+    ADD_PLAIN,
+    ASSUME,
     CLEAR,
     DOT,
     FINISH,
     MULTIPLY,
+    MULTIPLY_PLAIN,
+    NEGATIVE,
+    POWER,
     SERIES,
+    SUBTRACT,
 )
 from hexlufunc.he._compiler.rehearsal import encrypted, evaluator_of
 from hexlufunc.he._packing.arithmetic import layout_within
 from hexlufunc.he._packing.evaluator import OutOfDepth
-from hexlufunc.he._packing.layout import Choice
+from hexlufunc.he._packing.layout import Bits, Choice, Layout
 from hexlufunc.he._packing.packed import Packed
 from hexlufunc.he._packing.replies import is_fit_to_send
+from hexlufunc.he._rlwe.objects import Ciphertext
 
 MESSAGE_BYTE = 8e-9  # seconds, as at 1 Gbit/s
 _ENCODING_SHARE = 0.2  # and so do the encodings of the weights
@@ -36,6 +47,8 @@ _LEVEL_FACTOR = 1.3  # a level makes every step dearer
 _GAIN = 0.97  # a later choice must be so much cheaper than an earlier one
 _SEARCH_NODES = 6000  # over all the layouts that are tried; a product counts ten times
 _SPARE_LEVELS = 3
+# A deeper graph will bootstrap, so it is priced at levels within these, as if it did.
+_MOST_LEVELS, _LEAST_LEVEL = 24, 13
 _CALLS_FOR_A_PRODUCT = 3  # at least: its encoding, itself, and a sum
 _FIRST_CALLS = 2000  # of the scheme, that a rehearsal gets in the first round
 
@@ -68,6 +81,10 @@ class _Limited(ModelScheme):
     def expect(self, count: int) -> None:
         if _CALLS_FOR_A_PRODUCT * count > self.calls:
             raise _Unfinished
+
+    def at_level(self, ct: Ciphertext, level: int) -> Ciphertext:
+        """For nothing. All its levels have one scale."""
+        return replace(ct, data=np.empty((*ct.shape, ct.size, level + 1, 0), np.uint64))
 
     def price(self) -> float:
         keys: int = sum(map(self.parameters.key_bytes, self.rotation_levels.values()))
@@ -111,6 +128,13 @@ class Placed(NamedTuple):
     graph: Graph
 
 
+class _Held(NamedTuple):
+    """A value, and the levels that it had been given when it was made."""
+
+    packed: Packed
+    lift: int
+
+
 def _least_depth(graph: Graph) -> int:
     def step(number: int, node: Node, depths: list[int]) -> int:
         own = node.primitive in (DOT, MULTIPLY) or is_plain_product(node)
@@ -135,10 +159,25 @@ def _wanted_clean(graph: Graph) -> tuple[set[int], set[int]]:
     return clean, sent
 
 
+def _partners(graph: Graph) -> dict[int, int]:
+    """For a node that will be added to an earlier one, as in a residual link, that one."""
+    origins, found = list[int](), {}
+    for number, node in enumerate(graph.nodes):
+        is_alike = all(graph.nodes[x].shape == node.shape for x in node.operands)
+        keeps_layout = is_alike and node.primitive in (ADD_PLAIN, ASSUME, MULTIPLY_PLAIN, NEGATIVE)
+        origins.append(origins[node.operands[0]] if keeps_layout else number)
+        if is_alike and node.primitive in (ADD, SUBTRACT):
+            earlier, later = sorted(origins[x] for x in node.operands)
+            found[later] = earlier
+    return found
+
+
 class _Walk:
     """Through a graph, with the cheapest choice at each step. It gives up beyond `most`."""
 
     def __init__(self, graph: Graph, n: int, levels: int, most: float, calls: float) -> None:
+        self._is_deep = levels > 2 * _MOST_LEVELS
+        levels = _MOST_LEVELS if self._is_deep else levels
         self._graph, self._n, self._levels, self._most = graph, n, levels, most
         self._depth = _least_depth(graph)
         self._model = _Limited(n, levels, most / self._share(), calls)
@@ -146,10 +185,18 @@ class _Walk:
         self._clean, self._sent = _wanted_clean(graph)
         self._choices: dict[object, Choice | None] = {}
         self._messages = 0  # their ciphertexts
+        self._partners, self._bits = _partners(graph), dict[int, tuple[Bits, ...]]()
+        self._lift = 0  # the levels that all values have been given
 
     def _share(self) -> float:
         """The steps run at more levels than they need, so their price is cut down to those."""
+        if self._is_deep:
+            return float(self._depth)
         return float((self._depth + 2) / (self._levels + 2) * _LEVEL_FACTOR ** (self._depth / 2))
+
+    def _wanted(self, number: int) -> tuple[Bits, ...] | None:
+        """The layout that would save a move later."""
+        return self._bits.get(self._partners.get(number, number))
 
     def _so_far(self) -> float:
         size = 16 * self._n * (self._levels + 1) * self._messages
@@ -165,16 +212,19 @@ class _Walk:
         later = _LATER_BYTE * result.value.ct.nbytes
         is_unfit = not is_fit_to_send(result) if number in self._sent else result.layout.has_junk
         spent = int(start) - int(ev.height(result.value)) + (number in self._clean and is_unfit)
+        spent += self._wanted(number) not in (None, layout_within(result, result.shape).bits)
         return float((so_far + model.price() + later) * _LEVEL_FACTOR ** (spent - 1))
 
     def _chosen(self, number: int, node: Node, xs: Sequence[Packed]) -> Node:
         """A step that is like an earlier one, as in a loop, gets the same choice."""
-        choices = tuple(node.primitive.choices(self._ev, xs, *node.constants))
+        wanted = self._wanted(number)
+        choices = tuple(node.primitive.choices(self._ev, xs, wanted, *node.constants))
         if len(choices) < 2:
             return node._replace(choice=choices[0]) if choices else node
         layouts = (layout_within(x, x.shape) for x in xs)
         key = (
             choices,
+            wanted,
             *layouts,
             *(x.shape for x in node.constants),
             number in self._clean,
@@ -190,18 +240,35 @@ class _Walk:
             self._choices[key] = found[-1].choice
         return node._replace(choice=self._choices[key])
 
-    def _step(self, number: int, node: Node, xs: list[Packed]) -> Packed:
+    def _lifted(self, x: Packed, levels: int) -> Packed:
+        if not levels:
+            return x
+        ct = (value := x.value.latest).ct
+        level = min(ct.level + levels, self._levels)
+        return Packed(value.with_ct(self._model.at_level(ct, level)), x.layout)
+
+    def _step(self, number: int, node: Node, given: list[_Held]) -> _Held:
+        if node.primitive is POWER:  # the series has made it already
+            self._nodes.append(node)
+            return _Held(node.run(self._ev, [x.packed for x in given]), given[-1].lift)
+        if self._is_deep and given:
+            lowest = min(int(self._ev.height(x.packed.value)) - x.lift for x in given)
+            self._lift = max(self._lift, _LEAST_LEVEL - lowest)
+        xs = [self._lifted(x.packed, self._lift - x.lift) for x in given]
         if not xs:
             result = encrypted(self._ev, self._model, node)
         else:
             result = (node := self._chosen(number, node, xs)).run(self._ev, xs)
         self._nodes.append(node)
-        self._depth = max(self._depth, ceil(self._levels - self._ev.height(result.value)))
+        if isinstance(result.layout, Layout):
+            self._bits[number] = result.layout.bits
+        spent = ceil(self._levels - self._ev.height(result.value)) + self._lift
+        self._depth = max(self._depth, spent)
         if not xs or node.primitive is FINISH:
             self._messages += prod(result.value.ct.shape)
         if self._share() * self._so_far() >= self._most:
             raise _Dearer
-        return result
+        return _Held(result, self._lift)
 
     def placed(self) -> Placed:
         for _ in self._graph.walk(self._step):

@@ -100,6 +100,6 @@ MATRIX = Primitive(
     tangent=lambda xs, errors, entries, *given: _times(errors[0], entries, given),
     gain=_gain,
     lower=lambda ev, xs, *given: contracted(ev, xs[0], as_matrix(*given[:4]), *given[4:]),
-    choices=lambda ev, xs, *given: matrix_choices(ev, xs[0], as_matrix(*given)),
+    choices=lambda ev, xs, wanted, *given: matrix_choices(ev, xs[0], as_matrix(*given), wanted),
     methods=MATRIX_METHODS,
 )

@@ -38,7 +38,8 @@ class Primitive(NamedTuple):
     lower: Callable[..., Packed]  # on ciphertexts; an evaluator comes first, and a `Choice` last
     inner_gain: Callable[..., Array] = no_rule  # as `gain`, for the roundings within it
     kind: str = ""  # of its result, unless that is the widest of its operands and constants
-    choices: Callable[..., list[Choice]] = _no_choices  # it takes what `lower` takes
+    # It takes what `lower` takes, and after the operands the bits that would suit later steps.
+    choices: Callable[..., list[Choice]] = _no_choices
     methods: tuple[str, ...] = ()  # that those may name
 
 

@@ -107,6 +107,6 @@ DOT = Primitive(
     ),
     gain=_dot_gain,
     lower=lambda ev, xs, axes, *choice: dot(ev, xs[0], xs[1], _axes_of(xs, axes), *choice),
-    choices=lambda ev, xs, axes: dot_choices(ev, xs[0], xs[1], _axes_of(xs, axes)),
+    choices=lambda ev, xs, wanted, axes: dot_choices(ev, xs[0], xs[1], _axes_of(xs, axes)),
     methods=DOT_METHODS,
 )
