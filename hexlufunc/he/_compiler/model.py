@@ -478,7 +478,7 @@ class ModelScheme:
         self.meter["rotations"] += switches.rotations(paths) * prod(ct.shape)
         cost = switches.cost(p, paths)
         cost += found.count * _PASS_COST * limbs
-        self._spend(0, seconds=found.seconds)
+        self.seconds += found.seconds
         if switches.babies:  # their keys' noise is as if the operand had it
             hops = max(len(paths.get(g, (g,))) for g in switches.babies)
             self._noisier(replace(sketch(ct)), self.rounding / ct.scale * sqrt(2 * hops - 1))

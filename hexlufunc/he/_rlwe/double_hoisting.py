@@ -28,6 +28,7 @@ from hexlufunc.he._rlwe.key_switching import (
 )
 from hexlufunc.he._rlwe.objects import SwitchingKey
 from hexlufunc.he._rlwe.parameters import Parameters
+from hexlufunc.he._rlwe.scratch import scratch
 
 _LONG_RUN = 256  # a shorter run of equal weights is too little for one call of a kernel
 _CACHED_WORDS = 1 << 16  # of the baby steps, which all the links then read
@@ -103,10 +104,14 @@ def _follow(
 
 
 def _baby_steps(
-    basis: Basis, keys: dict[int, SwitchingKey], paths: Paths, babies: Sequence[int], pair: Array
-) -> Array:
-    """P times each automorphism of the pair: (babies, ..., 2, L + K, n). Only the first is 1."""
-    steps = np.empty((len(babies), *pair.shape[:-2], *basis.extended.shape), np.uint64)
+    basis: Basis,
+    keys: dict[int, SwitchingKey],
+    paths: Paths,
+    babies: Sequence[int],
+    pair: Array,
+    steps: Array,
+) -> None:
+    """Set `steps` to P times each automorphism of the pair. Only the first may be 1."""
     unmoved = int(babies[0] == 1)
     if unmoved:
         own, special = np.split(steps[0], [len(basis.ring)], axis=-2)
@@ -118,7 +123,6 @@ def _baby_steps(
         _follow(basis, keys, pair, by_place, steps)
     elif moved := {g: keys[g] for g in babies[unmoved:]}:
         raise_automorphisms(basis, moved, pair, out=steps[unmoved:])
-    return steps
 
 
 def _neighbours(places: Sequence[int]) -> Iterator[tuple[slice, slice]]:
@@ -178,27 +182,16 @@ def _sums_by_blocks(steps: Array, terms: Sequence[_Term], moduli: Array) -> None
 
 
 def _weighted_sums(
-    basis: Basis, steps: Array, babies: Sequence[int], links: Sequence[Link]
-) -> list[Array]:
-    """One for each link."""
-    alike, totals = defaultdict[tuple[int, bool], list[_Term]](list), []
-    for link in links:
+    basis: Basis, steps: Array, babies: Sequence[int], links: Sequence[Link], totals: Array
+) -> None:
+    """Set a row of `totals` for each link."""
+    alike = defaultdict[tuple[int, bool], list[_Term]](list)
+    for link, total in zip(links, totals, strict=False):
         places, weights = list(_neighbours([babies.index(g) for g in link.babies])), link.weights()
-        totals.append(np.empty(steps.shape[1:], np.uint64))
-        alike[weights.values.shape[-1], weights.halved].append(_Term(places, weights, totals[-1]))
+        alike[weights.values.shape[-1], weights.halved].append(_Term(places, weights, total))
     for (length, halved), terms in alike.items():
         has_long_runs = steps.shape[-1] >= (length << halved) * _LONG_RUN
         (_sums_by_runs if has_long_runs else _sums_by_blocks)(steps, terms, basis.extended.moduli)
-    return totals
-
-
-def _in_turn(
-    basis: Basis, steps: Array, weights: Weights, links: Sequence[Link]
-) -> Iterator[Array]:
-    """Their sums. Weights that are encoded at each use would not fit in memory together."""
-    at_once = _MOST_LINKS if weights._is_kept else 1
-    for k in range(0, len(links), at_once):
-        yield from _weighted_sums(basis, steps, weights._babies, links[k : k + at_once])
 
 
 def _add_giant_step(
@@ -230,20 +223,27 @@ def sum_automorphisms(
     out: Array,
 ) -> None:
     """If `out` has a limb fewer than `pair`, the last division takes that prime away too."""
-    steps, total = _baby_steps(basis, keys, paths, weights._babies, pair), None
-    sums = _in_turn(basis, steps, weights, [x for own in weights._chains for x in reversed(own)])
-    for chain in weights._chains:
-        carried, g = None, 1
-        for link in reversed(chain):
-            inner = next(sums)
-            if carried is not None:
-                _add_giant_step(basis, keys, paths, g, carried, inner)
-            carried, g = inner, link.giant
-        assert carried is not None  # every chain has a link
-        if total is None and g == 1:
-            total = carried
-        else:
-            total = np.zeros_like(carried) if total is None else total
-            _add_giant_step(basis, keys, paths, g, carried, total)
-    assert total is not None
-    divide_by_special_primes(basis, total, out)
+    babies, shape = weights._babies, (*pair.shape[:-2], *basis.extended.shape)
+    # Weights that are encoded at each use would not fit in memory together.
+    at_once = min(max(map(len, weights._chains)), _MOST_LINKS) if weights._is_kept else 1
+    with scratch((len(babies) + at_once, *shape), weights) as words:
+        (steps, sums), total = np.split(words, [len(babies)]), None
+        _baby_steps(basis, keys, paths, babies, pair, steps)
+        for chain in weights._chains:
+            carried, g = None, 1
+            for start in range(0, len(chain), at_once):
+                links = chain[::-1][start : start + at_once]
+                carried = None if carried is None else carried.copy()
+                _weighted_sums(basis, steps, babies, links, sums)
+                for link, inner in zip(links, sums, strict=False):
+                    if carried is not None:
+                        _add_giant_step(basis, keys, paths, g, carried, inner)
+                    carried, g = inner, link.giant
+            assert carried is not None  # every chain has a link
+            if total is None and g == 1:
+                total = carried if len(weights._chains) == 1 else carried.copy()
+            else:
+                total = np.zeros_like(carried) if total is None else total
+                _add_giant_step(basis, keys, paths, g, carried, total)
+        assert total is not None
+        divide_by_special_primes(basis, total, out)

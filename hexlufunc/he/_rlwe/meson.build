@@ -18,6 +18,7 @@ py.install_sources(
   'operands.py',
   'parameters.py',
   'rotations.py',
+  'scratch.py',
   'security.py',
   'seeds.py',
   'switcher.py',

@@ -74,7 +74,7 @@ def _most_noise(graph: Graph, node: Node, data: Data = Data.SAMPLES) -> float:
         most = max(operand.seen.peak, 1) / len(coefficients) ** 2 / 8
         is_seen = basis == Basis.WATCHED and data is Data.SAMPLES
         if basis and (peak := (operand.seen if is_seen else operand.span).peak) < 1:
-            return max(most, min(sqrt(1 - peak**2) / len(coefficients), 1 - peak) / 2)
+            return max(most, min(sqrt(1 - peak**2) / len(coefficients), (1 - peak) / 4))
         return most
     has_limits = node.primitive in (ASSUME, ABSORB)
     return float(node.constants[3 if data is Data.RANGES else 2]) if has_limits else 0

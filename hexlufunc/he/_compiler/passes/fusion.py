@@ -16,7 +16,7 @@ import numpy as np
 from hexlufunc.he._base.types import Array
 from hexlufunc.he._compiler.graph import Builder, Graph, Node, is_plain_product, rewritten
 from hexlufunc.he._compiler.passes.composition import LINEAR, MOVES, TooLarge, batch_axes, composed
-from hexlufunc.he._compiler.passes.layouts import placings
+from hexlufunc.he._compiler.passes.layouts import DEEP, least_depth, placings
 from hexlufunc.he._compiler.passes.levels import with_results_at
 from hexlufunc.he._compiler.passes.pruning import without_dead_steps
 from hexlufunc.he._compiler.primitives import (
@@ -130,8 +130,13 @@ def _likeness(alone: Graph, is_result: bool) -> Hashable:
     return is_result, *((x.primitive.name, x.operands, x.shape, *own) for x, own in pairs)
 
 
-def _cheaper(alone: Graph, n: int, is_result: bool, verdicts: dict[Hashable, bool]) -> Graph | None:
-    """The region as one matrix, or None if it is better as it is."""
+def _cheaper(
+    alone: Graph, n: int, is_result: bool, is_deep: bool, verdicts: dict[Hashable, bool]
+) -> Graph | None:
+    """The region as one matrix, or None if it is better as it is.
+
+    In a deep graph a level may cost a bootstrap, which the region's own price does not show.
+    """
     if verdicts.get(key := _likeness(alone, is_result)) is False:
         return None
     try:
@@ -139,8 +144,11 @@ def _cheaper(alone: Graph, n: int, is_result: bool, verdicts: dict[Hashable, boo
         fused, shape = _fused(alone, matrix), alone.nodes[0].shape
     except TooLarge:
         return None
-    if prod(shape[:batch]) > 1 and prod(shape) > _MOST_REHEARSED:
-        return fused if matrix.count <= products else None
+    if (is_large := prod(shape[:batch]) > 1 and prod(shape) > _MOST_REHEARSED) or is_deep:
+        if matrix.count <= products:
+            return fused
+        if is_large:
+            return None
     if key not in verdicts:
         verdicts[key] = _price(alone, n, is_result, _price(fused, n, is_result, inf)) == inf
     return fused if verdicts[key] else None
@@ -158,7 +166,7 @@ def _before_last_product(graph: Graph, region: _Region) -> int:
 def with_linear_steps_fused(graph: Graph, n: int) -> Graph:
     """The prices are for rings of this length. It gives the same graph if nothing is fused."""
     cuts, decided, uses = set(graph.outputs), dict[_Region, Graph | None](), graph.uses()
-    verdicts: dict[Hashable, bool] = {}
+    verdicts, is_deep = dict[Hashable, bool](), least_depth(graph) > DEEP
     while True:
         regions = [
             x for x in _regions(graph, cuts) if _may_gain([graph.nodes[k] for k in x.members])
@@ -167,7 +175,7 @@ def with_linear_steps_fused(graph: Graph, n: int) -> Graph:
             break
         for region in undecided:
             is_result = graph.outputs.count(root := region.members[-1]) == uses[root]
-            decided[region] = _cheaper(_alone(graph, region), n, is_result, verdicts)
+            decided[region] = _cheaper(_alone(graph, region), n, is_result, is_deep, verdicts)
             if decided[region] is None:
                 cuts.add(_before_last_product(graph, region))
     found = {x.members[-1]: (x.source, fused) for x in regions if (fused := decided[x])}

@@ -35,7 +35,7 @@ from hexlufunc.he._compiler.primitives import (
 from hexlufunc.he._compiler.rehearsal import encrypted, evaluator_of
 from hexlufunc.he._packing.arithmetic import layout_within
 from hexlufunc.he._packing.evaluator import OutOfDepth
-from hexlufunc.he._packing.layout import Bits, Choice, Layout
+from hexlufunc.he._packing.layout import Choice, Layout
 from hexlufunc.he._packing.packed import Packed
 from hexlufunc.he._packing.replies import is_fit_to_send
 from hexlufunc.he._rlwe.objects import Ciphertext
@@ -47,8 +47,8 @@ _LEVEL_FACTOR = 1.3  # a level makes every step dearer
 _GAIN = 0.97  # a later choice must be so much cheaper than an earlier one
 _SEARCH_NODES = 6000  # over all the layouts that are tried; a product counts ten times
 _SPARE_LEVELS = 3
-# A deeper graph will bootstrap, so it is priced at levels within these, as if it did.
-_MOST_LEVELS, _LEAST_LEVEL = 24, 13
+DEEP = 45  # a graph of more levels will bootstrap
+_MOST_LEVELS, _LEAST_LEVEL = 24, 13  # so it is priced at levels within these
 _CALLS_FOR_A_PRODUCT = 3  # at least: its encoding, itself, and a sum
 _FIRST_CALLS = 2000  # of the scheme, that a rehearsal gets in the first round
 
@@ -135,7 +135,7 @@ class _Held(NamedTuple):
     lift: int
 
 
-def _least_depth(graph: Graph) -> int:
+def least_depth(graph: Graph) -> int:
     def step(number: int, node: Node, depths: list[int]) -> int:
         own = node.primitive in (DOT, MULTIPLY) or is_plain_product(node)
         degree = len(node.constants[0]) - 1 if node.primitive is SERIES else 0
@@ -176,16 +176,16 @@ class _Walk:
     """Through a graph, with the cheapest choice at each step. It gives up beyond `most`."""
 
     def __init__(self, graph: Graph, n: int, levels: int, most: float, calls: float) -> None:
-        self._is_deep = levels > 2 * _MOST_LEVELS
+        self._is_deep = levels > DEEP + _SPARE_LEVELS
         levels = _MOST_LEVELS if self._is_deep else levels
         self._graph, self._n, self._levels, self._most = graph, n, levels, most
-        self._depth = _least_depth(graph)
+        self._depth = least_depth(graph)
         self._model = _Limited(n, levels, most / self._share(), calls)
         self._ev, self._nodes = evaluator_of(self._model), list[Node]()
         self._clean, self._sent = _wanted_clean(graph)
         self._choices: dict[object, Choice | None] = {}
         self._messages = 0  # their ciphertexts
-        self._partners, self._bits = _partners(graph), dict[int, tuple[Bits, ...]]()
+        self._partners, self._layouts = _partners(graph), dict[int, Layout]()
         self._lift = 0  # the levels that all values have been given
 
     def _share(self) -> float:
@@ -194,9 +194,9 @@ class _Walk:
             return float(self._depth)
         return float((self._depth + 2) / (self._levels + 2) * _LEVEL_FACTOR ** (self._depth / 2))
 
-    def _wanted(self, number: int) -> tuple[Bits, ...] | None:
+    def _wanted(self, number: int) -> Layout | None:
         """The layout that would save a move later."""
-        return self._bits.get(self._partners.get(number, number))
+        return self._layouts.get(self._partners.get(number, number))
 
     def _so_far(self) -> float:
         size = 16 * self._n * (self._levels + 1) * self._messages
@@ -212,13 +212,15 @@ class _Walk:
         later = _LATER_BYTE * result.value.ct.nbytes
         is_unfit = not is_fit_to_send(result) if number in self._sent else result.layout.has_junk
         spent = int(start) - int(ev.height(result.value)) + (number in self._clean and is_unfit)
-        spent += self._wanted(number) not in (None, layout_within(result, result.shape).bits)
+        if wanted := self._wanted(number):
+            own = layout_within(result, result.shape)
+            spent += own.bits != wanted.bits or own.period > wanted.period
         return float((so_far + model.price() + later) * _LEVEL_FACTOR ** (spent - 1))
 
     def _chosen(self, number: int, node: Node, xs: Sequence[Packed]) -> Node:
         """A step that is like an earlier one, as in a loop, gets the same choice."""
         wanted = self._wanted(number)
-        choices = tuple(node.primitive.choices(self._ev, xs, wanted, *node.constants))
+        choices = tuple(node.primitive.choices(self._ev, xs, wanted and wanted.bits, *node.constants))
         if len(choices) < 2:
             return node._replace(choice=choices[0]) if choices else node
         layouts = (layout_within(x, x.shape) for x in xs)
@@ -261,7 +263,7 @@ class _Walk:
             result = (node := self._chosen(number, node, xs)).run(self._ev, xs)
         self._nodes.append(node)
         if isinstance(result.layout, Layout):
-            self._bits[number] = result.layout.bits
+            self._layouts[number] = result.layout
         spent = ceil(self._levels - self._ev.height(result.value)) + self._lift
         self._depth = max(self._depth, spent)
         if not xs or node.primitive is FINISH:
@@ -287,7 +289,7 @@ def placings(graph: Graph, n: int, most: float = inf, tries: int = _SEARCH_NODES
     """Each that was cheaper than `most` and than all before it, of at most so many layouts."""
     forms = [_with_arguments(graph, x) for x in argument_layouts(graph, n // 2)]
     forms.sort(key=lambda x: sum(argument_layout(y, n // 2).tiles for y in x.arguments))
-    found, levels = dict[int, Placed](), _least_depth(graph) + _SPARE_LEVELS
+    found, levels = dict[int, Placed](), least_depth(graph) + _SPARE_LEVELS
 
     def price(place: int, most: float, calls: float) -> float:
         nonlocal levels
