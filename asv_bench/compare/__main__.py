@@ -83,6 +83,8 @@ def parse_options() -> argparse.Namespace:
     )
     add("--openfhe", type=Path, metavar="PYTHON", help="a Python that has the package openfhe")
     add("--lattigo", type=Path, metavar="FOLDER", help="a Go module that requires Lattigo 6")
+    add("--orion", type=Path, metavar="PYTHON", help="a Python that has the package orion-fhe")
+    add("--data", type=Path, metavar="FOLDER", help="for `models`: as their examples take it")
     add("--concrete", type=Path, metavar="PYTHON", help="a Python that has concrete-python")
     add("--tfhepp", type=Path, metavar="PREFIX", help="the folder where CMake has built TFHEpp")
     add("--plot", type=Path, metavar="FILE.svg", help="also draw the table of peers")

@@ -64,7 +64,7 @@ def _ours(
         yield worker
 
 
-def _in_the_square(n: int) -> Array:
+def in_the_square(n: int) -> Array:
     return np.random.default_rng(1).uniform(-1, 1, n).view(np.complex128)
 
 
@@ -104,7 +104,7 @@ def _rows(
 ) -> Iterator[list[object]]:
     """One after another, as the keys of all would not fit in memory."""
     for n in sorted(lengths or [_FULL_LENGTH]):  # a peer's peak never falls
-        with _ours(n, x := _in_the_square(n)) as usual:
+        with _ours(n, x := in_the_square(n)) as usual:
             for name, case in cases.items():
                 own = (x.real if case.real else x) * (np.arange(len(x)) < (case.slots or n))
                 with _ours(n, own, None, case) as worker:
@@ -136,7 +136,7 @@ def by_option(workers: dict[str, Worker], lengths: list[int] | None, rounds: int
 
 
 def _step_rows(n: int, rounds: int) -> Iterator[list[object]]:
-    x, runs = _in_the_square(n), dict[int, list[dict[str, float]]]({1: [], 2: []})
+    x, runs = in_the_square(n), dict[int, list[dict[str, float]]]({1: [], 2: []})
     with _ours(n, x) as worker:
         worker.ask("steps")  # the warm-up
         for _ in range(min(rounds, _MOST_ROUNDS)):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import bootstrapping, functions, key_switching, precision, programs
+from . import bootstrapping, functions, key_switching, models, precision, programs
 from .circuits import (
     FULL_LENGTHS,
     best_in_turns,
@@ -77,7 +77,8 @@ def _logistic(workers: dict[str, Worker], lengths: list[int] | None, rounds: int
 class Deep(NamedTuple):
     meaning: str
     peers: list[str]
-    compare: Callable[[dict[str, Worker], list[int] | None, int], None]
+    compare: Callable[..., None]  # of the workers, the lengths, the rounds, and maybe the data
+    takes_data: bool = False
 
 
 DEEP = {
@@ -122,6 +123,13 @@ DEEP = {
     "bootstrap-chain": Deep(
         "twenty bootstraps in a row, with nine products between", [], bootstrapping.in_a_row
     ),
+    "orion": Deep("Orion's MLP, LoLA and LeNet, on one image", ["orion"], models.beside_orion),
+    "models": Deep(
+        "10,000 digits, a similarity count and ResNet-20; it needs torch, and --data",
+        ["lattigo"],
+        models.beside_lattigo,
+        takes_data=True,
+    ),
 }
 
 
@@ -143,4 +151,5 @@ def compare(name: str, options: argparse.Namespace) -> None:
                 print(f"{peer}: left out: {reason}")
             else:
                 print(f"{peer}: {workers[peer].description}")
-        workload.compare(workers, options.given_n, options.rounds)
+        data = [options.data] * workload.takes_data
+        workload.compare(workers, options.given_n, options.rounds, *data)

@@ -28,7 +28,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -36,6 +36,7 @@ from ..contestant import Unavailable
 from ..workloads import Array
 
 _FOLDER = Path(__file__).resolve().parent
+Command: TypeAlias = Sequence[str | Path]
 
 
 @dataclass(frozen=True)
@@ -46,8 +47,8 @@ class Size:
 
 
 class Worker:
-    def __init__(self, name: str, process: "subprocess.Popen[str]") -> None:
-        self._name, self._process = name, process
+    def __init__(self, name: str, process: "subprocess.Popen[str]", command: Command) -> None:
+        self._name, self._process, self.command = name, process, command
         self.description: str = self.ask("describe")["description"]
         self.setup_seconds = 0.0
         self.key_bytes = 0  # of the relinearisation key, or of all that a bootstrap needs
@@ -81,6 +82,10 @@ class Worker:
         answer = self.ask("decrypt")
         return np.array(answer["values"], np.float64).view(np.complex128), answer["level"]
 
+    def end(self) -> None:
+        self._process.kill()
+        self._process.wait()
+
     def peak_bytes(self) -> int | None:
         """The most memory that the process has held, on Linux."""
         status = Path(f"/proc/{self._process.pid}/status")
@@ -89,9 +94,9 @@ class Worker:
 
 
 @contextmanager
-def started(name: str, command: Sequence[str | Path]) -> Iterator[Worker]:
+def started(name: str, command: Command) -> Iterator[Worker]:
     limits = "OMP_NUM_THREADS", "RAYON_NUM_THREADS", "DFR_NUM_THREADS", "GOMAXPROCS"
-    one_thread = {**os.environ, **dict.fromkeys(limits, "1")}
+    one_thread = {**os.environ, **dict.fromkeys(limits, "1"), "TQDM_DISABLE": "1"}
     try:
         process = subprocess.Popen(
             command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, env=one_thread
@@ -99,7 +104,7 @@ def started(name: str, command: Sequence[str | Path]) -> Iterator[Worker]:
     except OSError as error:
         raise Unavailable(f"cannot start {name}'s worker: {error}") from error
     try:
-        yield Worker(name, process)
+        yield Worker(name, process, command)
     finally:
         process.kill()
         process.communicate()
@@ -132,4 +137,12 @@ def lattigo(module: Path | None) -> Iterator[Worker]:
             yield worker
 
 
-WORKERS = {"openfhe": openfhe, "lattigo": lattigo}
+@contextmanager
+def orion(python: Path | None) -> Iterator[Worker]:
+    if python is None:
+        raise Unavailable("give --orion, a Python that has the package orion-fhe")
+    with started("orion", [python, _FOLDER / "orion_worker.py"]) as worker:
+        yield worker
+
+
+WORKERS = {"openfhe": openfhe, "lattigo": lattigo, "orion": orion}

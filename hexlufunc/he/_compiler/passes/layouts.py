@@ -17,6 +17,7 @@ import numpy as np
 from hexlufunc.he._compiler.graph import Graph, Node, argument_layout, is_plain_product
 from hexlufunc.he._compiler.model import ModelScheme, usual_parameters
 from hexlufunc.he._compiler.passes.axes import Layouts, argument_layouts
+from hexlufunc.he._compiler.passes.gathering import free_products, gathering
 from hexlufunc.he._compiler.passes.keys import KEY_BYTE
 from hexlufunc.he._compiler.primitives import (
     ADD,
@@ -186,6 +187,7 @@ class _Walk:
         self._choices: dict[object, Choice | None] = {}
         self._messages = 0  # their ciphertexts
         self._partners, self._layouts = _partners(graph), dict[int, Layout]()
+        self._free = free_products(graph)
         self._lift = 0  # the levels that all values have been given
 
     def _share(self) -> float:
@@ -219,8 +221,12 @@ class _Walk:
 
     def _chosen(self, number: int, node: Node, xs: Sequence[Packed]) -> Node:
         """A step that is like an earlier one, as in a loop, gets the same choice."""
+        if number in self._free and isinstance(xs[0].layout, Layout):
+            return gathering(node, xs[0].layout) or node
         wanted = self._wanted(number)
-        choices = tuple(node.primitive.choices(self._ev, xs, wanted and wanted.bits, *node.constants))
+        choices = tuple(
+            node.primitive.choices(self._ev, xs, wanted and wanted.bits, *node.constants)
+        )
         if len(choices) < 2:
             return node._replace(choice=choices[0]) if choices else node
         layouts = (layout_within(x, x.shape) for x in xs)

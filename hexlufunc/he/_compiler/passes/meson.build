@@ -10,6 +10,7 @@ py.install_sources(
   'exact.py',
   'folding.py',
   'fusion.py',
+  'gathering.py',
   'keys.py',
   'layouts.py',
   'levels.py',
