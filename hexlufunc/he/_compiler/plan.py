@@ -15,6 +15,8 @@ from hexlufunc.he._rlwe.choice import TooDeep, lengths_to_try
 from hexlufunc.he._rlwe.costs import bytes_of_keys
 from hexlufunc.he._schemes.scheme import Scheme
 
+MARGIN_BITS = 4  # of scale, for data that is unlike the samples
+
 
 class Options(NamedTuple):
     """As in `for_depth`, and a limit on the size of the keys."""
@@ -89,7 +91,7 @@ class Plan(NamedTuple):
     errors: list[float]
     is_precise: bool
     is_assured: bool
-    is_narrow: bool = False  # its bootstraps have room for little more than the samples
+    margin_bits: int = MARGIN_BITS  # by which its results may exceed those of the samples
 
     @property
     def keys(self) -> KeyLevels:

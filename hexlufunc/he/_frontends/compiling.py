@@ -172,15 +172,15 @@ def compile(
     given = [(0, 1) if is_boolean else ends for ends, is_boolean in pairs]
     arguments = chosen_arguments(found, inputs, given)
     warn_of_own_rules(function, examples, found)
-    job = Job(inputs, arguments, cache(partial(probes, found, inputs, arguments)), options)
+    others = cache(partial(probes, found, inputs, arguments))
+    job = Job(inputs, arguments, others, options, [x is not None for x in given])
     pruned = without_repeated_steps(without_dead_steps(found.graph))
     goals, caveats = list[Goal](), list[str]()
     if is_ideal(pruned) or not pruned.is_exact:
         studied = pruned.with_seen(observed(pruned, inputs))
         goals = goals_of(studied, found.kinds, job, share, most)
     if is_ideal(pruned):
-        is_given = [x is not None for x in given]
-        pruned, goals, job, caveats = approximated(studied, goals, job, is_given, least, check)
+        pruned, goals, job, caveats = approximated(studied, goals, job, least, check)
         pruned = without_repeated_steps(without_dead_steps(pruned))
     folded = without_repeated_steps(with_constants_folded(pruned))
     fused = with_linear_steps_fused(folded, options.usual_length())

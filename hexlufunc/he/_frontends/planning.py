@@ -16,10 +16,9 @@ from hexlufunc.he._compiler.approximation.sites import Survey
 from hexlufunc.he._compiler.approximation.tuning import tuned
 from hexlufunc.he._compiler.graph import Graph, Node
 from hexlufunc.he._compiler.passes import approximate, exact
-from hexlufunc.he._compiler.passes.drafts import MARGIN_BITS
 from hexlufunc.he._compiler.passes.estimates import Estimator, Task
 from hexlufunc.he._compiler.passes.ranges import Sample, observed, with_ranges
-from hexlufunc.he._compiler.plan import Options, Plan
+from hexlufunc.he._compiler.plan import MARGIN_BITS, Options, Plan
 from hexlufunc.he._frontends.arguments import bounds_of, random_input, with_small_results
 from hexlufunc.he._frontends.array import Limits
 from hexlufunc.he._frontends.program import Output
@@ -29,7 +28,6 @@ from hexlufunc.he._rlwe.choice import TooDeep
 
 MOST_LISTED = 12  # of the steps or lines in a caveat
 _INTEGER_ERROR = 1 / 4  # of an integer among floats, so that rounding gives it back
-_NARROW_MARGIN = 2  # a bootstrap's error grows with the cube, so decrypt warns sooner
 _NUDGE = 2**-49  # a result that changes much when its inputs change by this share is a rounding
 _WRAP_BITS = 20  # an integer that has wrapped round passes its limit but for a chance of 2**-20
 
@@ -41,6 +39,7 @@ class Job(NamedTuple):
     arguments: Sequence[Argument]
     probes: Callable[[], Sequence[Sample]]
     options: Options
+    given: Sequence[bool]  # for each argument, whether its range is the user's
     may_assure: bool = True  # whether the approximations, if any, hold in all the ranges
 
     def with_ranges(self, graph: Graph) -> Graph:
@@ -77,12 +76,11 @@ def approximated(
     graph: Graph,
     goals: Sequence[Goal],
     job: Job,
-    given: Sequence[bool],
     gap: float | None,
     check: bool,
 ) -> tuple[Graph, list[Goal], Job, list[str]]:
     """Without ideal steps; the goals and the job for that; and the caveats that they bring."""
-    bounds = list(map(bounds_of, job.arguments))
+    bounds, given = list(map(bounds_of, job.arguments)), job.given
     survey = Survey(graph, job.samples, bounds, given, gap)
     allowed = [x.allowed / 2 for x in goals]
     found = expanded(
@@ -214,7 +212,9 @@ def plan_approximate(
     allowed, bounds = [x.allowed - x.set_aside for x in goals], list(map(bounds_of, job.arguments))
     for graph in map(job.with_ranges, graphs):
         probes = cache(partial(_unnoticed, graph, job, [x.size for x in goals]))
-        task = Task(graph, job.samples, allowed, job.options, bounds, probes, job.may_assure)
+        task = Task(
+            graph, job.samples, allowed, job.options, bounds, probes, job.may_assure, any(job.given)
+        )
         try:
             plan = approximate.for_program(task)
         except (OutOfDepth, TooDeep):
@@ -235,7 +235,7 @@ def _float_output(plan: Plan, node: Node, goal: Goal, error: float) -> Output:
     kind, size, allowed, set_aside, approximated, has_gaps = goal
     limits = _limits(node.span.peak + allowed, allowed - set_aside)
     if not plan.is_assured:
-        size = min(node.span.peak, (_NARROW_MARGIN if plan.is_narrow else 2**MARGIN_BITS) * size)
+        size = min(node.span.peak, 2**plan.margin_bits * size)
         limits = _limits(size + allowed, max((allowed - set_aside) / 4, error))
     limits = limits._replace(error=limits.size) if has_gaps else limits
     return Output(kind, allowed, (error + approximated) * (kind in "fc"), limits)

@@ -4,18 +4,18 @@ from __future__ import annotations
 
 from contextlib import suppress
 from functools import partial
-from math import ceil, inf, isfinite, log2
+from math import ceil, inf, isfinite, log2, prod
 
 from hexlufunc.he._base.memo import Memo
 from hexlufunc.he._circuits.ckks import CKKS
-from hexlufunc.he._compiler.graph import Graph
+from hexlufunc.he._compiler.graph import Graph, Node
+from hexlufunc.he._compiler.intervals import Span
 from hexlufunc.he._compiler.model import ModelScheme
 from hexlufunc.he._compiler.passes import levels
 from hexlufunc.he._compiler.passes.bootstraps import least_price, with_bootstraps
 from hexlufunc.he._compiler.passes.drafts import (
     DRAFT_BITS,
     LEAST_BITS,
-    MARGIN_BITS,
     MOST_BITS,
     MOST_LEVELS,
     UNPROVED_ROOM_BITS,
@@ -24,10 +24,11 @@ from hexlufunc.he._compiler.passes.drafts import (
     boundless,
     keyed,
     price_of,
+    room_bits,
 )
 from hexlufunc.he._compiler.passes.estimates import Data, Estimator, Task
 from hexlufunc.he._compiler.passes.layouts import with_layouts
-from hexlufunc.he._compiler.plan import Plan
+from hexlufunc.he._compiler.plan import MARGIN_BITS, Plan
 from hexlufunc.he._compiler.rehearsal import rehearse
 from hexlufunc.he._packing.evaluator import OutOfDepth
 from hexlufunc.he._rlwe.choice import FAST_BITS, TooDeep, least_bits, switching_cost
@@ -37,6 +38,7 @@ from hexlufunc.he._rlwe.parameters import Parameters
 _ASSURANCE_BITS = 20  # of scale, that a program may pay to hold its tolerance beyond the samples
 _FREE = 1.15  # so much more time counts as none
 _MOST_KEY_BYTES = 6e9  # about what bootstrapping takes; deeper schemes need far more
+_NOTICED_SECONDS, _LEAST_MARGIN_BITS = 0.1, 2
 _USUAL_DIGITS = 5  # at most, where the security table leaves the choice free
 _BOOTSTRAPPED_DEPTH = 9
 _AFFORDABLE_BOUND = 2**16  # how far a proved bound of a bootstrap may exceed the observed one
@@ -87,7 +89,9 @@ class _Search:
             return DRAFT_BITS + draft.excess_bits(data) + extra
 
         usual, least = needed_for(Data.SAMPLES), least_bits(n) + draft.worst.depth.bit_length()
-        needed = usual + (MARGIN_BITS if self._task.ranges and data is not Data.RANGES else 1)
+        needed = usual + (
+            self._task.margin_bits if self._task.ranges and data is not Data.RANGES else 1
+        )
         if data is not Data.SAMPLES:
             needed = max(needed, needed_for(data))
             if needed > min(max(usual, least) + _ASSURANCE_BITS, MOST_BITS):
@@ -95,13 +99,13 @@ class _Search:
         return max(ceil(min(needed, MOST_BITS)), least, ceil(draft.least_bits()), LEAST_BITS)
 
     def _scheme(self, draft: Study, n: int, bits: int) -> CKKS:
-        spare = 0.1 if self._task.graph.is_proved else UNPROVED_ROOM_BITS
+        spare = room_bits(self._task.graph, self._task.ranges is None)
         if not (whole := draft.integer_bits(bits) + spare) <= 500:
             raise ValueError("The function's values may reach 2**500. Scale them down.")
         if self._task.ranges is None:  # eager arrays may run other functions, and other shapes
             whole = max(whole, self._task.usual_bits() + 3)
         options = self._task.options.keywords(n)
-        return CKKS.for_depth(draft.worst.depth, bits, ceil(whole), **options)
+        return CKKS.for_depth(draft.worst.depth, bits, max(ceil(whole), 1), **options)
 
     def _with_free_bits(self, draft: Study, scheme: CKKS, bits: int) -> CKKS:
         """For other data than the examples: a larger scale, if that takes hardly more time."""
@@ -265,11 +269,41 @@ def for_arrays(task: Task, bootstrap: bool | None) -> Plan:
         ) from None
 
 
+def _near_samples(node: Node, bits: int) -> Span:
+    size = 2**bits * node.seen.peak
+    return Span(-size, size, True) if node.operands and 0 < size < node.span.peak else node.span
+
+
+def _on_a_shorter_ring(task: Task, plan: Plan) -> Plan:
+    """Half the length may do, if the primes hold only what the samples reach, with some room.
+
+    That about halves the time of a small request. It gives up the proof, and `decrypt` still warns.
+    """
+    graph, n, found = task.graph, plan.scheme.n // 2, plan.found
+    is_small = all(prod(x.shape) <= n // 2 for x in graph.nodes)
+    is_worth_it = is_small and found.model.seconds > _NOTICED_SECONDS and plan.is_precise
+    if task.has_own_ranges or graph.alarm_limit or not is_worth_it:
+        return plan
+    if n not in task.options.lengths() or found.depth * least_bits(n) > task.options.most_bits(n):
+        return plan
+    options = task.options._replace(n=n)
+    for margin in range(MARGIN_BITS, _LEAST_MARGIN_BITS - 1, -1):
+        own = task._replace(options=options, margin_bits=margin, may_assure=False)
+        own = own._replace(graph=graph.with_spans([_near_samples(x, margin) for x in graph.nodes]))
+        with suppress(OutOfDepth, TooDeep):
+            shorter = _Search(own).leveled(Data.SAMPLES)
+            is_quicker = _FREE * shorter.found.model.seconds < found.model.seconds
+            fits = shorter.is_precise and shorter.key_bytes <= options.most_key_bytes
+            return shorter if is_quicker and fits else plan
+    return plan
+
+
 def for_program(task: Task) -> Plan:
     """The cheaper of the plans with and without bootstraps. It may say that it is not precise."""
     search, options, plans = _Search(task), task.options, list[Plan]()
     with suppress(OutOfDepth, TooDeep):
-        plans.append(_leveled(search, options.most_key_bytes, options.security == 128))
+        plan = _leveled(search, options.most_key_bytes, options.security == 128)
+        plans.append(_on_a_shorter_ring(task, plan))
     prices = [price_of(x, options) for x in plans]
     is_shallow = any(x.found.depth <= _BOOTSTRAPPED_DEPTH for x in plans)
     is_cheap = any(x <= (False, 0, least_price(options)) for x in prices)

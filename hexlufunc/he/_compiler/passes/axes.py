@@ -144,6 +144,11 @@ def _for_a_product(graph: Graph, classes: _Classes, slots: int) -> Iterator[Layo
         yield classes.layouts({x: tuple(sorted(y)) for x, y in zip(roles, bits, strict=True)})
 
 
+def in_c_order(graph: Graph, slots: int) -> Layouts:
+    """The last axes take the lowest bits."""
+    return _Classes(graph, slots).layouts({})
+
+
 def argument_layouts(graph: Graph, slots: int) -> list[Layouts]:
     """The first are those of eager arrays."""
     classes = _Classes(graph, slots)

@@ -20,20 +20,19 @@ from hexlufunc.he._compiler.model import ModelScheme, Refresher
 from hexlufunc.he._compiler.passes.drafts import (
     DRAFT_BITS,
     LEAST_BITS,
-    MARGIN_BITS,
     MOST_BITS,
-    UNPROVED_ROOM_BITS,
     Study,
     at_low_levels,
     boundless,
     keyed,
     price_of,
+    room_bits,
 )
 from hexlufunc.he._compiler.passes.estimates import Data, Estimator, Task
 from hexlufunc.he._compiler.passes.placement import shortest_path
 from hexlufunc.he._compiler.passes.ranges import observed
 from hexlufunc.he._compiler.passes.survey import LEAST_GUARDED_BITS, Survey, bootstrapped_at
-from hexlufunc.he._compiler.plan import Options, Plan
+from hexlufunc.he._compiler.plan import MARGIN_BITS, Options, Plan
 from hexlufunc.he._compiler.primitives import BOOTSTRAP
 from hexlufunc.he._compiler.rehearsal import Rehearsal, rehearse
 from hexlufunc.he._packing.layout import bits_for
@@ -166,7 +165,7 @@ class _Draft:
 
     def _scheme(self, precision: Precision, kept: int) -> CKKS:
         """Results that the first prime cannot hold stay some levels above it."""
-        bits, spare = precision.scale_bits, 0.1 if self.task.graph.is_proved else UNPROVED_ROOM_BITS
+        bits, spare = precision.scale_bits, room_bits(self.task.graph)
         whole = max(self.study.integer_bits(bits) + spare, log2(max(self.bounds.values())) + 1, 1)
         if not whole <= 4 * bits:
             raise TooDeep
@@ -189,7 +188,8 @@ class _Draft:
         model = ModelScheme(scheme.parameters, scheme.scale, None, detours, refresher)
         found = rehearse(graph, model, graph.spans)
         plan = self._studied(found).plan(scheme, found, may_assure=self.data is Data.RANGES)
-        plan = plan._replace(is_narrow=self.data is Data.SAMPLES)
+        if self.data is Data.SAMPLES:  # a bootstrap's error grows with the cube
+            plan = plan._replace(margin_bits=1)
         nodes = ((k, x) for k, x in enumerate(graph.nodes) if x.primitive is BOOTSTRAP)
         unproved = [k for k, x in nodes if x.span.peak > x.constants[0]]
         return plan.resting_on(unproved) if unproved else plan

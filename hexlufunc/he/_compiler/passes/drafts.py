@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from contextlib import suppress
 from dataclasses import replace
-from math import ceil, inf, log2
+from math import ceil, inf, log2, prod
 
 from hexlufunc.he._base.memo import Memo
 from hexlufunc.he._base.types import Array
@@ -27,9 +27,17 @@ from hexlufunc.he._rlwe.parameters import Parameters
 
 DRAFT_BITS, LEAST_BITS, MOST_BITS = 40, 20, 60  # of the scale
 MOST_LEVELS = 200  # more than any secure ring has
-MARGIN_BITS = 4  # of scale, for data that is unlike the samples
 # Above results whose size was only observed, so that decrypt can see an excess.
 UNPROVED_ROOM_BITS = 12
+# Fewer do for results of several elements, as after an overflow each would have to look small.
+_SEVERAL, _ROOM_BITS_OF_SEVERAL = 8, 8
+
+
+def room_bits(graph: Graph, is_eager: bool = False) -> float:
+    if graph.is_proved:
+        return 0.1
+    is_several = all(prod(graph.nodes[x].shape) >= _SEVERAL for x in graph.outputs)
+    return _ROOM_BITS_OF_SEVERAL if is_several and not is_eager else UNPROVED_ROOM_BITS
 
 
 def boundless(
@@ -85,7 +93,7 @@ class Study:
         results = graph.outputs[: -1 if graph.alarm_limit else None]
         sizes += [(peaks[k], RESULT_LEVEL if model.refresher else 0) for k in results]
         sizes += [(2 * x, place + 1 - lowest) for place, x in model.largest_plain.items()]
-        return max(log2(max(size, 1)) - bits * above for size, above in sizes)
+        return max(log2(max(size, 1 / 4)) - bits * above for size, above in sizes)
 
     def least_bits(self) -> float:
         """Of the scale. A series of degree d swells the rounding of its square d**2 / 4 times."""
@@ -108,7 +116,9 @@ class Study:
         usual, count = errors(Data.SAMPLES), len(found.graph.outputs)
         is_assured = may_assure and bool((errors(Data.RANGES) <= limits[Data.RANGES]).all())
         is_precise = bool((usual <= limits[Data.SAMPLES]).all())
-        return Plan(scheme, found, usual[:count].tolist(), is_precise, is_assured)
+        return Plan(
+            scheme, found, usual[:count].tolist(), is_precise, is_assured, self._task.margin_bits
+        )
 
 
 def keyed(found: Rehearsal, scheme: CKKS, options: Options) -> tuple[CKKS, Detours]:

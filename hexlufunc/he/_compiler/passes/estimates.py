@@ -16,7 +16,7 @@ from hexlufunc.he._compiler.intervals import Interval
 from hexlufunc.he._compiler.model import Errors
 from hexlufunc.he._compiler.passes import errors
 from hexlufunc.he._compiler.passes.ranges import Sample
-from hexlufunc.he._compiler.plan import Options
+from hexlufunc.he._compiler.plan import MARGIN_BITS, Options
 from hexlufunc.he._compiler.primitives import (
     ABSORB,
     ASSUME,
@@ -49,6 +49,8 @@ class Task(NamedTuple):
     ranges: Sequence[Interval] | None = None
     probes: Callable[[], Sequence[Sample]] = tuple
     may_assure: bool = True  # if not, it is no use to pay for all the ranges
+    has_own_ranges: bool = True  # if not, they are a guess, and a proof for them is worth less
+    margin_bits: int = MARGIN_BITS
 
     def usual_bits(self) -> float:
         """Those before the point, of the largest result on the samples."""

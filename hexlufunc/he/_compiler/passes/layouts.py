@@ -16,7 +16,7 @@ import numpy as np
 
 from hexlufunc.he._compiler.graph import Graph, Node, argument_layout, is_plain_product
 from hexlufunc.he._compiler.model import ModelScheme, usual_parameters
-from hexlufunc.he._compiler.passes.axes import Layouts, argument_layouts
+from hexlufunc.he._compiler.passes.axes import Layouts, argument_layouts, in_c_order
 from hexlufunc.he._compiler.passes.gathering import free_products, gathering
 from hexlufunc.he._compiler.passes.keys import KEY_BYTE
 from hexlufunc.he._compiler.primitives import (
@@ -26,6 +26,7 @@ from hexlufunc.he._compiler.primitives import (
     CLEAR,
     DOT,
     FINISH,
+    MATRIX,
     MULTIPLY,
     MULTIPLY_PLAIN,
     NEGATIVE,
@@ -173,10 +174,23 @@ def _partners(graph: Graph) -> dict[int, int]:
     return found
 
 
-class _Walk:
-    """Through a graph, with the cheapest choice at each step. It gives up beyond `most`."""
+def _extent(node: Node, choice: Choice) -> tuple[int, int]:
+    """The ciphertexts of its result, and the bits up to the highest that it owns."""
+    layout = Layout(node.shape, choice.after, 1)
+    return layout.tiles, layout.owned.bit_length()
 
-    def __init__(self, graph: Graph, n: int, levels: int, most: float, calls: float) -> None:
+
+class _Walk:
+    """Through a graph, with the cheapest choice at each step. It gives up beyond `most`.
+
+    If it `is_compact`, each product leaves its result in as few slots as it can. That may cost it
+    more, and save the next one half of its diagonals.
+    """
+
+    def __init__(
+        self, graph: Graph, n: int, levels: int, most: float, calls: float, is_compact: bool
+    ) -> None:
+        self._is_compact = is_compact
         self._is_deep = levels > DEEP + _SPARE_LEVELS
         levels = _MOST_LEVELS if self._is_deep else levels
         self._graph, self._n, self._levels, self._most = graph, n, levels, most
@@ -227,6 +241,9 @@ class _Walk:
         choices = tuple(
             node.primitive.choices(self._ev, xs, wanted and wanted.bits, *node.constants)
         )
+        if self._is_compact and choices and not wanted:
+            least = min(_extent(node, x) for x in choices)
+            choices = tuple(x for x in choices if _extent(node, x) == least)
         if len(choices) < 2:
             return node._replace(choice=choices[0]) if choices else node
         layouts = (layout_within(x, x.shape) for x in xs)
@@ -293,15 +310,19 @@ def _with_arguments(graph: Graph, layouts: Layouts) -> Graph:
 
 def placings(graph: Graph, n: int, most: float = inf, tries: int = _SEARCH_NODES) -> list[Placed]:
     """Each that was cheaper than `most` and than all before it, of at most so many layouts."""
-    forms = [_with_arguments(graph, x) for x in argument_layouts(graph, n // 2)]
-    forms.sort(key=lambda x: sum(argument_layout(y, n // 2).tiles for y in x.arguments))
+    layouts = argument_layouts(graph, n // 2)
+    forms = [(_with_arguments(graph, x), False) for x in layouts]
+    if sum(x.primitive is MATRIX for x in graph.nodes) > 1:
+        forms.insert(2, (_with_arguments(graph, in_c_order(graph, n // 2)), True))
+    forms.sort(key=lambda x: sum(argument_layout(y, n // 2).tiles for y in x[0].arguments))
     found, levels = dict[int, Placed](), least_depth(graph) + _SPARE_LEVELS
 
     def price(place: int, most: float, calls: float) -> float:
         nonlocal levels
         while place not in found:
             try:
-                found[place] = _Walk(forms[place], n, levels, most, calls).placed()
+                form, is_compact = forms[place]
+                found[place] = _Walk(form, n, levels, most, calls, is_compact).placed()
             except OutOfDepth:
                 levels += levels // 2
         return found[place].price
