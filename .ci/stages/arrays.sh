@@ -1,4 +1,4 @@
-# hx.array_api with every library that it serves, galois, and all the examples.
+# hx.array_api with every library that it serves, galois, ONNX models, and all the examples.
 # Nothing may be skipped.
 install_wheel_with arrays test-arrays
 cd "$SCRATCH"
@@ -9,6 +9,8 @@ arrays/bin/pytest --quiet -p no:cacheprovider --junitxml arrays.xml \
     "$tests/ufuncs/test_masks.py" \
     "$tests/ufuncs/test_galois.py" \
     "$tests/he/test_he_missing_values.py" \
+    "$tests/he/test_he_onnx_nodes.py" \
+    "$tests/he/test_he_onnx_models.py" \
     "$tests/project/test_examples.py" \
     "$tests/project/test_docs.py::test_examples_run[array-libraries.md]"
 grep -q ' skipped="0" ' arrays.xml

@@ -77,6 +77,10 @@ def test_in_the_clear(name):
         for inputs, outputs in ((arrays(x), arrays(y)) for x, y in case.data_sets):
             if not all(map(is_usual, inputs + outputs)):
                 continue
+            if name.startswith("Cast"):  # each case has a NaN, which we refuse
+                inputs, outputs = (
+                    [np.where(np.isfinite(x), x, 0) for x in y] for y in (inputs, outputs)
+                )
             try:
                 found = as_tuple(hx.he.from_onnx(case.model)(*inputs))
             except ValueError as error:

@@ -1,6 +1,7 @@
 """Every script in examples/ runs, checks its own result, and uses only public names."""
 
 import ast
+import re
 
 import pytest
 from folders import ROOT
@@ -9,11 +10,16 @@ FOLDER = ROOT / "examples"
 SCRIPTS = sorted(FOLDER.glob("*.py"))
 OPTIONAL = {
     "cluster.py": ["distributed", "zarr"],
+    "encrypted_cnn.py": ["torch", "onnxscript", "sklearn"],
+    "encrypted_mnist.py": ["torch", "onnxscript", "sklearn"],
+    "encrypted_resnet.py": ["torch", "onnxscript"],
+    "encrypted_pipeline.py": ["skl2onnx"],
     "encrypted_cluster.py": ["distributed"],
     "encrypted_inference.py": ["sklearn"],
     "encrypted_statistics.py": ["sklearn"],
     "encrypted_training.py": ["sklearn"],
 }
+OF_THE_EXPORTER = r"torch/onnx|LeafSpec|cls\.__new__"
 each_script = pytest.mark.parametrize("script", SCRIPTS, ids=lambda script: script.name)
 
 
@@ -37,7 +43,9 @@ def test_runs_and_checks_itself(run_python, script):
     for module in OPTIONAL.get(script.name, []):
         pytest.importorskip(module)
     process = run_python(f"import runpy; runpy.run_path({str(script)!r}, run_name='__main__')")
-    assert (process.returncode, process.stderr) == (0, "")
+    # PyTorch's exporter has its own remarks.
+    remarks = [x for x in process.stderr.splitlines() if not re.search(OF_THE_EXPORTER, x)]
+    assert (process.returncode, remarks) == (0, [])
     assert process.stdout
 
 

@@ -41,8 +41,12 @@ def _features(x: Tensor, places: Tensor) -> Tensor:
     return taken if x.ndim > 1 else taken[None]
 
 
-def _one_hot(x: Tensor, *, cats_int64s: Sequence[int], zeros: Literal[1] = 1) -> Tensor:
-    return (x[..., None] == np.array(cats_int64s)).astype(float)
+def _one_hot(x: Tensor, *, cats_int64s: Sequence[int], zeros: int = 1) -> Tensor:
+    """An unknown category gives zeros if it is encrypted, whatever the model says."""
+    flags = x[..., None] == np.array(cats_int64s)
+    if is_plain(x) and not zeros and not flags.any(axis=-1).all():
+        raise ValueError(f"It knows only the categories {list(cats_int64s)}.")
+    return flags.astype(float)
 
 
 def _transformed(scores: Tensor, transform: str) -> Tensor:

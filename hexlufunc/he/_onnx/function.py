@@ -57,7 +57,7 @@ class Step(NamedTuple):
         if name not in OPERATORS:
             yield name
             return
-        if self.opset < _LEAST_OPSET and "." not in name:
+        if self.opset < _LEAST_OPSET and "." not in name and name != "Not":  # that never changed
             yield f"{name} before opset {_LEAST_OPSET}"
         if name in _FIRST_OUTPUT_ONLY and any(self.outputs[1:]):
             yield f"the second output of {name}"
@@ -77,7 +77,7 @@ class Step(NamedTuple):
                 raise TypeError("It gets infinite values, which only a softmax can take.")
             with steps_named(self.name), np.errstate(all="ignore"):
                 found = self.rule(*given, **self.attributes)
-        except (ValueError, TypeError, LookupError) as error:
+        except (ValueError, TypeError, LookupError, ArithmeticError, AttributeError) as error:
             kind = TypeError if isinstance(error, TypeError) else ValueError
             raise kind(f"The model's {self.operator} {self.name!r} fails. {error}") from error
         parts = found if type(found) is tuple else (found,)

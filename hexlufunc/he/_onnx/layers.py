@@ -11,7 +11,7 @@ import numpy as np
 from hexlufunc.he._base.types import Array
 from hexlufunc.he._frontends.functions import softmax
 from hexlufunc.he._frontends.images import conv2d
-from hexlufunc.he._onnx.values import Masked, Operator, Tensor, is_plain
+from hexlufunc.he._onnx.values import Masked, Operator, Tensor, check_size, is_plain
 
 _Padding = Literal["NOTSET", "VALID", "SAME_UPPER", "SAME_LOWER"]
 
@@ -26,7 +26,7 @@ def _gemm(
     transA: int = 0,
     transB: int = 0,
 ) -> Tensor:
-    product = (a.T if transA else a) @ (b.T if transB else b)
+    product = (a.swapaxes(-1, -2) if transA else a) @ (b.swapaxes(-1, -2) if transB else b)
     product = product if alpha == 1 else alpha * product
     return product if c is None else product + (c if beta == 1 else beta * c)
 
@@ -68,6 +68,7 @@ def _windows(
         halves = [total // 2, total - total // 2]
         given = {"NOTSET": own, "VALID": [0, 0], "SAME_UPPER": halves, "SAME_LOWER": halves[::-1]}
         found.append(_Window(length, size, stride, dilation, *given[auto_pad]))
+    check_size([*x.shape[:2], *((y.before + y.length + y.after) * y.size for y in found)])
     return found
 
 
@@ -99,8 +100,10 @@ def _convolution(
 
 
 def _average(x: Tensor, axis: int, window: _Window, places: Array, counts_padding: int) -> Tensor:
+    """What a window overhangs does not count, as in PyTorch. ONNX counts it for a dilated one."""
     is_read = (places >= 0) & (places < window.length)
-    counts = (places < window.length + window.after if counts_padding else is_read).sum(axis=1)
+    is_padded = (places < window.length + window.after) | (window.dilation > 1)
+    counts = (is_padded if counts_padding else is_read).sum(axis=1)
     matrix = np.zeros((window.length, len(places)))
     matrix[places[is_read], np.nonzero(is_read)[0]] = 1
     return np.moveaxis(np.moveaxis(x, axis, -1) @ (matrix / counts.clip(1)), -1, axis)

@@ -8,7 +8,8 @@ from typing import Literal
 
 import numpy as np
 
-from hexlufunc.he._onnx.values import Operator, Tensor, listed, looked_up
+from hexlufunc.he._base.types import Array
+from hexlufunc.he._onnx.values import Operator, Tensor, check_size, listed, looked_up
 
 
 def _reshape(x: Tensor, shape: Tensor, *, allowzero: int = 0) -> Tensor:
@@ -43,6 +44,12 @@ def _slice(
     return x[tuple(key)]
 
 
+def _cut(x: Tensor, widths: Array) -> Tensor:
+    """By those that are negative."""
+    key = tuple(slice(max(-a, 0), min(b, 0) or None) for a, b in widths.tolist())
+    return x[key] if (widths < 0).any() else x
+
+
 def _pad(
     x: Tensor,
     pads: Tensor,
@@ -51,14 +58,13 @@ def _pad(
     *,
     mode: Literal["constant", "edge", "reflect", "wrap"] = "constant",
 ) -> Tensor:
-    """A negative width cuts."""
     widths = np.zeros((x.ndim, 2), int)
     widths[slice(None) if axes is None else listed(axes)] = np.reshape(listed(pads), (2, -1)).T
-    if (widths < 0).any():
-        x = x[tuple(slice(max(-a, 0), min(b, 0) or None) for a, b in widths.tolist())]
-    if mode != "constant" or value is None:
-        return np.pad(x, widths.clip(0), mode)
-    return np.pad(x, widths.clip(0), constant_values=np.ravel(value)[0])
+    check_size(x.shape + widths.clip(0).sum(axis=1, dtype=float))
+    if mode != "constant":
+        return np.pad(_cut(x, widths), widths.clip(0), mode)
+    options = {} if value is None else {"constant_values": np.ravel(value)[0]}
+    return _cut(np.pad(x, widths.clip(0), **options), widths)
 
 
 def _gather_elements(x: Tensor, places: Tensor, *, axis: int = 0) -> Tensor:
@@ -80,6 +86,26 @@ def _constant(
 ) -> Tensor:
     given = (value, value_float, value_floats, value_int, value_ints)
     return np.asarray(next(x for x in given if x is not None))
+
+
+def _expand(x: Tensor, shape: Tensor) -> Tensor:
+    check_size(whole := np.broadcast_shapes(x.shape, listed(shape)))
+    return np.broadcast_to(x, whole)
+
+
+def _tile(x: Tensor, repeats: Tensor) -> Tensor:
+    check_size([*x.shape, *listed(repeats)])
+    return np.tile(x, listed(repeats))
+
+
+def _full(shape: Tensor, *, value: Tensor = 0.0) -> Tensor:
+    check_size(listed(shape))
+    return np.full(listed(shape), np.ravel(value)[0])
+
+
+def _range(start: Tensor, limit: Tensor, delta: Tensor, *, stash_type: int = 1) -> Tensor:
+    check_size([(limit - start) / delta])
+    return np.arange(start, limit, delta)
 
 
 def _running_sum(x: Tensor, axis: Tensor, *, exclusive: int = 0, reverse: int = 0) -> Tensor:
@@ -133,15 +159,15 @@ OPERATORS: dict[str, Operator] = {
     "Pad": _pad,
     "Gather": looked_up,
     "GatherElements": _gather_elements,
-    "Expand": lambda x, shape: np.broadcast_to(x, np.broadcast_shapes(x.shape, listed(shape))),
-    "Tile": lambda x, repeats: np.tile(x, listed(repeats)),
+    "Expand": _expand,
+    "Tile": _tile,
     "Trilu": _triangle,
     "CumSum": _running_sum,
     "Shape": lambda x, *, start=0, end=None: np.array(x.shape[start:end], np.int64),
     "Size": lambda x: np.array(x.size),
     "Constant": _constant,
-    "ConstantOfShape": lambda shape, *, value=0.0: np.full(listed(shape), np.ravel(value)[0]),
-    "Range": lambda start, limit, delta, *, stash_type=1: np.arange(start, limit, delta),
+    "ConstantOfShape": _full,
+    "Range": _range,
     **{f"Reduce{name}": partial(_reduced, rule) for name, rule in _REDUCTIONS.items()},
     "ArgMax": partial(_place, np.argmax),
     "ArgMin": partial(_place, np.argmin),

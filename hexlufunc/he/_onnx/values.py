@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from math import prod
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from hexlufunc.he._base.host import check_memory
 from hexlufunc.he._base.types import Array
 from hexlufunc.he._frontends.operand import Operand
 
@@ -49,6 +51,12 @@ def listed(values: Tensor) -> list[int]:
     if not is_plain(values):
         raise TypeError("Its axes, lengths and limits must not depend on an encrypted value.")
     return [int(x) for x in np.ravel(values)]
+
+
+def check_size(lengths: Iterable[float]) -> None:
+    """Before it makes an array whose shape the file gives."""
+    size = 8 * prod(abs(float(x)) for x in lengths)
+    check_memory(int(min(size, 2.0**80)), "A step of the model", "Is its file damaged?")
 
 
 def looked_up(table: Tensor, places: Tensor, axis: int = 0) -> Tensor:

@@ -137,7 +137,7 @@ def _expanded(graph: Graph, survey: Survey, budget: Shares, has_alarm: bool) -> 
     terms = sum(_terms(nodes[k]) for k, x in sites.items() if x.is_observed and has_alarm)
     alarms: list[int] = []
     # Imaginary noise matters if a sign follows an approximation, or one of floats precedes it.
-    signs = [x for k, x in sites.items() if nodes[k].primitive in (STEP, RAMP)]
+    signs = [x for k, x in sites.items() if nodes[k].primitive in (STEP, RAMP) and not x.is_idle]
     is_deep = any(x.slack for x in sites.values()) and any(x.slack or x.gap != 1 for x in signs)
 
     def rewrite(new: Builder, number: int, node: Node) -> int:
@@ -155,6 +155,8 @@ def _expanded(graph: Graph, survey: Survey, budget: Shares, has_alarm: bool) -> 
             )
         if number not in sites:
             return new.add(node.primitive, node.operands, *node.constants, source=node.source)
+        if sites[number].is_idle:
+            return xs[0].number
         site, error, factor = sites[number], errors[number], factors.get(number, 1)
         own_terms = terms * site.is_observed
         need = Need(site.low, site.high, error, own_terms, site.quiet, is_deep, site.proved_ends)
@@ -168,6 +170,6 @@ def _expanded(graph: Graph, survey: Survey, budget: Shares, has_alarm: bool) -> 
     found = rewritten(graph, rewrite)
     return Expanded(
         found._replace(outputs=(*found.outputs, *alarms)),
-        (np.array([*errors.values()]) @ budget.gains).tolist(),
+        (np.array([x * (not sites[k].is_idle) for k, x in errors.items()]) @ budget.gains).tolist(),
         budget._replace(errors=errors),
     )

@@ -47,6 +47,7 @@ class Site(NamedTuple):
     values_seen: int  # on all of them
     proved_ends: tuple[bool, bool]
     quiet: tuple[float, float]  # where an alarm must not sound: all but half of each margin
+    is_idle: bool  # a ramp whose operand cannot be negative
 
 
 def _resampled(graph: Graph, samples: Sequence[Sample]) -> list[Sample]:
@@ -292,7 +293,8 @@ class Survey:
         likely = seen | _span(self._drawn[place]) if place in self._drawn else seen
         observed = _with_margin(f, seen, likely, count, node.seen.peak)
         low, high, _ = proved
-        if is_observed := not self._is_affordable(node, f, proved, observed):
+        is_idle = node.primitive is RAMP and low >= 0
+        if is_observed := not (is_idle or self._is_affordable(node, f, proved, observed)):
             low, high = max(low, observed.low), min(high, observed.high)
         width, is_approximate = high - low or abs(high) or 1, self._origins[place].is_approximate
         ends, slack = (low, high), 0.0
@@ -303,7 +305,7 @@ class Survey:
                 _with_slack(f, low, -_SLACK * width, peak),
                 _with_slack(f, high, _SLACK * width, peak),
             )
-        if is_approximate:
+        if is_approximate and not is_idle:
             slack = max(min(low - ends[0], ends[1] - high), 2**-24 * width)
         is_proved = low == proved.low, high == proved.high
         spare = min(low - likely.low, 0) / 2, max(high - likely.high, 0) / 2
@@ -318,6 +320,7 @@ class Survey:
             count,
             is_proved,
             (start, end),
+            is_idle,
         )
         self.sites[number] = (
             self._with_gap(site, node, interval) if node.primitive is STEP else site

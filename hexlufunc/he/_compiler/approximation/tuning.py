@@ -52,7 +52,8 @@ def tuned(
         if graph.nodes[k].primitive is RAMP:
             most[k] = LARGEST_ERROR * max(-site.low, site.high)
     loose = [k for k, x in budget.errors.items() if 0 < 2 * x <= min(most[k], budget.loosest[k])]
-    if budget.is_assured or not loose or (count := _distinct(samples)) < FEWEST_SAMPLES:
+    is_proved = budget.is_assured and not any(x.is_observed for x in survey.sites.values())
+    if is_proved or not loose or (count := _distinct(samples)) < FEWEST_SAMPLES:
         return safe
     limits = np.divide(allowed, max(sqrt(_ENOUGH_SAMPLES / count), 1))
     parts = [(x, _results(graph, x)) for x in batches(graph, samples)]
@@ -60,7 +61,9 @@ def tuned(
     def measured(share: float) -> Expanded | None:
         errors = dict(budget.errors)
         errors |= {k: max(errors[k], min(share * most[k], budget.loosest[k])) for k in loose}
-        found = expanded(graph, survey, [budget._replace(errors=errors)], has_alarm)
+        found = expanded(
+            graph, survey, [budget._replace(errors=errors, is_assured=False)], has_alarm
+        )
         worst = np.zeros(len(limits))
         for inputs, exact in parts:
             own = _results(found.graph, inputs)
