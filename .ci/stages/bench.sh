@@ -38,4 +38,5 @@ python -m asv_bench.compare --peers seal --rounds 1 --workloads schemes --batch 
 python -m asv_bench.compare -n 1024 --rounds 1 --workloads key-switching precision logistic functions programs array-overhead
 python -m asv_bench.compare -n 1024 --rounds 1 --workloads bootstrap bootstrap-steps bootstrap-options bootstrap-chain
 python -m asv_bench.compare --peers seal --rounds 1 --workloads network
+python -m asv_bench.compare -n 16384 --rounds 1 --workloads orion
 python -m asv_bench.compare -n 2 --rounds 2 --workloads tfhe tfhe-chains

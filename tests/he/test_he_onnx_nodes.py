@@ -1,11 +1,13 @@
 """ONNX's own tests of each operator: all in the clear, and a sample of them encrypted."""
 
+import re
 import warnings
 from collections import defaultdict
 from functools import cache
 
 import numpy as np
 import pytest
+from folders import ROOT
 from he_compiled import run, small
 
 import hexlufunc as hx
@@ -144,3 +146,9 @@ def test_encrypted(name):
     )
     for ours, theirs in zip(as_tuple(run(program, first)), outputs, strict=True):
         assert np.abs(ours * 1.0 - theirs).max() <= 1.01e-3 * np.abs(theirs).max()
+
+
+def test_the_manual_lists_each_operator():
+    text = (ROOT / "docs/models.md").read_text().partition("| kind | operators |")[2]
+    cells = re.findall(r"\| ([\w, ]+) \|$", text, re.MULTILINE)
+    assert sorted(", ".join(cells).split(", ")) == sorted(x.split(".")[-1] for x in OPERATORS)

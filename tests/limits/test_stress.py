@@ -54,7 +54,7 @@ def test_every_entry_point_has_a_call():
     # These reach the C code only through the other public names, and are too slow to repeat.
     on_top = re.compile(
         r"hx\.he\.(Bootstrap|Context|EncryptedArray|LinearMap|TFHE|(polyval|refresh|sign)$"
-        r"|(conv2d|avg_pool2d|max_pool2d|apply|softmax)$"
+        r"|(conv2d|avg_pool2d|max_pool2d|apply|softmax|from_onnx)$"
         r"|Program|Signature|compile$|\w+\.(for_depth|polyval|bootstrap))"
     )
     wanted = {

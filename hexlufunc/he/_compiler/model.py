@@ -459,7 +459,7 @@ class ModelScheme:
         memory = _Memory(self.meter, size + 16 * p.n)  # with the tables that make the diagonals
         giants = tuple(index(giant) for giant, _ in links if giant != 1)
         return _Diagonals(
-            p, level, scale, size, babies, (), keep, count, giants, memory, encoding * (not keep)
+            p, level, scale, size, babies, (), count, giants, memory, encoding * (not keep)
         )
 
     def sum_automorphisms(

@@ -118,12 +118,13 @@ def _bytes_of(item: Sized | Mapping[Any, Sized]) -> int:
 class Evaluator(ABC):
     """An array uses `slots` of each ciphertext."""
 
+    most_kept_bytes: float = KEPT_BYTES  # of its encodings
+
     def __init__(self, scheme: SlotScheme, keys: Keys) -> None:
         self.scheme, self.keys, self.parameters = scheme, keys, scheme.parameters
         self.slots, self.is_exact = self.parameters.n // 2, self.parameters.is_exact
         self._kept: dict[Hashable, Any] = {}
         self._detours: Detours | None = None
-        self.most_kept_bytes: float = KEPT_BYTES
 
     def for_program(self, detours: Detours | None) -> Evaluator:
         """One that asks only for the detours' rotation keys, and bootstraps only when told to.

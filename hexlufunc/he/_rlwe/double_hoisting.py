@@ -65,7 +65,6 @@ class Weights:
     nbytes: int
     _babies: tuple[int, ...]
     _chains: tuple[tuple[Link, ...], ...]
-    _is_kept: bool
 
     def __sizeof__(self) -> int:
         return object.__sizeof__(self) + self.nbytes
@@ -225,7 +224,7 @@ def sum_automorphisms(
     """If `out` has a limb fewer than `pair`, the last division takes that prime away too."""
     babies, shape = weights._babies, (*pair.shape[:-2], *basis.extended.shape)
     # Weights that are encoded at each use would not fit in memory together.
-    at_once = min(max(map(len, weights._chains)), _MOST_LINKS) if weights._is_kept else 1
+    at_once = min(max(map(len, weights._chains)), _MOST_LINKS) if weights.nbytes else 1
     with scratch((len(babies) + at_once, *shape), weights) as words:
         (steps, sums), total = np.split(words, [len(babies)]), None
         _baby_steps(basis, keys, paths, babies, pair, steps)

@@ -70,4 +70,4 @@ def encode_weights(
 
     links = tuple(tuple(link(*given) for given in chain) for chain in chains)
     held = sum(x.weights().values.nbytes for chain in links for x in chain) if keep else 0
-    return Weights(parameters, level, scale, held, tuple(babies), links, keep)
+    return Weights(parameters, level, scale, held, tuple(babies), links)

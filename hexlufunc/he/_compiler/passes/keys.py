@@ -11,7 +11,7 @@ from hexlufunc.he._rlwe.costs import bytes_of_keys, seconds_for
 from hexlufunc.he._rlwe.detours import Detours, NoPath, keyed
 from hexlufunc.he._rlwe.parameters import Parameters
 
-KEY_BYTE = 5e-10  # seconds; keys serve many requests
+KEY_BYTE = 2e-9  # seconds; keys serve many requests
 _HEAVY_BYTES = 1e9  # up to this, no time is given for fewer keys unless the user asks
 
 

@@ -18,7 +18,6 @@ from hexlufunc.he._compiler.graph import Graph, Node, argument_layout, is_plain_
 from hexlufunc.he._compiler.model import ModelScheme, usual_parameters
 from hexlufunc.he._compiler.passes.axes import Layouts, argument_layouts, in_c_order
 from hexlufunc.he._compiler.passes.gathering import free_products, gathering
-from hexlufunc.he._compiler.passes.keys import KEY_BYTE
 from hexlufunc.he._compiler.primitives import (
     ADD,
     ADD_PLAIN,
@@ -43,6 +42,7 @@ from hexlufunc.he._packing.replies import is_fit_to_send
 from hexlufunc.he._rlwe.objects import Ciphertext
 
 MESSAGE_BYTE = 8e-9  # seconds, as at 1 Gbit/s
+_KEY_BYTE = MESSAGE_BYTE / 16  # keys serve many requests
 _ENCODING_SHARE = 0.2  # and so do the encodings of the weights
 _LATER_BYTE = 1e-9  # what later steps are taken to cost, for the size of a result
 _LEVEL_FACTOR = 1.3  # a level makes every step dearer
@@ -90,7 +90,7 @@ class _Limited(ModelScheme):
 
     def price(self) -> float:
         keys: int = sum(map(self.parameters.key_bytes, self.rotation_levels.values()))
-        return self.seconds - (1 - _ENCODING_SHARE) * self.encoding_seconds + KEY_BYTE * keys
+        return self.seconds - (1 - _ENCODING_SHARE) * self.encoding_seconds + _KEY_BYTE * keys
 
 
 def _ever_cheaper(
