@@ -128,7 +128,7 @@ def network(x):
 
 
 def test_many_samples_allow_fewer_levels_and_keep_the_tolerance_on_others():
-    few, many = (small(network, INPUTS[0], samples=INPUTS[1:k], tolerance=2e-2) for k in (31, 300))
+    few, many = (small(network, INPUTS[0], samples=INPUTS[1:k], tolerance=2e-2) for k in (99, 300))
     assert (MEASURED in repr(few), MEASURED in repr(many)) == (False, True)
     assert many.report.products < few.report.products
     errors = np.abs([many.simulate(x) - network(x) for x in INPUTS]).max(axis=1)

@@ -190,12 +190,41 @@ def test_one_hot_columns():
     assert np.abs(run(small(function, x), x) - encoder.transform(x)).max() < 2e-3
 
 
+def test_a_table_with_a_column_of_categories():
+    from sklearn import compose, impute, linear_model, pipeline, preprocessing
+
+    rng = np.random.default_rng(0)
+    x = np.c_[rng.normal(size=(60, 2)), rng.integers(3, size=60)].astype(np.float32)
+    x[::7, 1] = -9
+    parts = [impute.SimpleImputer(), impute.SimpleImputer(missing_values=-9.0)]
+    parts += [preprocessing.OneHotEncoder(sparse_output=False)]
+    columns = compose.ColumnTransformer([(str(k), y, [k]) for k, y in enumerate(parts)])
+    steps = pipeline.make_pipeline(columns, linear_model.Ridge()).fit(x, x[:, 1] + (x[:, 2] == 1))
+    function, expected = hx.he.from_onnx(skl2onnx.to_onnx(steps, x)), [steps.predict(x)[:, None]]
+    assert_close(function(x), expected, 1e-5)
+    assert_close(run(small(function, x, n=256), x), expected, 2e-3)
+
+
+def test_a_forest_on_columns_of_very_different_sizes():
+    from sklearn.datasets import load_breast_cancer
+    from sklearn.ensemble import RandomForestClassifier
+
+    x, labels = load_breast_cancer(return_X_y=True)
+    x = (x * np.random.default_rng(0).uniform(0.999, 1, x.shape)).astype(np.float32)
+    forest = RandomForestClassifier(5, max_depth=3, random_state=1).fit(x[:400], labels[:400])
+    function = hx.he.from_onnx(skl2onnx.to_onnx(forest, x), "output_probability")
+    program = small(function, x[:1], samples=x[:400, None], tolerance=1e-2, n=256)
+    errors = [np.abs(program.simulate(y) - forest.predict_proba(y)).max() for y in x[400:, None]]
+    assert np.mean(np.array(errors) > 1e-2) < 0.01
+    assert_close(run(program, x[-1:]), [forest.predict_proba(x[-1:])], 1e-2)
+
+
 # ---- Files, and what is lacking ----
 
 
-def parsed(body, results="float[3] y"):
+def parsed(body, dtype="float"):
     header = '<ir_version: 9, opset_import: ["": 18]>'
-    return onnx.parser.parse_model(f"{header} g (float[3] x) => ({results}) {{ {body} }}")
+    return onnx.parser.parse_model(f"{header} g ({dtype}[3] x) => (float[3] y) {{ {body} }}")
 
 
 def test_all_that_is_lacking_is_named_and_outputs_avoid_it():
@@ -203,8 +232,35 @@ def test_all_that_is_lacking_is_named_and_outputs_avoid_it():
     with pytest.raises(ValueError, match=r"lacks: Asin; Hardmax; Round\. .* outputs="):
         hx.he.from_onnx(model)
     assert hx.he.from_onnx(model, "a")([1.0, 2, 3]).tolist() == [-1, -2, -3]
-    with pytest.raises(ValueError, match=r"outputs='z' must name .*'y'"):
-        hx.he.from_onnx(model, "z")
+    for wrong in "z", 0, []:
+        with pytest.raises(ValueError, match=r"must name .*'y'"):
+            hx.he.from_onnx(model, wrong)
+
+
+def test_encrypted_places_stay_within_their_table():
+    table = "t = Constant<value = float[4] {5, 7, 20, 40}>() y = Gather(t, x)"
+    function = hx.he.from_onnx(parsed(table, "int64"))
+    program = small(function, [0, 1, 3])
+    assert np.allclose(run(program, [3, 2, 0]), [40, 20, 5], atol=0.04)
+    with pytest.raises(ValueError, match="range"):
+        run(program, [4, 0, 2])
+    with pytest.raises(ValueError, match="none that is negative"):
+        small(function, [-1, 0, 2])
+
+
+@pytest.mark.parametrize(
+    ("mask", "rest", "depth"),
+    [
+        ("-2e9, -2e9, -2e9", "y = Div(z, m)", 1),
+        ("0, 1, -1e4", "y = Softmax(z)", 16),
+        ("0, 1, -3e38", "y = Softmax(z)", 16),
+    ],
+)
+def test_low_numbers_are_a_mask_only_before_a_softmax(mask, rest, depth):
+    model = parsed(f"m = Constant<value = float[3] {{{mask}}}>() z = Add(x, m) {rest}")
+    program = small(hx.he.from_onnx(model), x := np.float32([1, -1, 0.5]))
+    assert program.report.depth <= depth
+    assert_close(run(program, x), by_onnxruntime(model.SerializeToString(), x), 2e-3)
 
 
 def test_weights_in_a_file_of_their_own(tmp_path):

@@ -26,7 +26,8 @@ LACKING = (
     "missing (NaN) or infinite",
     "zero-size array to reduction",
 )
-UNTESTED = {"Scaler", "Normalizer", "OneHotEncoder", "ZipMap"}  # test_he_onnx_models.py has these
+# ONNX has no cases for these, and test_he_onnx_models.py has.
+UNTESTED = {"Scaler", "Normalizer", "OneHotEncoder", "ZipMap", "Imputer"}
 UNTESTED |= {f"{x}{y}" for x in ("Linear", "TreeEnsemble") for y in ("Regressor", "Classifier")}
 
 

@@ -76,10 +76,11 @@ def _caveats(found: Trace, plan: Plan, job: Job) -> list[str]:
     if found.domains:
         spans = job.with_ranges(found.graph).spans
         first = next((k for k, x in enumerate(spans) if x.is_observed), inf)
-        unproved = [x.source for x in found.domains if x.node >= first or not x.holds(spans)]
-        if sources := list(dict.fromkeys(unproved)):
+        unproved = [x for x in found.domains if x.node >= first or not x.holds(spans)]
+        for what in dict.fromkeys(x.what for x in unproved):
+            sources = list(dict.fromkeys(x.source for x in unproved if x.what == what))
             caveats.append(
-                f"The polynomials at {', '.join(sources[:MOST_LISTED])} are only observed to stay "
+                f"The {what}s at {', '.join(sources[:MOST_LISTED])} are only observed to stay "
                 "in their domains, on the examples and samples."
             )
     if not plan.is_assured and not plan.scheme.parameters.is_exact:

@@ -83,7 +83,7 @@ class Operand:
         """numpy's array would share these elements of `base`."""
         return
 
-    def _note_domain(self, low: float, high: float, cure: str) -> None:
+    def _note_domain(self, low: float, high: float, cure: str, what: str = "polynomial") -> None:
         """A polynomial is meant for its values only within these ends."""
         return
 

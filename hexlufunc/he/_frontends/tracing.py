@@ -190,8 +190,8 @@ class StandIn(ArrayMethods):
         if isinstance(base, StandIn):
             self._memory, self._cells = base._memory, np.ascontiguousarray(base._cells_at(indices))
 
-    def _note_domain(self, low: float, high: float, cure: str) -> None:
-        self._recorder.domains.append(Domain(self._number, low, high, _users_line(), cure))
+    def _note_domain(self, low: float, high: float, cure: str, what: str = "polynomial") -> None:
+        self._recorder.domains.append(Domain(self._number, low, high, _users_line(), cure, what))
 
     def _note_integer_polynomial(self) -> None:
         self._recorder.has_integer_polynomials = True

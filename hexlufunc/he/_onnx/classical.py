@@ -43,10 +43,19 @@ def _features(x: Tensor, places: Tensor) -> Tensor:
 
 def _one_hot(x: Tensor, *, cats_int64s: Sequence[int], zeros: int = 1) -> Tensor:
     """An unknown category gives zeros if it is encrypted, whatever the model says."""
-    flags = x[..., None] == np.array(cats_int64s)
+    flags = (x.astype(int) if is_plain(x) else x)[..., None] == np.array(cats_int64s)
     if is_plain(x) and not zeros and not flags.any(axis=-1).all():
         raise ValueError(f"It knows only the categories {list(cats_int64s)}.")
     return flags.astype(float)
+
+
+def _imputed(
+    x: Tensor, *, imputed_value_floats: Sequence[float], replaced_value_float: float = 0.0
+) -> Tensor:
+    """No input is ever NaN."""
+    if np.isnan(replaced_value_float):
+        return x
+    return np.where(x == replaced_value_float, np.array(imputed_value_floats), x)
 
 
 def _transformed(scores: Tensor, transform: str) -> Tensor:
@@ -241,6 +250,7 @@ def _tree_classifier(
 
 OPERATORS: dict[str, Operator] = {
     "Scaler": lambda x, *, offset=0.0, scale=1.0: (x - np.array(offset)) * np.array(scale),
+    "Imputer": _imputed,
     "Normalizer": _normalised,
     "Binarizer": lambda x, *, threshold=0.0: (x > threshold).astype(x.dtype),
     "ArrayFeatureExtractor": _features,

@@ -17,6 +17,7 @@ from hexlufunc.he._onnx.values import (
     is_masking,
     is_plain,
     masked,
+    unmasked,
 )
 
 # The numbers of TensorProto's types.
@@ -34,16 +35,21 @@ def _of_two(ufunc: np.ufunc, a: Tensor, b: Tensor) -> Tensor:
 
 
 def _add(a: Tensor, b: Tensor) -> Tensor:
+    def whole() -> Tensor:
+        return _of_two(np.add, unmasked(a), unmasked(b))
+
     for scores, mask in (a, b), (b, a):
-        if not is_plain(scores) and (is_masking(mask) or isinstance(scores, Masked)):
-            return masked(scores, mask)
-    return _of_two(np.add, a, b)
+        is_masked = is_masking(mask) or (isinstance(scores, Masked) and is_plain(mask))
+        if is_masked and not is_plain(scores):
+            return masked(scores, mask, whole)
+    return whole()
 
 
 def _where(condition: Tensor, x: Tensor, y: Tensor) -> Tensor:
     for scores, other, is_kept in (x, y, condition), (y, x, np.logical_not(condition)):
-        if is_plain(condition) and not is_plain(scores) and is_masking(other):
-            return masked(scores, np.where(is_kept, 0, other))
+        is_mask = is_plain(condition) and is_masking(other) and other.max() == other.min()
+        if is_mask and not is_plain(scores):
+            return masked(scores, np.where(is_kept, 0, other), partial(np.where, condition, x, y))
     if is_plain(condition) and not (condition.any() or x.ndim) and y.shape == condition.shape:
         return y  # as after IsNaN; it would take a level
     return np.where(condition, x, y)
@@ -68,7 +74,10 @@ def _converted(x: Tensor, kind: str) -> Tensor:
     if kind == x.dtype.kind:
         return x
     if kind in "iu" and x.dtype.kind == "f" and not is_plain(x):
-        raise TypeError("Encrypted floats cannot be rounded to integers. Make them integers first.")
+        raise TypeError(
+            "Encrypted floats cannot be rounded to integers. Export the model with that input as "
+            "integers, or pass outputs= with a name of a value before this step."
+        )
     return x.astype({"f": float, "b": bool}.get(kind, int))
 
 

@@ -15,7 +15,7 @@ from hexlufunc.he._frontends.operand import Operand
 from hexlufunc.he._frontends.signature import as_numbers
 from hexlufunc.he._frontends.tracing import steps_named
 from hexlufunc.he._onnx import classical, elementwise, layers, shapes
-from hexlufunc.he._onnx.values import Masked, Operator, Tensor
+from hexlufunc.he._onnx.values import Masked, Operator, Tensor, unmasked
 from hexlufunc.he._schemes.values import as_array
 
 OPERATORS: dict[str, Operator] = {
@@ -73,9 +73,8 @@ class Step(NamedTuple):
     def __call__(self, values: Mapping[str, Tensor]) -> dict[str, Tensor]:
         given = [values[x] if x else None for x in self.inputs]
         try:
-            if self.operator not in _TAKING_MASKS and any(isinstance(x, Masked) for x in given):
-                raise TypeError("It gets infinite values, which only a softmax can take.")
             with steps_named(self.name), np.errstate(all="ignore"):
+                given = given if self.operator in _TAKING_MASKS else list(map(unmasked, given))
                 found = self.rule(*given, **self.attributes)
         except (ValueError, TypeError, LookupError, ArithmeticError, AttributeError) as error:
             kind = TypeError if isinstance(error, TypeError) else ValueError
@@ -133,9 +132,7 @@ class Model:
             values |= step(values)
             for name in {x for x in step.inputs if last_uses.get(x) == number} - {*self.outputs}:
                 del values[name]
-        results = tuple(values[x] for x in self.outputs)
-        if any(isinstance(x, Masked) for x in results):
-            raise TypeError("A result of the model has infinite values. Pass other outputs=.")
+        results = tuple(unmasked(values[x]) for x in self.outputs)
         return results[0] if len(results) == 1 else results
 
     def __repr__(self) -> str:

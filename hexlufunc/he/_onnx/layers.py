@@ -11,7 +11,7 @@ import numpy as np
 from hexlufunc.he._base.types import Array
 from hexlufunc.he._frontends.functions import softmax
 from hexlufunc.he._frontends.images import conv2d
-from hexlufunc.he._onnx.values import Masked, Operator, Tensor, check_size, is_plain
+from hexlufunc.he._onnx.values import Masked, Operator, Tensor, check_size, log_sum_exp, unmasked
 
 _Padding = Literal["NOTSET", "VALID", "SAME_UPPER", "SAME_LOWER"]
 
@@ -203,12 +203,13 @@ def _group_norm(
 
 
 def _softmax(x: Tensor, *, axis: int = -1) -> Tensor:
-    return softmax(x.scores, axis, x.is_kept) if isinstance(x, Masked) else softmax(x, axis)
+    if isinstance(x, Masked) and np.broadcast_to(x.is_kept, x.scores.shape).any(axis).all():
+        return softmax(x.scores, axis, x.is_kept)
+    return softmax(unmasked(x), axis)
 
 
 def _log_softmax(x: Tensor, *, axis: int = -1) -> Tensor:
-    x = x - (np.max if is_plain(x) else np.mean)(x, axis, keepdims=True)
-    return x - np.log(np.exp(x).sum(axis, keepdims=True))
+    return x - log_sum_exp(x, axis, keepdims=True)
 
 
 def _along_last_axes(rule: Operator, x: Tensor, *, axis: int = 1) -> Tensor:

@@ -8,6 +8,8 @@ from difflib import get_close_matches
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from hexlufunc.he._onnx.function import Input, Model, Step
 from hexlufunc.he._onnx.values import widened
 
@@ -84,9 +86,20 @@ def _step(node: NodeProto, number: int, opsets: dict[str, int], needed: set[str]
     return Step(operator, opset, name, list(node.input), outputs, attributes)
 
 
+def _without_needless_casts(steps: list[Step], outputs: Sequence[str]) -> list[Step]:
+    """OneHotEncoder takes floats as they are, which an encrypted cast to integers could not."""
+    others = {*outputs, *(x for y in steps if "OneHot" not in y.operator for x in y.inputs)}
+    return [
+        x._replace(operator="Identity", attributes={})
+        if x.operator == "Cast" and x.outputs[0] not in others
+        else x
+        for x in steps
+    ]
+
+
 def _checked_outputs(model: ModelProto, outputs: str | Sequence[str] | None) -> tuple[str, ...]:
     own = tuple(x.name for x in model.graph.output)
-    wanted = own if outputs is None else (outputs,) if isinstance(outputs, str) else tuple(outputs)
+    wanted = own if outputs is None else tuple(np.ravel(outputs).tolist())
     known = {*own, *(x for node in model.graph.node for x in node.output if x)}
     if not wanted or not known.issuperset(wanted):
         unknown = [str(x) for x in wanted if x not in known]
@@ -128,7 +141,7 @@ def from_onnx(
     given = {x.name: x for x in graph.initializer}
     weights = {k: widened(onnx.numpy_helper.to_array(x)) for k, x in given.items() if k in needed}
     inputs = [_input(x) for x in graph.input if x.name not in given]
-    return Model(inputs, weights, steps[::-1], wanted)
+    return Model(inputs, weights, _without_needless_casts(steps[::-1], wanted), wanted)
 
 
 from_onnx.__module__ = "hexlufunc.he"  # pickles name the public path

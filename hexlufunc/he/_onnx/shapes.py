@@ -9,7 +9,15 @@ from typing import Literal
 import numpy as np
 
 from hexlufunc.he._base.types import Array
-from hexlufunc.he._onnx.values import Operator, Tensor, check_size, listed, looked_up
+from hexlufunc.he._onnx.values import (
+    Operator,
+    Tensor,
+    check_size,
+    is_plain,
+    listed,
+    log_sum_exp,
+    looked_up,
+)
 
 
 def _reshape(x: Tensor, shape: Tensor, *, allowzero: int = 0) -> Tensor:
@@ -65,6 +73,14 @@ def _pad(
         return np.pad(_cut(x, widths), widths.clip(0), mode)
     options = {} if value is None else {"constant_values": np.ravel(value)[0]}
     return _cut(np.pad(x, widths.clip(0), **options), widths)
+
+
+def _gather(table: Tensor, places: Tensor, *, axis: int = 0) -> Tensor:
+    """Encrypted places must count from the start. So their range ends where the table does."""
+    if not is_plain(places):
+        cure = "Pass places within the table, and none that is negative"
+        places._note_domain(0, table.shape[axis] - 1, cure, "table")
+    return looked_up(table, places, axis)
 
 
 def _gather_elements(x: Tensor, places: Tensor, *, axis: int = 0) -> Tensor:
@@ -137,6 +153,7 @@ def _place(
 
 
 _REDUCTIONS: dict[str, Operator] = {
+    "LogSumExp": log_sum_exp,
     "Sum": np.sum,
     "Mean": np.mean,
     "Prod": np.prod,
@@ -157,7 +174,7 @@ OPERATORS: dict[str, Operator] = {
     "Split": _split,
     "Slice": _slice,
     "Pad": _pad,
-    "Gather": looked_up,
+    "Gather": _gather,
     "GatherElements": _gather_elements,
     "Expand": _expand,
     "Tile": _tile,

@@ -15,14 +15,15 @@ from hexlufunc.he._frontends.operand import Operand
 Tensor: TypeAlias = Any  # whatever numpy's functions take
 Operator: TypeAlias = Callable[..., Tensor]
 
-_MASKING = -1e9  # a score this low stands for minus infinity
+_MASKING = -1e4  # before a softmax, a score this low stands for minus infinity
 
 
 class Masked(NamedTuple):
-    """Encrypted scores, and minus infinity where they are not kept. Only a softmax follows."""
+    """Encrypted scores where they are kept. `whole()` gives all, if none is infinite."""
 
     scores: Tensor
     is_kept: Array
+    whole: Callable[[], Tensor] | None
 
 
 def is_plain(x: Tensor) -> bool:
@@ -33,10 +34,19 @@ def is_masking(x: Tensor) -> bool:
     return is_plain(x) and x.dtype.kind == "f" and bool((x <= _MASKING).any())
 
 
-def masked(scores: Tensor, mask: Array) -> Masked:
+def masked(scores: Tensor, mask: Array, whole: Callable[[], Tensor]) -> Masked:
     """The scores plus a plain mask."""
-    scores, is_kept = scores if isinstance(scores, Masked) else (scores, np.True_)
-    return Masked(scores + np.where(mask > _MASKING, mask, 0), is_kept & (mask > _MASKING))
+    scores, is_kept, _ = scores if isinstance(scores, Masked) else (scores, np.True_, None)
+    kept = scores + np.where(mask > _MASKING, mask, 0), is_kept & (mask > _MASKING)
+    return Masked(*kept, whole if mask.min() > -1e30 else None)
+
+
+def unmasked(x: Tensor) -> Tensor:
+    if not isinstance(x, Masked):
+        return x
+    if x.whole is None:
+        raise TypeError("Scores of minus infinity must lead straight to a softmax.")
+    return x.whole()
 
 
 def widened(values: Array) -> Array:
@@ -74,3 +84,10 @@ def looked_up(table: Tensor, places: Tensor, axis: int = 0) -> Tensor:
     flags = (places[..., None] == np.arange(count)).astype(int)
     taken = np.tensordot(flags, table, (flags.ndim - 1, axis))
     return np.moveaxis(taken, range(places.ndim), range(axis, axis + places.ndim))
+
+
+def log_sum_exp(x: Tensor, axes: Tensor, keepdims: bool) -> Tensor:
+    """Encrypted values are centred on their mean, as their largest would take many levels."""
+    centre = (np.max if is_plain(x) else np.mean)(x, axes, keepdims=True)
+    found = np.log(np.exp(x - centre).sum(axes, keepdims=True)) + centre
+    return found if keepdims else np.squeeze(found, axes)

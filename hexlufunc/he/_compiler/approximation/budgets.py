@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from math import prod
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,8 @@ from hexlufunc.he._compiler.intervals import Interval
 from hexlufunc.he._compiler.passes.ranges import Sample, batch_size, batches
 from hexlufunc.he._compiler.primitives import DOT, MATRIX, MULTIPLY, MULTIPLY_PLAIN, SUBTRACT
 
-_MOST_SAMPLES = 3
+_FEWEST_SAMPLES, _MOST_SAMPLES = 3, 64  # a result that saturates shows its gain on few of them
+_SAMPLED_WORK, _NODE_WORK = 2**22, 2**11  # in elements
 _PATTERNS = 3  # errors that are all alike, that have the sign of the operand, and random ones
 # For floats the bound on a gain may be so many times that on the samples. A ramp takes a level for
 # each bit of precision, so it gets that much only in the user's own ranges.
@@ -135,7 +137,9 @@ def shares(
         return
     later = [(graph.nodes[k].operands[0], x.slack) for k, x in sites.items() if x.slack]
     watched, limits = [*graph.outputs, *(k for k, _ in later)], [*allowed, *(x for _, x in later)]
-    trials = (_on_sample(graph, x) for x in samples[:_MOST_SAMPLES])
+    work = sum(len(sites) * prod(x.shape) + _NODE_WORK for x in graph.nodes)
+    count = min(max(_SAMPLED_WORK // work, _FEWEST_SAMPLES), _MOST_SAMPLES)
+    trials = (_on_sample(graph, x) for x in samples[:count])
     usual = np.max([_gains(graph, sites, watched, x, False) for x in trials], 0)
     worst = _gains(
         graph, sites, watched, bounds_step(ranges, lambda number, *_: sites[number]), True

@@ -26,7 +26,8 @@ _LEAST_FACTOR = 4  # by which a value may come nearer to a pole than on the samp
 _PROVED_INTEGERS = 2**20
 _SLACK = 2**-7  # of a range's width
 _GAP_SHARE, _LEAST_GAP_SHARE = 2**-10, 2**-22  # of a range's width
-_MOST_IN_THE_GAP = 0.01  # of the differences on the samples
+_MOST_IN_THE_GAP, _LONGEST_ROW = 0.01, 32  # of the rows of differences on the samples
+_MIXED, _COLUMN_VALUES = 16, 32  # the ratio of the columns' sizes; the fewest values that tell one
 _KEPT_VALUES = 2**20
 
 
@@ -86,16 +87,32 @@ def _span(values: Array) -> Span:
 def _narrowed(node: Node, widths: Array, values: Array) -> Array:
     """The default gaps: a share of the widths, or less if the samples lie that near to zero."""
     shares = np.abs(values / widths[..., None])
-    shares, share = shares[shares > 2**-44], _GAP_SHARE  # less is a rounding of a tie
-    if shares.size and (near := np.quantile(shares, _MOST_IN_THE_GAP, method="lower")) < share:
-        share = max(near / 4, _LEAST_GAP_SHARE)
-        if near < share:
-            warn_caller(
-                f"The comparison at {node.source} cannot tell {np.mean(shares < share):.0%} of the "
-                "differences on the examples, as they are tiny beside its range. Pass a range for "
-                "each column, as ranges=(lows, highs), or pass gap=."
-            )
-    return np.asarray(share * widths)
+    shares = shares[shares > 2**-44]  # less is a rounding of a tie
+    if (unclear := np.mean(shares < _LEAST_GAP_SHARE) if shares.size else 0) > _MOST_IN_THE_GAP:
+        warn_caller(
+            f"The comparison at {node.source} cannot tell {unclear:.0%} of the differences on the "
+            "examples, as they are tiny beside its range. Pass a range for each column, as "
+            "ranges=(lows, highs), or pass gap=."
+        )
+        return np.asarray(_LEAST_GAP_SHARE * widths)
+    # One comparison of a row may spoil its result, as in a tree.
+    in_a_row = min(node.shape[-1], _LONGEST_ROW) if len(node.shape) > 1 else 1
+    shares = np.append(shares[shares >= _LEAST_GAP_SHARE], _GAP_SHARE)
+    near = np.quantile(shares, _MOST_IN_THE_GAP / max(in_a_row, 1), method="lower")
+    return np.asarray(
+        widths * (max(near / 4, _LEAST_GAP_SHARE) if near < _GAP_SHARE else _GAP_SHARE)
+    )
+
+
+def _by_columns(site: Site) -> Site:
+    """Columns that differ much in size on the samples get their own units, under the alarm."""
+    sizes = np.abs(site.values).max((*range(site.values.ndim - 2), -1), initial=0)
+    is_known = 0 < _COLUMN_VALUES * sizes.size <= site.values.size == site.values_seen
+    if not (is_known and 0 < _MIXED * sizes.min() < sizes.max()):
+        return site
+    size, most = float(sizes.max()), 4 * float(sizes.max())
+    site = site._replace(low=-most, high=most, quiet=(-3 * size, 3 * size))
+    return site._replace(is_observed=True, units=np.maximum(sizes / size, _LEAST_GAP_SHARE))
 
 
 def _is_sound(f: Function, span: Span) -> bool:
@@ -262,6 +279,12 @@ class Survey:
 
     def _with_gap(self, site: Site, node: Node, interval: Interval) -> Site:
         """For a comparison. Elements whose proved ranges differ much get their own units."""
+        is_float = self._graph.nodes[node.operands[0]].kind != "i"
+        is_guessed = site.is_observed or not self._origins[node.operands[0]].is_given
+        if is_float and is_guessed and node.shape and (own := _by_columns(site)) is not site:
+            widths = (own.high - own.low) * own.units
+            gap = self._gap or (_narrowed(node, widths, own.values) / own.units).min()
+            return own._replace(slack=min(own.slack, gap * own.units.min() / 8), gap=float(gap))
         low, high, _ = clamped(interval, site)
         sizes = np.maximum(-low, high)[..., 0]
         is_mixed = not site.is_observed and sizes.size and 0 < 4 * sizes.min() < sizes.max()

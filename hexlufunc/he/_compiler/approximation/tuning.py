@@ -24,7 +24,7 @@ from hexlufunc.he._compiler.approximation.sites import Survey
 from hexlufunc.he._compiler.graph import Graph
 from hexlufunc.he._compiler.passes.ranges import Sample, batches
 
-FEWEST_SAMPLES = 32
+_FEWEST_SAMPLES = 100
 _ENOUGH_SAMPLES = 256  # fewer get a margin: the root of how many times fewer they are
 _STEPS_IN_A_BIT = 8
 
@@ -53,7 +53,7 @@ def tuned(
             most[k] = LARGEST_ERROR * max(-site.low, site.high)
     loose = [k for k, x in budget.errors.items() if 0 < 2 * x <= min(most[k], budget.loosest[k])]
     is_proved = budget.is_assured and not any(x.is_observed for x in survey.sites.values())
-    if is_proved or not loose or (count := _distinct(samples)) < FEWEST_SAMPLES:
+    if is_proved or not loose or (count := _distinct(samples)) < _FEWEST_SAMPLES:
         return safe
     limits = np.divide(allowed, max(sqrt(_ENOUGH_SAMPLES / count), 1))
     parts = [(x, _results(graph, x)) for x in batches(graph, samples)]

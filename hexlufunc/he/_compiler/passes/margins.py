@@ -17,13 +17,14 @@ _SEARCH_WORK, _NODE_WORK = 2**27, 2**12  # in elements; a large graph gets a coa
 
 
 class Domain(NamedTuple):
-    """A polynomial is meant for the values of this node only while they are within these ends."""
+    """A polynomial or a table serves the values of this node only within these ends."""
 
     node: int
     low: float
     high: float
     source: str
     cure: str
+    what: str
 
     def holds(self, spans: Sequence[Span]) -> bool:
         span, slack = spans[self.node], _SLACK * (self.high - self.low)
@@ -32,8 +33,8 @@ class Domain(NamedTuple):
     def left_by(self, spans: Sequence[Span]) -> str:
         span = spans[self.node]
         return (
-            f"the polynomial at {self.source} values from {span.low:.7g} to {span.high:.7g}, which "
-            f"leave its domain [{self.low:.7g}, {self.high:.7g}]. {self.cure}"
+            f"the {self.what} at {self.source} values from {span.low:.7g} to {span.high:.7g}, "
+            f"which leave its domain [{self.low:.7g}, {self.high:.7g}]. {self.cure}"
         )
 
 
