@@ -30,8 +30,8 @@ from hexlufunc.he._rlwe.objects import SwitchingKey
 from hexlufunc.he._rlwe.parameters import Parameters
 from hexlufunc.he._rlwe.scratch import scratch
 
-_LONG_RUN = 256  # a shorter run of equal weights is too little for one call of a kernel
-_CACHED_WORDS = 1 << 16  # of the baby steps, which all the links then read
+_SHORT_RUN = 8  # of equal weights; a longer one is quick to write out
+_CACHED_WORDS = 1 << 18  # of each polynomial of the baby steps, which all the links read
 _MOST_LINKS = 16  # whose sums are held at once
 
 
@@ -131,6 +131,12 @@ def _neighbours(places: Sequence[int]) -> Iterator[tuple[slice, slice]]:
         yield slice(ats[0] + offset, ats[-1] + offset + 1), slice(ats[0], ats[-1] + 1)
 
 
+def _piece(n: int, count: int) -> int:
+    """The coefficients to take at once, of so many steps. Threads need long calls."""
+    fitting = 1 << (_CACHED_WORDS // count).bit_length() >> 1
+    return n if hx.get_num_threads() > 1 else min(max(fitting, 256), n)
+
+
 def _views(data: Array, length: int, halved: bool) -> list[Array]:
     """Rows as (..., run, length), so that each column has one weight; and so their other half."""
     runs = data.reshape(*data.shape[:-1], length << halved, -1).swapaxes(-1, -2)
@@ -147,31 +153,32 @@ def _dot(steps: Array, places: _Places, weights: Array, moduli: Array, out: Arra
     return total
 
 
-def _sums_by_runs(steps: Array, terms: Sequence[_Term], moduli: Array) -> None:
-    for places, (values, halved), total in terms:
-        values = np.concatenate([values, values[..., ::-1]], axis=-1) if halved else values
-        own, out = (x.reshape(*x.shape[:-1], values.shape[-1], -1) for x in (steps, total))
-        weights = np.expand_dims(values, (*range(1, steps.ndim - 2), -1))
-        _dot(own, places, weights, moduli[:, None, None], out)
+def _sums_by_repeats(steps: Array, terms: Sequence[_Term], moduli: Array) -> None:
+    """A piece of the steps stays in the cache for all the links. Their weights are written out."""
+    n, halved = steps.shape[-1], terms[0].weights.halved
+    run, width = n // terms[0].weights.values.shape[-1] >> halved, _piece(n, len(steps))
+    for limb, q in enumerate(moduli):
+        rows = [x.weights.values[:, limb] for x in terms]
+        rows = [np.hstack([x, x[:, ::-1]]) for x in rows] if halved else rows
+        for start, (term, row) in product(range(0, n, width), zip(terms, rows, strict=True)):
+            part, own = (..., limb, slice(start, start + width)), row[:, start // run :]
+            own = own[:, :1] if run >= width else own[:, : width // run]
+            own = own.repeat(run, axis=1) if 1 < run < width else own
+            weights = np.expand_dims(own, tuple(range(1, steps.ndim - 2)))
+            _dot(steps[part], term.places, weights, q, term.total[part])
 
 
 def _sums_by_blocks(steps: Array, terms: Sequence[_Term], moduli: Array) -> None:
-    """The places that share a weight become rows of a block, which stays in the cache."""
+    """The places that share a weight become rows of a block, which pays for many weights."""
     length, halved = terms[0].weights.values.shape[-1], terms[0].weights.halved
-    words = _CACHED_WORDS * hx.get_num_threads() ** 3  # threads need long calls
-    width = max(1 << (words * length * len(moduli) // steps.size).bit_length() >> 1, _LONG_RUN)
-    sources, targets = (
-        _views(steps, length, halved),
-        [_views(x.total, length, halved) for x in terms],
-    )
-    shape = -1, *[1] * (steps.ndim - 1), min(width, length)
+    width = max(_piece(n := steps.shape[-1], len(steps)) * length // n, 1)
+    sources = _views(steps, length, halved)
+    targets = [_views(x.total, length, halved) for x in terms]
+    shape = -1, *[1] * (steps.ndim - 1), width
     for limb, start in product(range(len(moduli)), range(0, length, width)):
         part = ..., limb, slice(None), slice(start, start + width)
-        if length == steps.shape[-1]:
-            block = sources[0][part][:, None]
-        else:
-            block = np.empty((len(steps), len(sources), *sources[0][part].shape[1:]), np.uint64)
-            np.stack([x[part] for x in sources], axis=1, out=block)
+        block = np.empty((len(steps), len(sources), *sources[0][part].shape[1:]), np.uint64)
+        np.stack([x[part] for x in sources], axis=1, out=block)
         for (places, (values, _), _), views in zip(terms, targets, strict=True):
             weights = values[:, limb, part[-1]].reshape(shape)
             for view, half in zip(
@@ -189,8 +196,11 @@ def _weighted_sums(
         places, weights = list(_neighbours([babies.index(g) for g in link.babies])), link.weights()
         alike[weights.values.shape[-1], weights.halved].append(_Term(places, weights, total))
     for (length, halved), terms in alike.items():
-        has_long_runs = steps.shape[-1] >= (length << halved) * _LONG_RUN
-        (_sums_by_runs if has_long_runs else _sums_by_blocks)(steps, terms, basis.extended.moduli)
+        count = sum(len(x.weights.values) for x in terms)
+        is_shared = length < steps.shape[-1] <= _SHORT_RUN * length << halved
+        has_many = count >= 2 * (len(steps) + len(terms))
+        rule = _sums_by_blocks if is_shared and has_many else _sums_by_repeats
+        rule(steps, terms, basis.extended.moduli)
 
 
 def _add_giant_step(
