@@ -27,6 +27,7 @@ from hexlufunc.he._compiler.passes.drafts import (
     room_bits,
 )
 from hexlufunc.he._compiler.passes.estimates import Data, Estimator, Task
+from hexlufunc.he._compiler.passes.keys import HEAVY_BYTES
 from hexlufunc.he._compiler.passes.layouts import with_layouts
 from hexlufunc.he._compiler.plan import MARGIN_BITS, Plan
 from hexlufunc.he._compiler.rehearsal import rehearse
@@ -56,7 +57,8 @@ def _is_cramped(plan: Plan, most_key_bytes: float) -> bool:
     is_batch = any(x.tile != x.shape for x in found.graph.arguments)
     switches = sum(count * x.cost(p, {}) for x, count in found.model.switches.items())
     is_bound = seconds_for(p.n, switches) > found.model.seconds / 2
-    return is_batch and is_bound and (p.digits or p.max_level + 1) > _USUAL_DIGITS
+    may_gain = (is_batch and is_bound) or plan.key_bytes > HEAVY_BYTES
+    return may_gain and (p.digits or p.max_level + 1) > _USUAL_DIGITS
 
 
 class _Search:

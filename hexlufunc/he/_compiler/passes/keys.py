@@ -12,7 +12,7 @@ from hexlufunc.he._rlwe.detours import Detours, NoPath, keyed
 from hexlufunc.he._rlwe.parameters import Parameters
 
 KEY_BYTE = 2e-9  # seconds; keys serve many requests
-_HEAVY_BYTES = 1e9  # up to this, no time is given for fewer keys unless the user asks
+HEAVY_BYTES = 1e9  # up to this, no time is given for fewer keys unless the user asks
 
 
 class Keying(NamedTuple):
@@ -69,6 +69,6 @@ def best_keying(model: ModelScheme, choices: list[Parameters], most_bytes: float
     for found in sorted(whole, key=Keying.price):  # a dearer one must be smaller
         if not worthy or most_bytes < worthy[-1].key_bytes > found.key_bytes:
             worthy.append(found)
-    light = (_thinned(model, x, _HEAVY_BYTES, KEY_BYTE) for x in worthy)
+    light = (_thinned(model, x, HEAVY_BYTES, KEY_BYTE) for x in worthy)
     thinned = (_thinned(model, x, most_bytes, inf) for x in light)
     return min(thinned, key=lambda x: x.price(most_bytes))

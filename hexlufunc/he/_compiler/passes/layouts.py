@@ -18,6 +18,7 @@ from hexlufunc.he._compiler.graph import Graph, Node, argument_layout, is_plain_
 from hexlufunc.he._compiler.model import ModelScheme, usual_parameters
 from hexlufunc.he._compiler.passes.axes import Layouts, argument_layouts, in_c_order
 from hexlufunc.he._compiler.passes.gathering import free_products, gathering
+from hexlufunc.he._compiler.passes.keys import KEY_BYTE
 from hexlufunc.he._compiler.primitives import (
     ADD,
     ADD_PLAIN,
@@ -42,8 +43,9 @@ from hexlufunc.he._packing.replies import is_fit_to_send
 from hexlufunc.he._rlwe.objects import Ciphertext
 
 MESSAGE_BYTE = 8e-9  # seconds, as at 1 Gbit/s
-_KEY_BYTE = MESSAGE_BYTE / 16  # keys serve many requests
-_ENCODING_SHARE = 0.2  # and so do the encodings of the weights
+# Keys serve many requests. But large ones also fill the memory, and get the price of `keys.py`.
+_SMALL_KEY_BYTE, _SMALL_KEY = MESSAGE_BYTE / 16, 20e6
+_ENCODING_SHARE = 0.2  # the encodings of the weights serve many too
 _LATER_BYTE = 1e-9  # what later steps are taken to cost, for the size of a result
 _LEVEL_FACTOR = 1.3  # a level makes every step dearer
 _GAIN = 0.97  # a later choice must be so much cheaper than an earlier one
@@ -88,9 +90,9 @@ class _Limited(ModelScheme):
         """For nothing. All its levels have one scale."""
         return replace(ct, data=np.empty((*ct.shape, ct.size, level + 1, 0), np.uint64))
 
-    def price(self) -> float:
+    def price(self, key_byte: float) -> float:
         keys: int = sum(map(self.parameters.key_bytes, self.rotation_levels.values()))
-        return self.seconds - (1 - _ENCODING_SHARE) * self.encoding_seconds + _KEY_BYTE * keys
+        return self.seconds - (1 - _ENCODING_SHARE) * self.encoding_seconds + key_byte * keys
 
 
 def _ever_cheaper(
@@ -197,6 +199,9 @@ class _Walk:
         self._depth = least_depth(graph)
         self._model = _Limited(n, levels, most / self._share(), calls)
         self._ev, self._nodes = evaluator_of(self._model), list[Node]()
+        # A deep graph's products will run at the lowest levels, where keys are small.
+        is_small = self._is_deep or self._model.parameters.key_bytes(levels) <= _SMALL_KEY
+        self._key_byte = _SMALL_KEY_BYTE if is_small else KEY_BYTE
         self._clean, self._sent = _wanted_clean(graph)
         self._choices: dict[object, Choice | None] = {}
         self._messages = 0  # their ciphertexts
@@ -216,7 +221,7 @@ class _Walk:
 
     def _so_far(self) -> float:
         size = 16 * self._n * (self._levels + 1) * self._messages
-        return self._model.price() + MESSAGE_BYTE * size
+        return self._model.price(self._key_byte) + MESSAGE_BYTE * size
 
     def _trial(
         self, number: int, xs: Sequence[Packed], node: Node, most: float, calls: float
@@ -231,7 +236,7 @@ class _Walk:
         if wanted := self._wanted(number):
             own = layout_within(result, result.shape)
             spent += own.bits != wanted.bits or own.period > wanted.period
-        return float((so_far + model.price() + later) * _LEVEL_FACTOR ** (spent - 1))
+        return float((so_far + model.price(self._key_byte) + later) * _LEVEL_FACTOR ** (spent - 1))
 
     def _chosen(self, number: int, node: Node, xs: Sequence[Packed]) -> Node:
         """A step that is like an earlier one, as in a loop, gets the same choice."""
