@@ -5,11 +5,11 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Sequence
 from difflib import get_close_matches
-from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hexlufunc._imports import import_late
 from hexlufunc.he._onnx.function import Input, Model, Step
 from hexlufunc.he._onnx.values import widened
 
@@ -20,9 +20,8 @@ _MOST_NAMED = 20
 
 
 def _loaded(source: str | os.PathLike[str] | bytes | ModelProto) -> ModelProto:
-    import onnx.inliner
-    from google.protobuf.message import DecodeError
-
+    onnx, inliner = import_late("onnx"), import_late("onnx.inliner")
+    faults = import_late("google.protobuf.message").DecodeError, onnx.checker.ValidationError
     is_path = isinstance(source, str | os.PathLike)
     if not (is_path or isinstance(source, bytes | onnx.ModelProto)):
         raise TypeError(
@@ -35,8 +34,8 @@ def _loaded(source: str | os.PathLike[str] | bytes | ModelProto) -> ModelProto:
         else:
             model = onnx.load_from_string(source) if isinstance(source, bytes) else source
         onnx.checker.check_model(model)
-        return onnx.inliner.inline_local_functions(model) if model.functions else model
-    except (DecodeError, onnx.checker.ValidationError, ValueError, RuntimeError) as error:
+        return inliner.inline_local_functions(model) if model.functions else model
+    except (*faults, ValueError, RuntimeError) as error:
         name = repr(os.fspath(source)) if isinstance(source, str | os.PathLike) else "This"
         raise ValueError(
             f"{name} is no valid ONNX model: {str(error).strip()[:300]}\nExport it again. If it "
@@ -45,7 +44,7 @@ def _loaded(source: str | os.PathLike[str] | bytes | ModelProto) -> ModelProto:
 
 
 def _value(attribute: AttributeProto) -> object:
-    import onnx
+    onnx = import_late("onnx")
 
     def plain(x: object) -> object:
         if isinstance(x, onnx.TensorProto):
@@ -57,8 +56,7 @@ def _value(attribute: AttributeProto) -> object:
 
 
 def _input(info: ValueInfoProto) -> Input:
-    import onnx
-
+    onnx = import_late("onnx")
     tensor = info.type.tensor_type
     kind = onnx.helper.tensor_dtype_to_np_dtype(tensor.elem_type).kind if tensor.elem_type else "O"
     if kind not in "buif":
@@ -121,7 +119,7 @@ def from_onnx(
     Operators that it lacks raise `ValueError`, which names them all.
     """
     try:
-        onnx = import_module("onnx")
+        onnx = import_late("onnx")
     except ImportError:
         raise ImportError("from_onnx needs the package onnx. Run: pip install onnx") from None
     model = _loaded(path_or_model)

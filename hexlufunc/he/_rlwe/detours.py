@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from bisect import bisect_right
 from collections.abc import Iterable, Mapping
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from math import prod
 from operator import index
 from typing import TypeAlias
@@ -37,15 +37,9 @@ class Detours:
 
     def __init__(self, n: int, elements: Iterable[int]) -> None:
         self._n, self.elements = n, frozenset(elements)
-
-    @cached_property
-    def _by_step(self) -> dict[int, int]:
-        steps = _steps(self._n)
-        return {steps[g]: g for g in self.elements if g in steps}
-
-    @cached_property
-    def _coins(self) -> list[int]:
-        return sorted(self._by_step)
+        steps = _steps(n) if self.elements else {}
+        self._by_step = {steps[g]: g for g in self.elements if g in steps}
+        self._coins = sorted(self._by_step)
 
     def _coin(self, step: int) -> int:
         """A step forward never overshoots. One back does if it must, and then goes forward."""
