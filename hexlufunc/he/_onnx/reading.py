@@ -9,19 +9,23 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hexlufunc._imports import import_late
 from hexlufunc.he._onnx.function import Input, Model, Step
 from hexlufunc.he._onnx.values import widened
 
 if TYPE_CHECKING:
     from onnx import AttributeProto, ModelProto, NodeProto, ValueInfoProto
 
+_MISSING = ""
+try:  # now, as a lazy import could hang a forked child
+    import onnx.inliner
+    from google.protobuf.message import DecodeError
+except Exception as error:  # a broken copy must not stop the rest of hx.he
+    _MISSING = repr(error)
+
 _MOST_NAMED = 20
 
 
 def _loaded(source: str | os.PathLike[str] | bytes | ModelProto) -> ModelProto:
-    onnx, inliner = import_late("onnx"), import_late("onnx.inliner")
-    faults = import_late("google.protobuf.message").DecodeError, onnx.checker.ValidationError
     is_path = isinstance(source, str | os.PathLike)
     if not (is_path or isinstance(source, bytes | onnx.ModelProto)):
         raise TypeError(
@@ -34,8 +38,8 @@ def _loaded(source: str | os.PathLike[str] | bytes | ModelProto) -> ModelProto:
         else:
             model = onnx.load_from_string(source) if isinstance(source, bytes) else source
         onnx.checker.check_model(model)
-        return inliner.inline_local_functions(model) if model.functions else model
-    except (*faults, ValueError, RuntimeError) as error:
+        return onnx.inliner.inline_local_functions(model) if model.functions else model
+    except (DecodeError, onnx.checker.ValidationError, ValueError, RuntimeError) as error:
         name = repr(os.fspath(source)) if isinstance(source, str | os.PathLike) else "This"
         raise ValueError(
             f"{name} is no valid ONNX model: {str(error).strip()[:300]}\nExport it again. If it "
@@ -44,7 +48,6 @@ def _loaded(source: str | os.PathLike[str] | bytes | ModelProto) -> ModelProto:
 
 
 def _value(attribute: AttributeProto) -> object:
-    onnx = import_late("onnx")
 
     def plain(x: object) -> object:
         if isinstance(x, onnx.TensorProto):
@@ -56,7 +59,6 @@ def _value(attribute: AttributeProto) -> object:
 
 
 def _input(info: ValueInfoProto) -> Input:
-    onnx = import_late("onnx")
     tensor = info.type.tensor_type
     kind = onnx.helper.tensor_dtype_to_np_dtype(tensor.elem_type).kind if tensor.elem_type else "O"
     if kind not in "buif":
@@ -118,10 +120,8 @@ def from_onnx(
 
     Operators that it lacks raise `ValueError`, which names them all.
     """
-    try:
-        onnx = import_late("onnx")
-    except ImportError:
-        raise ImportError("from_onnx needs the package onnx. Run: pip install onnx") from None
+    if _MISSING:
+        raise ImportError(f"from_onnx needs onnx ({_MISSING}). Run: pip install --upgrade onnx")
     model = _loaded(path_or_model)
     graph, wanted = model.graph, _checked_outputs(model, outputs)
     opsets, needed, steps = {x.domain: x.version for x in model.opset_import}, set(wanted), []
