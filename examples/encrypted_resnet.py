@@ -4,7 +4,7 @@ The network is that of He, Zhang, Ren and Sun, "Deep Residual Learning for Image
 The server is a second process. Needs: pip install torch onnx onnxscript.
 
     python encrypted_resnet.py                  # a small one with made-up weights; NOT SECURE
-    python encrypted_resnet.py FOLDER [COUNT]   # the real one, on COUNT images; it needs 16 GB
+    python encrypted_resnet.py FOLDER [COUNT]   # the real one, on COUNT images; a run takes 11 GB
 
 FOLDER has two files. resnet20.npz holds the `state_dict` of akamaster/pytorch_resnet_cifar10.
 cifar10-sample.npz holds more than 400 `images` of CIFAR-10, as uint8 of shape (count, 3, 32, 32).

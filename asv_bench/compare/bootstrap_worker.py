@@ -9,10 +9,10 @@ Its argument is the back end. `setup` also takes the fields of `bootstrapping.Ca
 | round | | seconds: to multiply the last result by `y` down to its lowest level, and bootstrap it |
 """
 
-import json
-import sys
+import runpy
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -42,6 +42,9 @@ class Bootstraps:
         plain = ckks.encode([x, x] if request["pair"] else x, level=ckks.bootstrap_level)
         self._result = self._x = ckks.encrypt(plain, self._public)
         self._steps: hx.he.Bootstrapper | None = None
+
+    def setup(self) -> dict[str, Any]:
+        return {"key_bytes": self.keys.nbytes}
 
     def decrypt(self) -> dict[str, Any]:
         values = self._ckks.decode(self._ckks.decrypt(self._result, self._secret))
@@ -74,23 +77,5 @@ class Bootstraps:
         return {"steps": seconds}
 
 
-def serve() -> None:
-    bootstraps: Any = None
-    for line in sys.stdin:
-        request = json.loads(line)
-        hx.set_num_threads(request.get("threads", 1))
-        start = time.perf_counter()
-        answer: dict[str, Any]
-        if request["do"] == "describe":
-            answer = {"description": f"hexlufunc {hx.__version__}, {hx.backend()}"}
-        elif request["do"] == "setup":
-            bootstraps = Bootstraps(request)
-            answer = {"key_bytes": bootstraps.keys.nbytes}
-        else:
-            answer = getattr(bootstraps, request["do"])() or {}
-        print(json.dumps({"seconds": time.perf_counter() - start, **answer}), flush=True)
-
-
 if __name__ == "__main__":
-    hx.set_backend(sys.argv[1])
-    serve()
+    runpy.run_path(str(Path(__file__).with_name("serving.py")))["serve"](Bootstraps)

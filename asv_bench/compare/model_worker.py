@@ -9,9 +9,7 @@ Its argument is the back end. The larger models are those of the examples.
 | check | | error: over the largest result; plain: the first results in the clear; remark |
 """
 
-import json
 import runpy
-import sys
 import time
 from collections.abc import Callable
 from functools import partial
@@ -92,7 +90,8 @@ def _similarity(rows: int) -> Case:
 
 
 class Inference:
-    def __init__(self, name: str, folder: str | None, n: int | None) -> None:
+    def __init__(self, request: dict[str, Any]) -> None:
+        name, folder, n = request["name"], request["folder"], request["n"]
         with TemporaryDirectory() as scratch:
             if name in ("ResNet-20", "MNIST"):
                 make = _mnist if name == "MNIST" else _resnet
@@ -106,6 +105,9 @@ class Inference:
         self.seconds = time.perf_counter() - start
         self._arrays = [ctx.encrypt(x, argument=k) for k, x in enumerate(case.arguments)]
 
+    def setup(self) -> dict[str, Any]:
+        return {"seconds": self.seconds}
+
     def run(self) -> None:
         self._result = self._program(*self._arrays)
 
@@ -118,23 +120,5 @@ class Inference:
         }
 
 
-def serve() -> None:
-    inference: Any = None
-    for line in sys.stdin:
-        request = json.loads(line)
-        hx.set_num_threads(request.get("threads", 1))
-        start = time.perf_counter()
-        answer: dict[str, Any]
-        if request["do"] == "describe":
-            answer = {"description": f"hexlufunc {hx.__version__}, {hx.backend()}"}
-        elif request["do"] == "setup":
-            inference = Inference(request["name"], request["folder"], request["n"])
-            answer = {"seconds": inference.seconds}
-        else:
-            answer = getattr(inference, request["do"])() or {}
-        print(json.dumps({"seconds": time.perf_counter() - start, **answer}), flush=True)
-
-
 if __name__ == "__main__":
-    hx.set_backend(sys.argv[1])
-    serve()
+    runpy.run_path(str(_HERE / "serving.py"))["serve"](Inference)

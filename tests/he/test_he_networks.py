@@ -48,7 +48,7 @@ def test_a_windowed_matrix_is_the_dense_one(options):
     assert np.array_equal(matrix.at(*every), dense.ravel())
     assert np.array_equal(matrix.after(np.eye(len(dense))), dense)
     assert sorted(np.transpose(matrix.nonzero()).tolist()) == np.argwhere(dense).tolist()
-    assert matrix.count == np.count_nonzero(dense)
+    assert matrix.count_nonzero() == np.count_nonzero(dense)
     last = (np.arange(len(dense))[:, None] * (dense != 0)).max(axis=0)
     assert np.array_equal(matrix.last_rows().ravel(), last)
     rows, columns = np.nonzero(dense)

@@ -222,8 +222,8 @@ class CKKS(LeveledCKKS):
         """Make the keys that `bootstrap` needs. Secure ones take gigabytes.
 
         With `slots`, a bootstrap keeps only so many of the first slots, rounded up to a power of
-        two, and takes less time. For the other slots
-        see `bootstrap`. `compact=True` halves the keys, and costs time at each use.
+        two, and takes less time. For the other slots see `bootstrap`. `compact=True` halves the
+        keys, and costs time at each use.
         With `bootstrap_bits`, `real=True` tunes them for lone real ciphertexts.
         """
         self._operands.accept(secret_key, SecretKey)

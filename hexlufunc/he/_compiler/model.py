@@ -25,7 +25,7 @@ from hexlufunc.he._rlwe.blocks import batch_shape
 from hexlufunc.he._rlwe.choice import switching_cost
 from hexlufunc.he._rlwe.costs import SWITCH_FACTOR, Switches, seconds_for
 from hexlufunc.he._rlwe.detours import Detours, Paths
-from hexlufunc.he._rlwe.double_hoisting import Weights
+from hexlufunc.he._rlwe.double_hoisting import MOST_LINKS, Weights
 from hexlufunc.he._rlwe.matrices import EncodedMatrix, count_of_runs
 from hexlufunc.he._rlwe.noise_model import NoiseModel
 from hexlufunc.he._rlwe.objects import Ciphertext, Plaintext, RelinKey, RotationKeys
@@ -487,6 +487,8 @@ class ModelScheme:
         product = self._computed(
             [ct], scale=ct.scale * weights.scale, spare=spare, junk=0, cost=cost
         )
-        self._use_briefly((2 * len(found._babies) + 3 + 2 * min(len(found.giants), 16)) * limbs)
+        self._use_briefly(
+            (2 * len(found._babies) + 3 + 2 * min(len(found.giants), MOST_LINKS)) * limbs
+        )
         product = self.charged(product, _of_weights(rounding, found.count, sketch(ct).junk))
         return self.rescale(product) if rescale else product

@@ -94,9 +94,7 @@ class Matrix(NamedTuple):
             (ins, outs), pixels = np.nonzero(weights), np.flatnonzero(fed >= 0)
             yield ins * old, outs * new, pixels, fed[pixels]
 
-    @property
-    def count(self) -> int:  # type: ignore[override]
-        """Of the entries that are not zero."""
+    def count_nonzero(self) -> int:
         if self.is_windowed:
             return sum(len(rows) * len(pixels) for rows, _, pixels, _ in self._taps())
         return int(np.count_nonzero(self.entries))

@@ -32,7 +32,7 @@ from hexlufunc.he._rlwe.scratch import scratch
 
 _SHORT_RUN = 8  # of equal weights; a longer one is quick to write out
 _CACHED_WORDS = 1 << 18  # of each polynomial of the baby steps, which all the links read
-_MOST_LINKS = 16  # whose sums are held at once
+MOST_LINKS = 16  # whose sums are held at once
 
 
 class Encoded(NamedTuple):
@@ -234,7 +234,7 @@ def sum_automorphisms(
     """If `out` has a limb fewer than `pair`, the last division takes that prime away too."""
     babies, shape = weights._babies, (*pair.shape[:-2], *basis.extended.shape)
     # Weights that are encoded at each use would not fit in memory together.
-    at_once = min(max(map(len, weights._chains)), _MOST_LINKS) if weights.nbytes else 1
+    at_once = min(max(map(len, weights._chains)), MOST_LINKS) if weights.nbytes else 1
     with scratch((len(babies) + at_once, *shape), weights) as words:
         (steps, sums), total = np.split(words, [len(babies)]), None
         _baby_steps(basis, keys, paths, babies, pair, steps)

@@ -1,6 +1,6 @@
 """One buffer for temporaries that are too large for the pool.
 
-Fresh memory costs a bootstrap a quarter of its time, in page faults.
+Fresh memory costs a bootstrap about a fifth of its time, in page faults.
 """
 
 from collections.abc import Iterator

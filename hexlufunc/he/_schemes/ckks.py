@@ -40,6 +40,7 @@ from hexlufunc.he._schemes.slots import (
     transform_in_power,
 )
 from hexlufunc.he._schemes.values import Plain, as_array
+from hexlufunc.he._schemes.weights import is_halved
 
 Leveled = TypeVar("Leveled", Ciphertext, Plaintext)
 
@@ -254,7 +255,7 @@ class LeveledCKKS(Scheme):
             largest = float(np.abs(whole).max())
         if not 2 * largest < ring.modulus:
             raise _unfit_value(rows, scale, ring)
-        if rows.dtype.kind in "buif":  # exactly symmetric, so that half of the transform tells all
+        if is_halved(self._parameters, rows):  # exactly symmetric, so that half tells all
             whole[..., length // 2] = 0
             whole[..., : length // 2 : -1] = -whole[..., 1 : length // 2]
         return transform_in_power(ring, _split_floats(ring, whole, largest))

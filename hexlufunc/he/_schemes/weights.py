@@ -31,13 +31,13 @@ def _rows(terms: Terms, babies: Sequence[int], slots: int) -> Array:
     return np.stack([np.tile(row, longest // len(row)) for row in rows])
 
 
-def _is_halved(parameters: Parameters, rows: Array) -> bool:
+def is_halved(parameters: Parameters, rows: Array) -> bool:
     return not parameters.is_exact and rows.dtype.kind in "buif"
 
 
 def words_of(parameters: Parameters, row: Array) -> int:
     """How many the encoding of a weight has in each limb."""
-    return min(2 * len(row), parameters.n) >> _is_halved(parameters, row)
+    return min(2 * len(row), parameters.n) >> is_halved(parameters, row)
 
 
 def encode_weights(
@@ -59,7 +59,7 @@ def encode_weights(
 
     def encoded(terms: Terms, own: Sequence[int]) -> Encoded:
         values = encode(rows := _rows(terms, own, slots))
-        if not _is_halved(parameters, rows):
+        if not is_halved(parameters, rows):
             return Encoded(values, False)
         return Encoded(values[..., : values.shape[-1] // 2].copy(), True)
 

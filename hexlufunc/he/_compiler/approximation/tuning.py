@@ -1,7 +1,7 @@
 """Coarser approximations, where many samples show that the results still keep their tolerance.
 
 A budget takes every site's error at its largest, in all elements at once. In a deep network real
-errors are hundreds of times smaller: most values lie where a polynomial errs little, and errors of
+errors are far smaller: most values lie where a polynomial errs little, and errors of
 both signs cancel.
 """
 

@@ -15,7 +15,6 @@ from hexlufunc.he._compiler.passes import levels
 from hexlufunc.he._compiler.passes.bootstraps import least_price, with_bootstraps
 from hexlufunc.he._compiler.passes.drafts import (
     DRAFT_BITS,
-    LEAST_BITS,
     MOST_BITS,
     MOST_LEVELS,
     UNPROVED_ROOM_BITS,
@@ -98,7 +97,7 @@ class _Search:
             needed = max(needed, needed_for(data))
             if needed > min(max(usual, least) + _ASSURANCE_BITS, MOST_BITS):
                 raise _Unaffordable
-        return max(ceil(min(needed, MOST_BITS)), least, ceil(draft.least_bits()), LEAST_BITS)
+        return max(ceil(min(needed, MOST_BITS)), least, draft.least_scale_bits())
 
     def _scheme(self, draft: Study, n: int, bits: int) -> CKKS:
         spare = room_bits(self._task.graph, self._task.ranges is None)

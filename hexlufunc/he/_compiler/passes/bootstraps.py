@@ -19,7 +19,6 @@ from hexlufunc.he._compiler.graph import Graph
 from hexlufunc.he._compiler.model import ModelScheme, Refresher
 from hexlufunc.he._compiler.passes.drafts import (
     DRAFT_BITS,
-    LEAST_BITS,
     MOST_BITS,
     Study,
     at_low_levels,
@@ -159,8 +158,7 @@ class _Draft:
         scale = DRAFT_BITS + max(map(self.study.excess_bits, kinds)) + margin
         whole = max(ceil(min(bits, 99)), LEAST_GUARDED_BITS)
         least = budget.least_scale_bits(n, None, min(whole, budget.MOST_BITS))
-        least = max(least, least_bits(n) + found.depth.bit_length(), LEAST_BITS)
-        least = max(least, ceil(self.study.least_bits()))
+        least = max(least, least_bits(n) + found.depth.bit_length(), self.study.least_scale_bits())
         return Precision(whole, max(ceil(min(scale, MOST_BITS - 2)), least))
 
     def _scheme(self, precision: Precision, kept: int) -> CKKS:

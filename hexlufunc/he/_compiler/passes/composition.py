@@ -102,7 +102,7 @@ def batch_axes(graph: Graph) -> int:
 
 def _of_matrix(matrix: Matrix, shape: Shape, batch: int) -> _Terms:
     before, behind = prod(shape[batch : matrix.axes.start]), prod(shape[matrix.axes.stop :])
-    _check(before * matrix.count * behind)
+    _check(before * matrix.count_nonzero() * behind)
     rows, columns = matrix.nonzero()
     first, last = np.arange(before)[:, None, None], np.arange(behind)
     ins = (first * prod(shape[k] for k in matrix.axes) + rows[:, None]) * behind + last

@@ -95,11 +95,12 @@ class Study:
         sizes += [(2 * x, place + 1 - lowest) for place, x in model.largest_plain.items()]
         return max(log2(max(size, 1 / 4)) - bits * above for size, above in sizes)
 
-    def least_bits(self) -> float:
-        """Of the scale. A series of degree d swells the rounding of its square d**2 / 4 times."""
+    def least_scale_bits(self) -> int:
+        """A series of degree d swells a rounding d**2 / 4 times."""
         nodes = (x for x in self.worst.graph.nodes if x.primitive is SERIES)
         count = max((len(x.constants[0]) for x in nodes), default=0)
-        return log2(max(4 * self.worst.model.rounding * count**2, 1))
+        for_series = ceil(log2(max(4 * self.worst.model.rounding * count**2, 1)))
+        return max(for_series, LEAST_BITS)
 
     def excess_bits(self, data: Data) -> float:
         """How many bits smaller its errors must get."""

@@ -145,7 +145,7 @@ def _cheaper(
     except TooLarge:
         return None
     if (is_large := prod(shape[:batch]) > 1 and prod(shape) > _MOST_REHEARSED) or is_deep:
-        if matrix.count <= products:
+        if matrix.count_nonzero() <= products:
             return fused
         if is_large:
             return None

@@ -7,7 +7,6 @@ two uses, is no obstacle.
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -45,7 +44,7 @@ class _Groups:
     def __init__(self, graph: Graph) -> None:
         self.units, self.saved = np.ones(len(graph.nodes)), set[int]()
         self._groups, self._fixed = list(range(len(graph.nodes))), set(graph.outputs)
-        self._members = defaultdict[int, list[int]](list, {k: [k] for k in self._groups})
+        self._members = {k: [k] for k in self._groups}
         for number, node in enumerate(graph.nodes):
             if not (_passes_units(node) or is_plain_product(node)):
                 self._fixed.update(_read(node))
