@@ -1,6 +1,7 @@
 """BFV, BGV, CKKS and TFHE, and encrypted arrays, in plain Python on the public operators.
 
-These are unaudited prototypes. Never share a CKKS decryption: it can reveal the secret key.
+These are unaudited prototypes. A CKKS decryption can reveal the secret key: share one only from a
+`Group`, or from a program that was compiled with `shareable=True`.
 
 >>> ckks = hx.he.CKKS(n=8192, bits=[60, 40, 40, 60], scale=2**40)
 >>> sk = ckks.secret_key()
@@ -23,6 +24,9 @@ from hexlufunc.he._frontends.images import avg_pool2d, conv2d, max_pool2d
 from hexlufunc.he._frontends.program import Program, Report
 from hexlufunc.he._frontends.signature import Signature
 from hexlufunc.he._onnx.reading import from_onnx
+from hexlufunc.he._parties.group import Group
+from hexlufunc.he._parties.party import Party
+from hexlufunc.he._parties.shares import DealtShare, DecryptionShare, KeyShare, RelinShare
 from hexlufunc.he._rlwe.double_hoisting import Weights
 from hexlufunc.he._rlwe.matrices import EncodedMatrix
 from hexlufunc.he._rlwe.objects import (
@@ -53,15 +57,21 @@ __all__ = [
     "Bootstrapper",
     "Ciphertext",
     "Context",
+    "DealtShare",
+    "DecryptionShare",
     "EncodedMatrix",
     "EncryptedArray",
+    "Group",
+    "KeyShare",
     "LinearMap",
     "Parameters",
+    "Party",
     "Plaintext",
     "Program",
     "PublicKey",
     "ReencryptionKey",
     "RelinKey",
+    "RelinShare",
     "Report",
     "RotationKeys",
     "Scheme",

@@ -12,7 +12,7 @@ PACKAGE = "hexlufunc.he"
 FOLDER = ROOT / "hexlufunc" / "he"
 # Lowest first; the last is the package's own folder.
 LAYERS = ("_base", "_rlwe", "_schemes", "_circuits", "_packing")
-LAYERS += ("_compiler", "_frontends", "_onnx", "seal", "_storage", "")
+LAYERS += ("_compiler", "_frontends", "_onnx", "_parties", "seal", "_storage", "")
 SOURCES = {
     path.relative_to(FOLDER).as_posix(): path.read_text(encoding="utf-8")
     for path in sorted(FOLDER.rglob("*.py"))

@@ -12,7 +12,7 @@ from hexlufunc.he._circuits.bootstrap.keys import BootstrapKeys, make_keys
 from hexlufunc.he._circuits.bootstrap.recipe import Design
 from hexlufunc.he._circuits.bootstrap.steps import Bootstrapper
 from hexlufunc.he._circuits.polynomials import as_series, evaluate
-from hexlufunc.he._rlwe.chains import ckks_chain, steady_scale
+from hexlufunc.he._rlwe.chains import MOST_SCALE_BITS, ckks_chain, steady_scale
 from hexlufunc.he._rlwe.choice import (
     LARGEST_BITS,
     Chain,
@@ -47,8 +47,10 @@ class CKKS(LeveledCKKS):
     `bootstrap_bits` is as in `for_depth`.
 
     `scale`, such as `2**40`, is the factor by which `encode` multiplies values before it rounds.
+    With `rescale_primes=2` a `rescale` drops two primes, so that the scale can exceed `2**61`.
 
-    A decryption holds the noise too. Never share one: it can reveal the secret key.
+    A decryption holds the noise too, and can reveal the secret key. To share one, see `Group`, or
+    `shareable` in `compile`.
 
     >>> ckks = hx.he.CKKS(n=8192, bits=[60, 40, 40, 60], scale=2**40)
     >>> sk = ckks.secret_key()
@@ -73,9 +75,13 @@ class CKKS(LeveledCKKS):
         secret_weight: SupportsIndex | None = None,
         bootstrap: bool = False,
         bootstrap_bits: SupportsIndex | None = None,
+        rescale_primes: SupportsIndex = 1,
     ) -> None:
         cut: dict[str, Any] = {"special": special, "digits": digits, "secret_weight": secret_weight}
+        cut["rescale_primes"] = rescale_primes
         super().__init__(n, bits, scale, moduli=moduli, insecure=insecure, **cut)
+        if bootstrap and self._parameters.rescale_primes > 1:
+            raise ValueError("A scheme with rescale_primes=2 cannot bootstrap. Leave out either.")
         self._bootstrap_bits = _checked_bits(bootstrap, bootstrap_bits)
         self._design: Design | None = None  # for all slots
         self._bootstrap_level = 0
@@ -143,6 +149,7 @@ class CKKS(LeveledCKKS):
         """The smallest secure scheme for `depth` products in a row, each with its `rescale`.
 
         The scale stays near `2**scale_bits`, and results must be below `2**integer_bits` in size.
+        Above 61 bits a `rescale` takes two primes, and so two levels.
         It has at least so many `slots`. `n` fixes the length; any will do with `insecure=True`.
         With `bootstrap=True`, `depth` levels are left after each `bootstrap`.
 
@@ -153,8 +160,8 @@ class CKKS(LeveledCKKS):
         16384
         """
         levels, bits, whole = checked_depth(depth), index(scale_bits), index(integer_bits)
-        if not 20 <= bits <= LARGEST_BITS:
-            raise ValueError(f"scale_bits={bits} must be from 20 to {LARGEST_BITS}.")
+        if not 20 <= bits <= (most := LARGEST_BITS if bootstrap else MOST_SCALE_BITS):
+            raise ValueError(f"scale_bits={bits} must be from 20 to {most}.")
         if not 0 <= whole <= 500:
             raise ValueError(f"integer_bits={whole} must be from 0 to 500.")
         weight = None if secret_weight is None else index(secret_weight)
@@ -164,7 +171,7 @@ class CKKS(LeveledCKKS):
             whole = whole if precision else fixed.checked_integer_bits(bits, whole)
         lengths = lengths_to_try(security, weight, 2 * index(slots), n, insecure)
         cure = (
-            ("Use " if bootstrap or weight else "Use bootstrap=True, or ")
+            ("Use " if bootstrap or weight or bits > LARGEST_BITS else "Use bootstrap=True, or ")
             + "a larger secret_weight or none, or " * bool(weight)
             + "fewer bootstrap_bits, or " * bool(precision)
             + "a smaller depth or scale_bits"

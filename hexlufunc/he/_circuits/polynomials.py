@@ -147,23 +147,27 @@ class _Evaluation:
 
     def value(self, coefficients: Array, level: int, scale: float) -> Ciphertext:
         """The polynomial, at this level and scale. Its last step is a rescale."""
-        top = self._powers[1].level
-        above = scale * self._ckks.parameters.moduli[level + 1]
+        p = self._ckks.parameters
+        spare, higher = (
+            (self._powers[1].level - level) // p.rescale_primes,
+            level + p.rescale_primes,
+        )
+        above = scale * p.rescale_divisor(higher)
         terms: list[tuple[Ciphertext, complex]] = []
         # Split off the upper half until the rest is short, and has its powers at a level above.
         while (degree := len(coefficients) - 1) and (
-            degree >= self._babies or top - (degree - 1).bit_length() <= level
+            degree >= self._babies or spare <= (degree - 1).bit_length()
         ):
             power = self._power(k := 1 << degree.bit_length() - 1)
             quotient, coefficients = self._divide(coefficients, k)
             if len(quotient) == 1:
                 terms.append((power, quotient[0]))
             else:
-                factor = self.value(quotient, level + 1, above / power.scale)
+                factor = self.value(quotient, higher, above / power.scale)
                 terms.append((self._product(factor, power), 1))
         terms += [(self._power(k), c) for k, c in enumerate(coefficients) if k and c]
         cts, weights = zip(*terms, strict=True)
-        total = self._ckks.weighted_sum(cts, weights, coefficients[0], scale=above, level=level + 1)
+        total = self._ckks.weighted_sum(cts, weights, coefficients[0], scale=above, level=higher)
         result = self._ckks.relinearize(total, self._key, rescale=True)
         result.scale = scale  # it differs by the rounding of a float at most
         return result
@@ -178,11 +182,12 @@ def evaluate(
     powers: dict[int, Ciphertext] | None = None,
 ) -> Ciphertext:
     """`powers` gets those that it has made, by their index."""
-    if series.depth > ct.level:
+    stride = ckks.parameters.rescale_primes
+    if stride * series.depth > ct.level:
         raise ValueError(
-            f"This polynomial of degree {series.degree} takes {series.depth} levels, and the "
-            f"ciphertext is at level {ct.level}. Use a lower degree, or CKKS.for_depth() with "
-            f"{series.depth - ct.level} more."
+            f"This polynomial of degree {series.degree} takes {stride * series.depth} levels, and "
+            f"the ciphertext is at level {ct.level}. Use a lower degree, or CKKS.for_depth() with "
+            f"{series.depth - ct.level // stride} more."
         )
     ct = ckks.relinearize(ct, key) if ct.size > 2 else ct
     if series.degree == 0:
@@ -193,6 +198,6 @@ def evaluate(
         )
     elif (series.offset, series.factor) != (0, 1):
         ct = ckks.weighted_sum([ct], [series.factor], series.offset, scale=ct.scale)
-    level = ct.level - series.degree.bit_length()
+    level = ct.level - stride * series.degree.bit_length()
     (powers := {} if powers is None else powers)[1] = ct
     return _Evaluation(ckks, series, powers, key).value(series.coefficients, level, scale)

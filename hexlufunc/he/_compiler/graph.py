@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from math import ceil
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -16,6 +17,7 @@ from hexlufunc.he._compiler.primitives import ALARM, ARGUMENT, MATRIX, MULTIPLY_
 from hexlufunc.he._packing.evaluator import Evaluator
 from hexlufunc.he._packing.layout import Choice, Layout, fresh_layout, with_copies
 from hexlufunc.he._packing.packed import Packed
+from hexlufunc.he._rlwe.parameters import Parameters
 
 T = TypeVar("T")
 
@@ -51,7 +53,7 @@ class Node(NamedTuple):
     span: Span = Span()  # for any input in the ranges
     tile: Shape | None = None  # as in its layout; None for a move that is only noted
     has_junk: bool = False  # whether its ciphertexts may hold other values too
-    spent: float = 0  # levels below the top; a product that awaits its rescale has spent a half
+    spent: float = 0  # rescales from the top; a product that awaits its own has spent a half
     seconds: float = 0
     seen: Span = Span()  # on the samples
     choice: Choice | None = None  # None for what an eager array does
@@ -70,6 +72,11 @@ def is_plain_product(node: Node) -> bool:
     if node.primitive is not MULTIPLY_PLAIN:
         return node.primitive is MATRIX
     return node.constants[0].ndim > 0 or not is_whole(node.constants[0].item())
+
+
+def level_at(parameters: Parameters, spent: float) -> int:
+    """The level of a node that has `spent` so much, after any rescale that it awaits."""
+    return parameters.max_level - parameters.rescale_primes * ceil(spent)
 
 
 def argument_layout(node: Node, slots: int) -> Layout:

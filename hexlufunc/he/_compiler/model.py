@@ -195,8 +195,10 @@ class ModelScheme:
         bound: float | None = None,
         detours: Detours | None = None,
         refresher: Refresher | None = None,
+        parties: int = 1,
     ) -> None:
         self.parameters, self.scale, self.bootstrap_bound = parameters, scale, bound
+        self.parties = parties
         self.meter, self.seconds, self.encoding_seconds = Counter[str](), 0.0, 0.0
         self._is_keeping = False
         self.ledger: dict[int, Errors] = {}
@@ -207,14 +209,14 @@ class ModelScheme:
         self.bootstrap_bits = refresher.bits if refresher else None
         # The largest plain operand, by its level less the powers of the scale in its encoding.
         self.largest_plain: dict[int, float] = {}
-        model = NoiseModel(parameters)
+        model = NoiseModel(parameters, parties)
         self.rounding = model.slot_error(model.rounding())
         self._encoding = model.slot_error(noise.UNIFORM)
         self._fresh = model.slot_error(model.encryption(parameters.max_level))
 
     def anew(self) -> ModelScheme:
         """The same, with empty books."""
-        options = self.bootstrap_bound, self.detours, self.refresher
+        options = self.bootstrap_bound, self.detours, self.refresher, self.parties
         return ModelScheme(self.parameters, self.scale, *options)
 
     # ---- Keeping the books ----
@@ -407,16 +409,23 @@ class ModelScheme:
         return self.new(ct, (*ct.shape, ct.size, level + 1))
 
     def rescale(self, ct: Ciphertext) -> Sketch:
-        scale = ct.scale / self.parameters.moduli[ct.level]
-        divided = self.new(ct, (*ct.shape, ct.size, ct.level), 2 * (ct.level + 1), scale=scale)
+        p, limbs = self.parameters, ct.level + 1
+        scale, stride = ct.scale / p.rescale_divisor(ct.level), p.rescale_primes
+        divided = self.new(
+            ct, (*ct.shape, ct.size, limbs - stride), 2 * limbs * stride, scale=scale
+        )
         self._use_briefly(2)
         return self._noisier(divided, self.rounding / scale)
 
     def _switched(self, ct: Ciphertext, rescale: bool, *elements: int) -> Sketch:
-        """The special primes keep the noise of a key below that of a rounding."""
+        """The special primes keep the noise of a key below that of a rounding.
+
+        A joint key for products has more, but a product's square scale makes that negligible.
+        """
         p, level = self.parameters, ct.level
-        scale = ct.scale / p.moduli[level] if rescale and not p.is_exact else ct.scale
-        shape, cost = (*ct.shape, 2, level + 1 - rescale), SWITCH_FACTOR * switching_cost(p, level)
+        scale = ct.scale / p.rescale_divisor(level) if rescale and not p.is_exact else ct.scale
+        shape = *ct.shape, 2, level + 1 - rescale * p.rescale_primes
+        cost = SWITCH_FACTOR * switching_cost(p, level)
         self.switches[Switches(level, (), elements or (1,))] += prod(ct.shape)
         switched = self.new(ct, shape, cost, scale=scale)
         self._use_briefly(2 * (level + 1 + p.special) + level + 2 + 4 * rescale)

@@ -13,18 +13,24 @@ from hexlufunc.he._compiler.model import Refreshed
 from hexlufunc.he._compiler.rehearsal import Rehearsal
 from hexlufunc.he._rlwe.choice import TooDeep, lengths_to_try
 from hexlufunc.he._rlwe.costs import bytes_of_keys
+from hexlufunc.he._rlwe.flooding import Flooding
 from hexlufunc.he._schemes.scheme import Scheme
 
 MARGIN_BITS = 4  # of scale, for data that is unlike the samples
 
 
 class Options(NamedTuple):
-    """As in `for_depth`, and a limit on the size of the keys."""
+    """As in `for_depth`, a limit on the size of the keys, and the flood that results must bear."""
 
     security: int
     n: int | None
     insecure: bool
     most_key_bytes: float = inf
+    flooding: Flooding | None = None
+
+    @property
+    def parties(self) -> int:
+        return self.flooding.parties if self.flooding else 1
 
     @classmethod
     def checked(cls, security: SupportsIndex, n: SupportsIndex | None, insecure: bool) -> Options:
@@ -79,6 +85,13 @@ def slots_and_kind(refreshed: Sequence[Refreshed]) -> tuple[int, bool]:
     return max([2, *(x.contents.slots for x in refreshed)]), 2 * lone > count
 
 
+class Floods(NamedTuple):
+    """The width for each result; and whether that covers the noise of any input in the ranges."""
+
+    widths: tuple[int, ...]
+    is_assured: bool = True
+
+
 class Plan(NamedTuple):
     """`errors` are those of the outputs, on the samples.
 
@@ -92,6 +105,7 @@ class Plan(NamedTuple):
     is_precise: bool
     is_assured: bool
     margin_bits: int = MARGIN_BITS  # by which its results may exceed those of the samples
+    floods: Floods | None = None
 
     @property
     def keys(self) -> KeyLevels:

@@ -11,7 +11,7 @@ import numpy as np
 
 from hexlufunc.he._base.types import Array, Shape
 from hexlufunc.he._circuits.polynomials import Series
-from hexlufunc.he._compiler.graph import Graph, Node, argument_layout
+from hexlufunc.he._compiler.graph import Graph, Node, argument_layout, level_at
 from hexlufunc.he._compiler.intervals import Span
 from hexlufunc.he._compiler.model import Errors, ModelScheme, sketch
 from hexlufunc.he._compiler.passes.ranges import junk_peak
@@ -148,7 +148,7 @@ def evaluator_of(model: ModelScheme) -> Evaluator:
 
 
 def encrypted(ev: Evaluator, model: ModelScheme, node: Node) -> Packed:
-    layout, level = argument_layout(node, ev.slots), ev.parameters.max_level - int(node.spent)
+    layout, level = argument_layout(node, ev.slots), level_at(ev.parameters, node.spent)
     scale = ev.scales[level] if isinstance(ev, ApproximateEvaluator) else 1
     ct, model.seconds = model.encrypted(layout.grid, level, scale), 0  # the client's work
     return Packed(ev.fresh(ct), layout)
@@ -159,7 +159,7 @@ def rehearse(graph: Graph, model: ModelScheme, spans: Sequence[Span] | None = No
 
     The peaks and the errors need `spans`, which tell how large each node's values are.
     """
-    ev = evaluator_of(model)
+    ev, p = evaluator_of(model), model.parameters
     drops = ev.drops if isinstance(ev, _Approximate) else {}
     inputs = [encrypted(ev, model, node) for node in graph.arguments]
     nodes: list[Node] = []
@@ -173,7 +173,7 @@ def rehearse(graph: Graph, model: ModelScheme, spans: Sequence[Span] | None = No
         node = node._replace(
             tile=None if is_view else result.layout.tile,
             has_junk=is_view or result.layout.has_junk,
-            spent=model.parameters.max_level - value.ct.level + value.is_product / 2,
+            spent=(p.max_level - value.ct.level) // p.rescale_primes + value.is_product / 2,
             seconds=model.seconds - start,
         )
         nodes.append(node)

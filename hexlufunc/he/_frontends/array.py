@@ -29,7 +29,7 @@ from hexlufunc.he._schemes.exact import ExactScheme
 _WITH_KEYS: WeakValueDictionary[int, Binding] = WeakValueDictionary()
 _FLOAT_ERROR = 2**-50  # of encoding in doubles, as a share of the largest value
 _NOTABLE_ERROR = 2**-10
-OF_A_PROGRAM = "none"
+OF_A_PROGRAM, FLOODED_RESULT = "none", "result "
 
 
 class Limits(NamedTuple):
@@ -106,13 +106,15 @@ class EncryptedArray(ArrayMethods):
     """
 
     __module__ = "hexlufunc.he"
-    __slots__ = ("_alarms", "_argument", "_binding", "_limits", "_packed")
+    __slots__ = ("_alarms", "_argument", "_binding", "_factor", "_limits", "_packed")
     _binding: Binding
     _packed: Packed
-    # Of a program: the hash of the argument that `encrypt` checked it for, or else `OF_A_PROGRAM`.
+    # Of a program: the hash of the argument that `encrypt` checked it for; or `FLOODED_RESULT`
+    # and which one; or else `OF_A_PROGRAM`.
     _argument: str | None
     _limits: Limits | None
     _alarms: tuple[Ciphertext, ...]  # a slot above 1 in size says that the values may be wrong
+    _factor: float  # what its slots are multiplied by, once they are decrypted
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         raise TypeError("An EncryptedArray comes from ctx.encrypt(values), for a Context.")
@@ -122,13 +124,13 @@ class EncryptedArray(ArrayMethods):
         array = object.__new__(cls)
         array._binding, array._packed, array._kind = binding, packed, kind
         array._order = array._argument = array._limits = None
-        array._alarms = ()
+        array._alarms, array._factor = (), 1.0
         return array
 
     def _bound_to(self, binding: Binding) -> EncryptedArray:
         array = self._of(binding, self._packed, self._kind)
         array._order, array._argument, array._limits = self._order, self._argument, self._limits
-        array._alarms = self._alarms
+        array._alarms, array._factor = self._alarms, self._factor
         return array
 
     @property
@@ -182,13 +184,20 @@ class EncryptedArray(ArrayMethods):
                 "The arguments and the results of a program have no room for other arithmetic. Put "
                 "it in the function that you compile, or do it on the decrypted values."
             )
-        kinds = {x._kind for x in arrays}
+        kinds, marks = {x._kind for x in arrays}, {x._argument or "" for x in arrays}
+        is_flooded = any(x.startswith(FLOODED_RESULT) for x in marks)
+        if is_flooded and len(arrays) > 1:
+            raise ValueError(
+                "Results that are shared cannot be joined, as each has a flood of its own. Join "
+                "them in the function that you compile, or once they are decrypted."
+            )
         kind = "b" if kinds == {"b"} else result_kind(primitive, kinds, ())
         moved = lowered(
             binding.in_use().evaluator, primitive, [x._packed for x in arrays], constants, kind
         )
         result, limits = self._of(binding, moved, kind), [x._limits for x in arrays if x._limits]
-        result._argument = OF_A_PROGRAM
+        result._argument = marks.pop() if is_flooded else OF_A_PROGRAM
+        result._factor = arrays[0]._factor
         result._alarms = tuple({id(y): y for x in arrays for y in x._alarms}.values())
         result._limits = (
             Limits(*map(max, zip(*limits, strict=True))) if len(limits) == len(arrays) else None
@@ -226,6 +235,7 @@ class EncryptedArray(ArrayMethods):
             "argument": self._argument,
             "limits": self._limits and tuple(self._limits),
             "alarms": self._alarms,
+            **({"factor": self._factor} if self._factor != 1 else {}),
         }
 
     @classmethod
@@ -246,7 +256,7 @@ class EncryptedArray(ArrayMethods):
         array = cls._of(binding, Packed(value, view), np.dtype(state["dtype"]).kind)
         array._order, array._argument = state.get("order"), state.get("argument")
         array._limits = Limits(*state["limits"]) if state.get("limits") else None
-        array._alarms = tuple(state.get("alarms") or ())
+        array._alarms, array._factor = tuple(state.get("alarms") or ()), state.get("factor") or 1.0
         return array
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -15,8 +15,8 @@ from hexlufunc.he._base.types import Array
 from hexlufunc.he._compiler.approximation.chains import with_chains_merged
 from hexlufunc.he._compiler.approximation.quotients import with_divisions_put_off
 from hexlufunc.he._compiler.approximation.sites import is_ideal
-from hexlufunc.he._compiler.graph import MOST_AXES, argument_layout
-from hexlufunc.he._compiler.passes.folding import with_constants_folded
+from hexlufunc.he._compiler.graph import MOST_AXES, argument_layout, level_at
+from hexlufunc.he._compiler.passes.folding import with_constants_folded, without_last_factors
 from hexlufunc.he._compiler.passes.fusion import with_linear_steps_fused
 from hexlufunc.he._compiler.passes.patterns import with_patterns_replaced
 from hexlufunc.he._compiler.passes.pruning import without_dead_steps, without_repeated_steps
@@ -41,6 +41,7 @@ from hexlufunc.he._frontends.program import Output, Program, Report
 from hexlufunc.he._frontends.signature import Argument, Signature, as_numbers, in_units
 from hexlufunc.he._frontends.structure import structure_of
 from hexlufunc.he._frontends.tracing import Trace, trace, warn_of_own_rules
+from hexlufunc.he._rlwe.flooding import USUAL_DECRYPTIONS, USUAL_SECURITY, Flooding
 from hexlufunc.he._schemes.values import as_array
 
 
@@ -85,6 +86,8 @@ def _caveats(found: Trace, plan: Plan, job: Job) -> list[str]:
             )
     if not plan.is_assured and not plan.scheme.parameters.is_exact:
         caveats.append("The tolerance is assured only for data like the examples and samples.")
+    if plan.floods and not plan.floods.is_assured:
+        caveats.append("The flooding hides the noise only of data like the examples and samples.")
     return caveats
 
 
@@ -99,14 +102,17 @@ def _report(plan: Plan, outputs: Sequence[Output]) -> Report:
     )
 
 
-def _signature(plan: Plan, arguments: Sequence[Argument]) -> Signature:
+def _signature(plan: Plan, arguments: Sequence[Argument], options: Options) -> Signature:
     pairs = zip(arguments, plan.found.graph.arguments, strict=True)
-    top, slots = plan.scheme.max_level, plan.scheme.n // 2
+    p, slots = plan.scheme.parameters, plan.scheme.n // 2
     placed = [
-        x._replace(level=top - int(node.spent), layout=argument_layout(node, slots).bits)
+        x._replace(level=level_at(p, node.spent), layout=argument_layout(node, slots).bits)
         for x, node in pairs
     ]
-    return Signature._of(plan.scheme, placed, plan.keys)
+    flooding = (
+        plan.floods and options.flooding and options.flooding._replace(widths=plan.floods.widths)
+    )
+    return Signature._of(plan.scheme, placed, plan.keys, flooding)
 
 
 def _with_patterns(found: Trace) -> Trace:
@@ -132,6 +138,10 @@ def compile(
     atol: SupportsFloat | None = None,
     gap: SupportsFloat | None = None,
     check: bool = True,
+    parties: SupportsIndex = 1,
+    shareable: bool = False,
+    decryptions: SupportsIndex = USUAL_DECRYPTIONS,
+    statistical_security: SupportsIndex = USUAL_SECURITY,
     key_bytes: SupportsFloat | None = None,
     security: SupportsIndex = 128,
     n: SupportsIndex | None = None,
@@ -150,6 +160,10 @@ def compile(
     limits the size of the keys, at a cost in time. `security`, `n` and `insecure` are as in
     `for_depth`.
 
+    `parties` leaves room for a `Group` of so many. `shareable=True` lets a single owner show what
+    it decrypts. Either way a flood of noise hides the key, for so many `decryptions`, with so many
+    bits of `statistical_security`.
+
     >>> program = hx.he.compile(lambda x: (x @ [3.0, 4.0]) ** 2, [1.0, 1.0], ranges=(-1, 1))
     >>> ctx = hx.he.Context.for_program(program.signature)
     >>> ctx.decrypt(program(ctx.encrypt([1.0, 0.5]))).round()
@@ -160,6 +174,9 @@ def compile(
     most = None if atol is None else _positive("atol", atol)
     share = 0.0 if most else _positive("tolerance", tolerance)
     options = Options.checked(security, n, insecure)
+    flooding = Flooding.checked(parties, decryptions, statistical_security)
+    if shareable or flooding.parties > 1:
+        options = options._replace(flooding=flooding)
     if key_bytes is not None:
         options = options._replace(most_key_bytes=_positive("key_bytes", key_bytes))
     inputs = checked_samples(list(map(_example, examples)), samples)
@@ -181,8 +198,12 @@ def compile(
         studied = pruned.with_seen(observed(pruned, inputs))
         goals = goals_of(studied, found.kinds, job, share, most)
     if is_ideal(pruned):
-        pruned, goals, job, caveats = approximated(studied, goals, job, least, check)
+        has_alarm = check and options.parties == 1  # it would show them the others' values
+        pruned, goals, job, caveats = approximated(studied, goals, job, least, has_alarm)
         pruned = without_repeated_steps(without_dead_steps(pruned))
+    if options.flooding and not pruned.is_exact:  # where a level takes two primes
+        pruned, factors = without_last_factors(pruned, [x in "fc" for x in found.kinds])
+        goals = [x._replace(factor=y) for x, y in zip(goals, factors, strict=True)]
     folded = without_repeated_steps(with_constants_folded(pruned))
     fused = with_linear_steps_fused(folded, options.usual_length())
     if fused.is_exact:
@@ -198,7 +219,7 @@ def compile(
             f"Pass key_bytes={plan.key_bytes} or more, or leave it out."
         )
     outputs = outputs if check else [x._replace(limits=None) for x in outputs]
-    signature, report = _signature(plan, arguments), _report(plan, outputs)
+    signature, report = _signature(plan, arguments, options), _report(plan, outputs)
     return Program._of(
         signature,
         plan.found.graph,

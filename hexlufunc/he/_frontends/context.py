@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from hashlib import sha256
 from math import inf
 from operator import index
@@ -18,7 +18,7 @@ from hexlufunc.he._base.warning import warn_caller
 from hexlufunc.he._compiler.plan import KeyLevels, Options
 from hexlufunc.he._frontends import fitting
 from hexlufunc.he._frontends.array import Binding, EncryptedArray
-from hexlufunc.he._frontends.encryption import check_integers, decrypted, encrypted
+from hexlufunc.he._frontends.encryption import check_integers, decoded, encrypted
 from hexlufunc.he._frontends.examples import Range, excess, largest_in
 from hexlufunc.he._frontends.operand import order_of
 from hexlufunc.he._frontends.program import Program
@@ -26,8 +26,11 @@ from hexlufunc.he._frontends.signature import Signature, as_numbers, in_units
 from hexlufunc.he._packing.approximate import ApproximateEvaluator
 from hexlufunc.he._packing.keyring import Keyring
 from hexlufunc.he._packing.layout import fresh_layout, with_copies
-from hexlufunc.he._rlwe.objects import SecretKey
-from hexlufunc.he._rlwe.seeds import Seed
+from hexlufunc.he._rlwe.chains import SPARE_BITS
+from hexlufunc.he._rlwe.flooding import Flooding, Ledger, flooded_share, request_of, unlocked
+from hexlufunc.he._rlwe.noise_model import NoiseModel
+from hexlufunc.he._rlwe.objects import Ciphertext, SecretKey
+from hexlufunc.he._rlwe.seeds import Seed, draw_seeds
 from hexlufunc.he._schemes.scheme import Scheme
 
 _MANY_KEY_BYTES = 1e9  # to make more takes seconds
@@ -78,6 +81,7 @@ class Context:
     # What it was made for: the examples of `fit`, or a program.
     _ranges: tuple[Range, ...] = ()
     _signature: Signature | None = None
+    _ledger: Ledger | None = None  # if it floods what it decrypts
 
     @classmethod
     def _of(
@@ -119,7 +123,14 @@ class Context:
             )
         context = cls._with_keys(signature.scheme, signature._keys, seed)
         context._signature = signature
+        context._open_ledger()
         return context
+
+    def _open_ledger(self, requests: Iterable[bytes] = ()) -> None:
+        """An exact result shows nothing of its noise, and needs no flood."""
+        flooding = self._signature and self._signature._flooding
+        if flooding and not self.is_public and not self.scheme.parameters.is_exact:
+            self._ledger = Ledger(flooding.decryptions, requests)
 
     @classmethod
     def fit(
@@ -185,6 +196,11 @@ class Context:
             x.pairs.nbytes for x in keys.rotation_keys.values()
         )
 
+    @property
+    def decryptions_left(self) -> int | None:
+        """How many more arrays it may decrypt, for `shareable=True`. Else None."""
+        return self._ledger.left if self._ledger else None
+
     def __sizeof__(self) -> int:
         return object.__sizeof__(self) + self.nbytes
 
@@ -233,6 +249,7 @@ class Context:
             self._binding.keys.fields()
             | {"key_id": self._binding.key_id, "signature": self._signature}
             | ranges
+            | ({"requests": self._ledger.as_array()} if self._ledger else {})
         )
 
     @classmethod
@@ -241,9 +258,11 @@ class Context:
         ranges = map(
             Range, *(state[key] for x in Range._fields if (key := f"example_{x}") in state)
         )
-        return cls._of(
+        context = cls._of(
             Keyring.from_fields(state), state["key_id"], tuple(ranges), state.get("signature")
         )
+        context._open_ledger(state.get("requests", ()))
+        return context
 
     # ---- Arrays ----
 
@@ -312,10 +331,25 @@ class Context:
         """The same array, computing with the keys of this context."""
         return self._own(x)._bound_to(self._binding)
 
+    def _flooded(self, x: EncryptedArray, secret: SecretKey, ledger: Ledger) -> Ciphertext:
+        """As a group of one would decrypt it."""
+        signature, ct = cast("Signature", self._signature), x._packed.value.ct
+        if (width := signature._flood_width(x)) is None:
+            if x._argument not in signature._marks:
+                raise ValueError(
+                    "This array is no result of the context's program, nor a whole argument, so "
+                    "its noise is not known and cannot be hidden. Decrypt one of those."
+                )
+            fresh = NoiseModel(ct.parameters).encryption(ct.level) + SPARE_BITS
+            width = cast("Flooding", signature._flooding).width(fresh, ct.data[..., 0, 0, :].size)
+        ledger.enter([request := request_of(ct, width)])
+        seeds, rlwe = draw_seeds(request, ct.parameters, "flood", secret.data), self.scheme._rlwe
+        return unlocked(rlwe, ct, [flooded_share(rlwe, ct, secret.data, width, seeds)])
+
     def decrypt(self, x: Any) -> Any:
         """The values of an array, in its shape and dtype; or a tuple, list or dict of them.
 
-        Never share those of CKKS: see `hx.he`.
+        Floats can reveal the secret key, unless they are from a program with `shareable=True`.
         """
         if isinstance(x, list | tuple | dict) and any(
             isinstance(y, EncryptedArray) for y in leaves(x)
@@ -326,8 +360,12 @@ class Context:
             raise ValueError(
                 "This context is public: it has no secret key, and cannot decrypt. Send the array "
                 "to the holder of the context that it came from."
+                if keys.parties == 1
+                else "This context is a group's, whose secret key nobody has. Call "
+                "group.decrypt(y, shares), with a decryption_share(y) from each party."
             )
-        values, is_sound = decrypted(self._binding, x)
+        ct = self._flooded(x, keys.secret_key, self._ledger) if self._ledger else x._packed.value.ct
+        values, is_sound = decoded(self._binding, x, self.scheme.decrypt(ct, keys.secret_key))
         if (
             is_sound
             and not self._ranges

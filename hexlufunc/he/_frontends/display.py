@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from html import escape
-from math import ceil
 
-from hexlufunc.he._compiler.graph import Graph, Node
+from hexlufunc.he._compiler.graph import Graph, Node, level_at
+from hexlufunc.he._rlwe.parameters import Parameters
 
 _MOST_ROWS = 60
 _HEADINGS = ("step", "operation", "shape", "tile", "range", "level", "ms", "line")
@@ -23,7 +23,7 @@ def _shown(graph: Graph) -> list[int]:
     return sorted(sorted(range(count), key=weight)[-_MOST_ROWS:])
 
 
-def _cells(number: int, node: Node, top: int) -> tuple[str, ...]:
+def _cells(number: int, node: Node, p: Parameters) -> tuple[str, ...]:
     low, high, is_observed = node.span
     operands = [*map(str, node.operands[:4]), *["..."] * (len(node.operands) > 4)]
     return (
@@ -32,31 +32,28 @@ def _cells(number: int, node: Node, top: int) -> tuple[str, ...]:
         str(node.shape),
         "view" if node.tile is None else str(node.tile),
         f"{low + 0:.3g} to {high + 0:.3g}" + " (observed)" * is_observed,
-        str(top - ceil(node.spent)),
+        str(level_at(p, node.spent)),
         f"{1000 * node.seconds:.1f}",
         node.source,
     )
 
 
-def _lines(graph: Graph, top: int, shown: Sequence[int]) -> list[str]:
-    rows = [_HEADINGS, *(_cells(k, graph.nodes[k], top) for k in shown)]
+def _lines(graph: Graph, p: Parameters, shown: Sequence[int]) -> list[str]:
+    rows = [_HEADINGS, *(_cells(k, graph.nodes[k], p) for k in shown)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
     hidden = len(graph.nodes) - len(shown)
     return lines + [f"{hidden} more steps are not shown."] * (hidden > 0)
 
 
-def table(graph: Graph, top: int) -> str:
-    """`top` is the scheme's highest level."""
-    return "\n".join(_lines(graph, top, _shown(graph)))
+def table(graph: Graph, p: Parameters) -> str:
+    return "\n".join(_lines(graph, p, _shown(graph)))
 
 
-def drawing(graph: Graph, top: int, summary: Sequence[str]) -> str:
+def drawing(graph: Graph, p: Parameters, summary: Sequence[str]) -> str:
     """SVG of the table. Arcs lead from operands, a colour is a level, and a bar is a time."""
     shown, nodes = _shown(graph), graph.nodes
-    texts = [(10, x) for x in (*summary, "")] + [
-        (_EDGES + 15, x) for x in _lines(graph, top, shown)
-    ]
+    texts = [(10, x) for x in (*summary, "")] + [(_EDGES + 15, x) for x in _lines(graph, p, shown)]
     heights = {number: _ROW * (len(summary) + 3 + row) for row, number in enumerate(shown)}
     bars = _EDGES + 25 + _CHARACTER * max(len(text) for _, text in texts[len(summary) :])
     width = max(bars + _BAR + 10, *(20 + _CHARACTER * len(x) for x in summary))
@@ -69,7 +66,8 @@ def drawing(graph: Graph, top: int, summary: Sequence[str]) -> str:
             )
             parts.append(f'<path d="{curve}" fill="none" stroke="#888"/>')
     for number, y in heights.items():
-        colour = f"hsl({220 - 200 * nodes[number].spent / max(top, 1):.0f},70%,50%)"
+        depth = nodes[number].spent * p.rescale_primes / max(p.max_level, 1)
+        colour = f"hsl({220 - 200 * depth:.0f},70%,50%)"
         length = _BAR * nodes[number].seconds / slowest
         parts.append(f'<circle cx="{_EDGES}" cy="{y - 4}" r="5" fill="{colour}"/>')
         parts.append(

@@ -17,6 +17,7 @@ from hexlufunc.he._packing.approximate import ApproximateEvaluator
 from hexlufunc.he._packing.arithmetic import NEEDS_FLOATS
 from hexlufunc.he._packing.layout import Layout
 from hexlufunc.he._packing.packed import Packed
+from hexlufunc.he._rlwe.objects import Plaintext
 
 ALARM_TEXT = (
     "A value within the function has left the range that its approximation was made for, so these "
@@ -94,16 +95,16 @@ def _lost(
     )
 
 
-def decrypted(binding: Binding, x: EncryptedArray) -> tuple[Array, bool]:
-    """The values, and whether they passed without a warning.
+def decoded(binding: Binding, x: EncryptedArray, plaintext: Plaintext) -> tuple[Array, bool]:
+    """The values of `x`, from its decryption; and whether they passed without a warning.
 
     The imaginary part of a real result is all error, and as large as that of its real part.
     """
     ev, packed, kind = binding.evaluator, x._packed, x.dtype.kind
     scheme: Any = binding.keys.scheme
-    plaintext = scheme.decrypt(packed.value.ct, binding.keys.secret_key)
     if isinstance(ev, ApproximateEvaluator):
         found = packed.unpack(rows := scheme.decode(plaintext))
+        found *= x._factor
         error = 0 if kind == "c" else largest_in(found.imag)
         fault = (
             _beyond(x._limits, found, error)

@@ -29,6 +29,10 @@ from hexlufunc.he._rlwe.choice import TooDeep
 MOST_LISTED = 12  # of the steps or lines in a caveat
 _INTEGER_ERROR = 1 / 4  # of an integer among floats, so that rounding gives it back
 _NUDGE = 2**-49  # a result that changes much when its inputs change by this share is a rounding
+NO_BOOTSTRAP = (
+    "Results that are shared cannot come from a bootstrap: it leaves some 30 bits right, and the "
+    "flooding that hides their noise takes more."
+)
 _WRAP_BITS = 20  # an integer that has wrapped round passes its limit but for a chance of 2**-20
 
 
@@ -51,7 +55,8 @@ class Goal(NamedTuple):
     """For a result: the kind of its dtype, its usual size, and the error that it may have.
 
     Approximations take up to `set_aside` of that error, and `approximated` on the samples. If it
-    `has_gaps`, a comparison of floats may leave a value between 0 and 1, with much noise.
+    `has_gaps`, a comparison of floats may leave a value between 0 and 1, with much noise. The
+    graph gives it but for a `factor`.
     """
 
     kind: str
@@ -60,6 +65,7 @@ class Goal(NamedTuple):
     set_aside: float = 0
     approximated: float = 0
     has_gaps: bool = False
+    factor: float = 1.0
 
 
 def goals_of(
@@ -185,18 +191,23 @@ def _unmet(task: Task, plan: Plan, goals: Sequence[Goal], has_atol: bool) -> Val
         cure = "Pass the examples as floats, for approximate results."
     elif needed < (inf if has_atol else 0.1):
         cure += f" Or pass {'atol' if has_atol else 'tolerance'}={10.0 ** ceil(log10(needed)):g}."
+    if task.options.flooding:
+        cause = f"That includes the flooding, which hides the noise of the steps. {cause}"
+    error, allowed = (x[worst] * abs(goals[worst].factor) for x in (plan.errors, task.allowed))
     return ValueError(
-        f"The tolerance cannot be met: result {worst} may err by {plan.errors[worst]:.2g}, and "
-        f"{task.allowed[worst]:.2g} is allowed. {cause} {cure}"
+        f"The tolerance cannot be met: result {worst} may err by {error:.2g}, and "
+        f"{allowed:.2g} is allowed. {cause} {cure}"
     )
 
 
 def _too_deep(options: Options) -> ValueError:
     cures = ["leave out n="] if options.n else []
     cures += ["pass security=128"] if options.security != 128 else []
+    cause = "No secure parameters have room for this function."
+    if options.flooding:
+        cause += f" {NO_BOOTSTRAP}"
     return ValueError(
-        "No secure parameters have room for this function. Allow a larger error, or "
-        f"{', or '.join([*cures, 'use fewer products in a row'])}."
+        f"{cause} Allow a larger error, or {', or '.join([*cures, 'use fewer products in a row'])}."
     )
 
 
@@ -209,9 +220,10 @@ def plan_approximate(
     graphs: Sequence[Graph], job: Job, goals: Sequence[Goal], has_atol: bool
 ) -> tuple[Plan, list[Output]]:
     """For the first of the graphs that can meet the tolerance."""
-    allowed, bounds = [x.allowed - x.set_aside for x in goals], list(map(bounds_of, job.arguments))
+    allowed = [(x.allowed - x.set_aside) / abs(x.factor) for x in goals]
+    bounds = list(map(bounds_of, job.arguments))
     for graph in map(job.with_ranges, graphs):
-        probes = cache(partial(_unnoticed, graph, job, [x.size for x in goals]))
+        probes = cache(partial(_unnoticed, graph, job, [x.size / abs(x.factor) for x in goals]))
         task = Task(
             graph, job.samples, allowed, job.options, bounds, probes, job.may_assure, any(job.given)
         )
@@ -232,13 +244,14 @@ def _limits(size: float, error: float) -> Limits:
 
 
 def _float_output(plan: Plan, node: Node, goal: Goal, error: float) -> Output:
-    kind, size, allowed, set_aside, approximated, has_gaps = goal
-    limits = _limits(node.span.peak + allowed, allowed - set_aside)
+    kind, size, allowed, set_aside, approximated, has_gaps, factor = goal
+    peak, error = node.span.peak * abs(factor), error * abs(factor)
+    limits = _limits(peak + allowed, allowed - set_aside)
     if not plan.is_assured:
-        size = min(node.span.peak, 2**plan.margin_bits * size)
+        size = min(peak, 2**plan.margin_bits * size)
         limits = _limits(size + allowed, max((allowed - set_aside) / 4, error))
     limits = limits._replace(error=limits.size) if has_gaps else limits
-    return Output(kind, allowed, (error + approximated) * (kind in "fc"), limits)
+    return Output(kind, allowed, (error + approximated) * (kind in "fc"), limits, factor)
 
 
 def _integer_output(node: Node, kind: str) -> Output:

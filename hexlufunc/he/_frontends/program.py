@@ -14,7 +14,7 @@ from hexlufunc.he._base.host import check_memory, free_bytes, with_progress
 from hexlufunc.he._base.warning import warn_caller
 from hexlufunc.he._compiler.graph import RESULT_DTYPES, Graph, Node
 from hexlufunc.he._frontends import display
-from hexlufunc.he._frontends.array import OF_A_PROGRAM, Binding, EncryptedArray, Limits
+from hexlufunc.he._frontends.array import Binding, EncryptedArray, Limits
 from hexlufunc.he._frontends.encryption import ALARM_TEXT, as_kind
 from hexlufunc.he._frontends.signature import Signature, in_units
 from hexlufunc.he._frontends.structure import Structure, filled
@@ -52,12 +52,16 @@ Report.__module__ = "hexlufunc.he"
 
 
 class Output(NamedTuple):
-    """Its dtype's kind; the error that was `allowed`, the one `expected`; what `decrypt` checks."""
+    """Its dtype's kind; the error that was `allowed`, the one `expected`; what `decrypt` checks.
+
+    Its values are those of its step times `factor`.
+    """
 
     kind: str
     allowed: float
     expected: float
     limits: Limits | None
+    factor: float = 1.0
 
 
 class Program:
@@ -124,7 +128,10 @@ class Program:
         if graph.alarm_limit and not results.pop() <= graph.alarm_limit:
             warn_caller(ALARM_TEXT)
         pairs = zip(results, self._outputs, strict=False)
-        return filled(self._structure, [as_kind(x, output.kind) for x, output in pairs])
+        return filled(
+            self._structure,
+            [as_kind(x if y.factor == 1 else x * y.factor, y.kind) for x, y in pairs],
+        )
 
     def _input(self, x: EncryptedArray, place: int) -> Packed:
         """Without the work that other steps have done on it, so that each run is as planned."""
@@ -168,9 +175,10 @@ class Program:
         found, results, alarms = graph.results(steps), [], []
         if graph.alarm_limit:  # at this scale its limit is 1
             alarms.append(replace(ct := found.pop().value.ct, scale=ct.scale * graph.alarm_limit))
-        for packed, output in zip(found, self._outputs, strict=False):
+        for place, (packed, output) in enumerate(zip(found, self._outputs, strict=False)):
             results.append(y := EncryptedArray._of(binding, packed, output.kind))
-            y._argument, y._limits, y._alarms = OF_A_PROGRAM, output.limits, tuple(alarms)
+            y._argument, y._limits = self._signature._result_mark(place), output.limits
+            y._alarms, y._factor = tuple(alarms), output.factor
         return filled(self._structure, results)
 
     # ---- Showing it ----
@@ -178,7 +186,7 @@ class Program:
     def _summary(self) -> list[str]:
         report, lines = self._report, self._signature._lines()
         outputs = self._outputs[:-1] if self._graph.alarm_limit else self._outputs
-        for place, (kind, allowed, expected, _) in enumerate(outputs):
+        for place, (kind, allowed, expected, *_) in enumerate(outputs):
             node = self._graph.nodes[self._graph.outputs[place]]
             error = f"error about {expected:.1e} of {allowed:.1e} allowed"
             exact = "exact" + " unless decrypt warns" * bool(self._caveats)
@@ -199,7 +207,7 @@ class Program:
         return "\n  ".join([f"Program of {len(self._graph.nodes)} steps", *self._summary()])
 
     def __str__(self) -> str:
-        return f"{self!r}\n\n{display.table(self._graph, self._signature.scheme.max_level)}"
+        return f"{self!r}\n\n{display.table(self._graph, self._signature.scheme.parameters)}"
 
     def _repr_svg_(self) -> str:
-        return display.drawing(self._graph, self._signature.scheme.max_level, self._summary())
+        return display.drawing(self._graph, self._signature.scheme.parameters, self._summary())

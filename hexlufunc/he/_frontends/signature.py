@@ -11,7 +11,9 @@ from numpy.typing import ArrayLike
 
 from hexlufunc.he._base.types import Array, Shape
 from hexlufunc.he._compiler.plan import KeyLevels
+from hexlufunc.he._frontends.array import FLOODED_RESULT, OF_A_PROGRAM, EncryptedArray
 from hexlufunc.he._packing.layout import Bits, fresh_layout
+from hexlufunc.he._rlwe.flooding import Flooding
 from hexlufunc.he._schemes.scheme import Scheme
 from hexlufunc.he._schemes.values import as_array
 
@@ -105,16 +107,23 @@ class Signature:
     _scheme: Scheme
     _arguments: tuple[Argument, ...]
     _keys: KeyLevels
+    _flooding: Flooding | None
     _marks: tuple[str, ...]  # for each argument a hash, which the arrays for it carry
 
     @classmethod
-    def _of(cls, scheme: Scheme, arguments: Sequence[Argument], keys: KeyLevels) -> Signature:
+    def _of(
+        cls,
+        scheme: Scheme,
+        arguments: Sequence[Argument],
+        keys: KeyLevels,
+        flooding: Flooding | None,
+    ) -> Signature:
         self = object.__new__(cls)
-        self._scheme, self._arguments = scheme, tuple(arguments)
+        self._scheme, self._arguments, self._flooding = scheme, tuple(arguments), flooding
         self._keys = keys._replace(rotations=dict(sorted(keys.rotations.items())))
         options = {name: x for name, x in scheme._arguments().items() if name != "insecure"}
-        wanted = self._keys if keys.slots else self._keys[:3]
-        shared = sha256(f"{type(scheme).__name__} {options} {tuple(wanted)}".encode()).digest()
+        wanted = *self._keys[: None if keys.slots else 3], *(flooding or ())
+        shared = sha256(f"{type(scheme).__name__} {options} {wanted}".encode()).digest()
 
         def mark(x: Argument) -> str:
             x.low.flags.writeable = x.high.flags.writeable = False
@@ -142,6 +151,19 @@ class Signature:
         """The size of the public keys that it asks for."""
         return self._keys.nbytes(self._scheme)
 
+    @property
+    def parties(self) -> int:
+        """The most that a `Group` of it can have."""
+        return self._flooding.parties if self._flooding else 1
+
+    def _result_mark(self, place: int) -> str:
+        return f"{FLOODED_RESULT}{place} {self._marks[0]}" if self._flooding else OF_A_PROGRAM
+
+    def _flood_width(self, x: EncryptedArray) -> int | None:
+        """None unless it is a result of this signature's program, or a part of one."""
+        widths = enumerate(self._flooding.widths if self._flooding else ())
+        return next((width for k, width in widths if x._argument == self._result_mark(k)), None)
+
     def _checked(self, values: ArrayLike, place: int, hint: str = "") -> Array:
         """`hint` is for a program with several arguments."""
         if place not in range(count := len(self._arguments)):
@@ -165,6 +187,7 @@ class Signature:
         return [
             f"{scheme.parameters.scheme}: n = {scheme.n}, {values}, {scheme._summary()}",
             *(f"argument {place}: {x}" for place, x in enumerate(self._arguments)),
+            *([str(self._flooding)] if self._flooding else []),
         ]
 
     def __repr__(self) -> str:

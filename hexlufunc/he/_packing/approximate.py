@@ -13,7 +13,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from copy import copy
 from itertools import accumulate
-from math import log2
+from math import floor, log2
 from operator import mul
 from typing import cast
 
@@ -37,7 +37,10 @@ from hexlufunc.he._rlwe.rotations import conjugation_element
 
 
 class ApproximateEvaluator(Evaluator):
-    """`scales` has the scale of each level. Values go no lower than the level `lowest`."""
+    """`scales` has the scale of each level. Values go no lower than the level `lowest`.
+
+    A rescale goes down by `stride` levels. Counts of levels, and heights, are in such strides.
+    """
 
     scheme: ScaledScheme
 
@@ -45,16 +48,20 @@ class ApproximateEvaluator(Evaluator):
         super().__init__(scheme, keys)
         if (scale := scheme.scale) is None:
             raise ValueError("This scheme has no scale. Pass scale= to CKKS(), such as 2**40.")
-        primes = self.parameters.moduli[: self.parameters.max_level + 1]
-        self.scales = list(accumulate(primes[:0:-1], lambda s, q: s * s / q, initial=scale))[::-1]
+        top, self.stride = self.parameters.max_level, self.parameters.rescale_primes
+        primes = self.parameters.moduli[: top + 1]
+        divisors = map(self.parameters.rescale_divisor, range(top, 0, -self.stride))
+        scales = accumulate(divisors, lambda s, q: s * s / q, initial=scale)
+        self.scales = [x for x in scales for _ in range(self.stride)][top::-1]
         self._least = sum(q <= scale for q in accumulate(primes, mul))  # it must hold the scale
+        self._least += (top - self._least) % self.stride
         self.lowest, self._bound, self._is_real = self._least, keys.bootstrap_bound, True
         if self._bound is not None:
             self.lowest += level_for_bound(self.parameters, scale, keys.bootstrap_bits, self._bound)
 
     @property
     def depth(self) -> int:
-        return self.parameters.max_level - self.lowest
+        return (self.parameters.max_level - self.lowest) // self.stride
 
     def for_program(self, detours: Detours | None) -> Evaluator:
         other = cast("ApproximateEvaluator", super().for_program(detours))
@@ -72,6 +79,8 @@ class ApproximateEvaluator(Evaluator):
 
     def checked(self, value: Value) -> Value | None:
         ct, own = value.ct, self.scales[value.ct.level]
+        if (self.parameters.max_level - ct.level) % self.stride:
+            return None
         is_product = not same_scale(ct.scale, own)
         return None if is_product and not same_scale(ct.scale, own * own) else Value(ct, is_product)
 
@@ -83,8 +92,11 @@ class ApproximateEvaluator(Evaluator):
     # ---- Levels ----
 
     def height(self, value: Value) -> float:
-        """A product is between its level and the next."""
-        return (value := value.latest).ct.level - value.is_product / 2
+        """Above the lowest level. A product is between its level and the next."""
+        return self._height_of(value.latest)
+
+    def _height_of(self, value: Value) -> float:
+        return (value.ct.level - self.lowest) // self.stride - value.is_product / 2
 
     def settled(self, value: Value) -> Value:
         """Two polynomials, at the scale of their level."""
@@ -96,9 +108,12 @@ class ApproximateEvaluator(Evaluator):
             ct = self.scheme.rescale(ct)
         return value if ct is value.ct else value.followed_by(Value(ct))
 
+    def _levels_left(self, value: Value) -> int:
+        return floor(self.height(value))
+
     def ready(self, value: Value, levels: int = 1) -> Value:
         """Settled, and with so many levels to spend."""
-        if (left := int(self.height(value)) - self.lowest) >= levels:
+        if (left := self._levels_left(value)) >= levels:
             return self.settled(value)
         if self._bound is None:
             raise OutOfDepth(
@@ -122,24 +137,22 @@ class ApproximateEvaluator(Evaluator):
         return Value(self.keys.bootstrapped(self.settled(value).ct, contents))
 
     def refresh(self, value: Value, levels: int) -> None:
-        left = int(self.height(value)) - self.lowest
-        if self._bound is not None and left < min(levels, self.depth):
+        if self._bound is not None and self._levels_left(value) < min(levels, self.depth):
             self.ready(value, self.depth)
 
     def lowered(self, value: Value, height: float) -> Value:
         """At this height, if that is not above its own."""
-        value = value.latest
-        if value.ct.level - value.is_product / 2 <= height:
+        if self._height_of(value := value.latest) <= height:
             return value
-        if (value := self.settled(value)).ct.level <= height:
+        if self._height_of(value := self.settled(value)) <= height:
             return value
         # A product with 1 gives the scale that the products of that level have.
-        level = int(height) + 1
+        level = self.lowest + self.stride * (floor(height) + 1)
         ct = self.scheme.weighted_sum([value.ct], [1], scale=self.scales[level] ** 2, level=level)
         return Value(ct, True) if height % 1 else Value(self.scheme.rescale(ct))
 
     def below_top(self, value: Value, levels: float) -> Value:
-        return self.lowered(value, max(self.parameters.max_level - levels, self.lowest))
+        return self.lowered(value, max(self.depth - levels, 0))
 
     def alike(self, values: Sequence[Value]) -> list[Value]:
         height = min(map(self.height, values))
@@ -196,6 +209,6 @@ class ApproximateEvaluator(Evaluator):
     def polyval(self, series: Series, value: Value) -> tuple[Value, Value]:
         """The result, and the highest power whose index is one of two."""
         ct, powers = self.ready(value, series.depth).ct, dict[int, Ciphertext]()
-        key, scale = self.keys.relin(ct.level), self.scales[ct.level - series.depth]
+        key, scale = self.keys.relin(ct.level), self.scales[ct.level - self.stride * series.depth]
         result = evaluate(self.scheme, series, ct, key, scale, powers)
         return Value(result), Value(powers[1 << series.degree.bit_length() - 1])

@@ -53,6 +53,8 @@ class Keys(Protocol):
     """`bootstrap_bound` is on the size of the values, and None if arrays cannot bootstrap."""
 
     @property
+    def parties(self) -> int: ...
+    @property
     def bootstrap_bound(self) -> float | None: ...
     @property
     def bootstrap_bits(self) -> int | None: ...
@@ -245,7 +247,7 @@ class Evaluator(ABC):
     def relinearized(self, value: Value) -> Value:
         if (ct := (value := value.latest).ct).size == 2:
             return value
-        return self._grown(value, self.scheme.relinearize(ct, self.keys.relin(ct.level)), 0, True)
+        return value.with_ct(self.scheme.relinearize(ct, self.keys.relin(ct.level)))
 
     def settled(self, value: Value) -> Value:
         """With no work put off."""

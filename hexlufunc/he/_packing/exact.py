@@ -33,11 +33,12 @@ class ExactEvaluator(Evaluator):
     def __init__(self, scheme: SlotScheme, keys: Keys) -> None:
         super().__init__(scheme, keys)
         self._n, self._t = self.parameters.n, self.parameters.plain_modulus
-        self._model = model = NoiseModel(self.parameters)
+        self._model = model = NoiseModel(self.parameters, keys.parties)
         self._is_bgv, needed = bool(self.parameters.noise_multiple), model.least_modulus(0, LOST)
         self._safety = model.least_modulus(0, SAFE) - needed
         self._most_noise = [bits - needed for bits in model.modulus_bits]
         self._switch_noise = Memo[int, float](model.key_switch)
+        self._relin_noise = Memo[int, float](partial(model.key_switch, key=model.relin_key))
 
     def _plain_excess(self, terms: int) -> float:
         """The bits that a sum of products with plaintexts may add beyond those it is charged."""
@@ -76,7 +77,7 @@ class ExactEvaluator(Evaluator):
             )
         if any(x.excess for x in operands):
             excess += max(step(*(x.noise + x.excess for x in operands)) - amount, 0)
-        self._note_room(self._most_noise[ct.level] - amount - excess - self._safety)
+        self._note_room(self.spare_bits(amount + excess, ct.level))
         return Value(ct, False, amount, min(power, _MOST_POWER), excess)
 
     def _switched(self, amount: float, level: int) -> float:
@@ -87,6 +88,17 @@ class ExactEvaluator(Evaluator):
             return self._switched(amount + bits, ct.level) if switched else amount + bits
 
         return self._checked(ct, step, [value], value.power)
+
+    def relinearized(self, value: Value) -> Value:
+        if (ct := (value := value.latest).ct).size == 2:
+            return value
+        step = partial(noise.total, self._relin_noise[ct.level])
+        pair = self.scheme.relinearize(ct, self.keys.relin(ct.level))
+        return self._checked(pair, step, [value], value.power)
+
+    def spare_bits(self, amount: float, level: int) -> float:
+        """By how much a noise may still grow, for a decryption to fail seldom enough."""
+        return self._most_noise[level] - amount - self._safety
 
     def fresh(self, ct: Ciphertext) -> Value:
         return self._checked(ct, partial(self._model.encryption, ct.level), [], 1)

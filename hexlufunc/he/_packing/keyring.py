@@ -28,6 +28,10 @@ _ASK = (
     "these shapes, or by running the function once under their context. Then they send "
     "ctx.public() again."
 )
+_ASK_GROUP = (
+    "Compile the function with parties=, and make the Group of its signature. Or, for a bare "
+    "scheme, make the Group with steps=None, and pass both rounds to group.context()."
+)
 
 
 @dataclass(eq=False, repr=False)
@@ -46,17 +50,20 @@ class Keyring:
     centers_variance: bool = False  # var() subtracts the mean first, which takes other keys
     result_level: int | None = None  # in CKKS, the lowest that the function reaches
     largest_result: float | None = None  # if no proof keeps the results within the scheme
+    parties: int = 1  # whose secrets add up to that of these keys
 
     def fields(self) -> dict[str, Any]:
         """The keys as they are stored: without the seed."""
         names = _STORED + _STORED_TO_BOOTSTRAP * (self.bootstrap_bound is not None)
+        names += ("parties",) * (self.parties > 1)
         rotations = self.rotations(self.rotation_keys, 0) if self.rotation_keys else None
         return {name: getattr(self, name) for name in names} | {"rotation_keys": rotations}
 
     @classmethod
     def from_fields(cls, fields: dict[str, Any]) -> Keyring:
         rotations = fields["rotation_keys"]._keys() if fields["rotation_keys"] else {}
-        known = {name: fields[name] for name in _STORED + _STORED_TO_BOOTSTRAP if name in fields}
+        names = *_STORED, *_STORED_TO_BOOTSTRAP, "parties"
+        known = {name: fields[name] for name in names if name in fields}
         return cls(rotation_keys=rotations, **known)
 
     def _secret_for(self, missing: str) -> SecretKey:
@@ -67,7 +74,8 @@ class Keyring:
                 f"This needs a key for {missing}, and the array came without its context. Load or "
                 "unpickle ctx.public() in this process, and keep it in a variable."
             )
-        raise ValueError(f"This public context has no key for {missing}. {_ASK}")
+        cure = _ASK if self.parties == 1 else _ASK_GROUP
+        raise ValueError(f"This public context has no key for {missing}. {cure}")
 
     def _level_of(self, key: SwitchingKey | None) -> int:
         return -1 if key is None else int(key.pairs.shape[-2] - self.scheme.parameters.special - 1)

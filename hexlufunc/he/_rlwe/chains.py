@@ -5,7 +5,7 @@ All rests on the noise model. docs/noise.md explains the margins.
 
 from collections.abc import Iterator
 from itertools import count, islice, takewhile
-from math import ceil, log2
+from math import ceil, log2, prod, sqrt
 
 from hexlufunc.he._rlwe import noise
 from hexlufunc.he._rlwe.choice import (
@@ -27,9 +27,17 @@ SPARE_BITS = 1
 # BGV squares the noise of each slot, so the largest slot must shrink at each level, and not only
 # the mean. With these bits more in each prime, it does so for roundings of up to 2**5 deviations.
 _BGV_SPARE_BITS = 5
+MOST_SCALE_BITS = 120  # two primes
 
 
 # ---- CKKS ----
+
+
+def primes_in_scale(scale_bits: float) -> int:
+    """Two primes for each level are the composite scaling of Agrawal et al., "High-Precision
+    RNS-CKKS on Fixed but Smaller Word-Size Architectures", 2023.
+    """
+    return 1 if scale_bits <= LARGEST_BITS else 2
 
 
 def steady_scale(n: int, scale_bits: int, depth: int) -> float:
@@ -46,11 +54,16 @@ def steady_primes(n: int, scale: float, depth: int, taken: tuple[int, ...]) -> t
     Approximation Error", 2022.
     """
     limit = 2 ** (FAST_BITS if scale < 2**FAST_BITS else LARGEST_BITS)
+    stride = primes_in_scale(log2(scale))
     primes: list[int] = []
     reached = scale
     for _ in range(depth):
-        primes.append(nearest_prime(n, reached**2 / scale, {*taken, *primes}, limit))
-        reached = reached * reached / primes[-1]  # rounded as a product and a rescale round it
+        wanted = reached**2 / scale
+        if stride == 2:
+            primes.append(nearest_prime(n, sqrt(wanted), {*taken, *primes}, limit))
+            wanted /= primes[-1]
+        primes.append(nearest_prime(n, wanted, {*taken, *primes}, limit))
+        reached = reached * reached / prod(primes[-stride:])  # rounded as a rescale rounds it
         if abs(log2(reached / scale)) > 0.5:
             raise ValueError(
                 f"At n={n} too few primes lie near 2**{log2(scale):.0f} for {depth} levels. Use "
@@ -66,7 +79,8 @@ def ckks_chain(
     total = scale_bits + integer_bits + 1
     sizes = [total] if least_bits(n) <= total <= LARGEST_BITS else split_bits(n, total, FAST_BITS)
     levels = steady_primes(n, steady_scale(n, scale_bits, depth), depth, ())
-    return Parameters("CKKS", n, primes_below(n, sizes, levels) + levels, secret_weight=weight)
+    moduli, stride = primes_below(n, sizes, levels) + levels, primes_in_scale(scale_bits)
+    return Parameters("CKKS", n, moduli, secret_weight=weight, rescale_primes=stride)
 
 
 # ---- BFV and BGV ----

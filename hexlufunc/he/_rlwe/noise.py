@@ -25,7 +25,7 @@ def _root(x: float) -> float:
     return log2(x) / 2
 
 
-def _secret(n: int, weight: int | None) -> float:
+def _secret(n: int, weight: float | None) -> float:
     """What a product with the secret adds to a noise."""
     return _root(2 * n / 3 if weight is None else weight)
 
@@ -44,7 +44,7 @@ def product(n: int, a: float, b: float) -> float:
 # ---- The steps of all three schemes ----
 
 
-def rounding(n: int, *, size: int = 2, weight: int | None = None) -> float:
+def rounding(n: int, *, size: int = 2, weight: float | None = None) -> float:
     """What the rounding of all `size` polynomials of a ciphertext adds: r0 + r1 s + r2 s**2 ...
 
     In a slot s is a complex Gaussian, so the mean of |s|**(2 k) is k! weight**k.
@@ -53,7 +53,7 @@ def rounding(n: int, *, size: int = 2, weight: int | None = None) -> float:
 
 
 def division(
-    n: int, noise: float, divisor: float, *, size: int = 2, weight: int | None = None
+    n: int, noise: float, divisor: float, *, size: int = 2, weight: float | None = None
 ) -> float:
     """The noise after a division: `rescale`, or `mod_switch` in BFV and BGV."""
     return total(noise - divisor, rounding(n, size=size, weight=weight))
@@ -64,14 +64,25 @@ def secret_encryption() -> float:
     return total(GAUSSIAN, UNIFORM)
 
 
-def public_encryption(n: int, divisor: float | None, *, weight: int | None = None) -> float:
-    """The same under the public key: e u + e0 + e1 s, divided by the next prime if there is one."""
-    noise = GAUSSIAN + total(_secret(n, None), 0, _secret(n, weight))
+def public_encryption(
+    n: int, divisor: float | None, *, weight: float | None = None, key: float = GAUSSIAN
+) -> float:
+    """The same under the public key: e u + e0 + e1 s, divided by the next prime if there is one.
+
+    `key` is the noise e of that key.
+    """
+    noise = total(key + _secret(n, None), GAUSSIAN, GAUSSIAN + _secret(n, weight))
     return total(noise if divisor is None else division(n, noise, divisor, weight=weight), UNIFORM)
 
 
 def key_switch(
-    n: int, digits: Sequence[float], special: float, *, centered: bool, weight: int | None = None
+    n: int,
+    digits: Sequence[float],
+    special: float,
+    *,
+    centered: bool,
+    weight: float | None = None,
+    key: float = GAUSSIAN,
 ) -> float:
     """What a key switch adds: each digit times the noise of its part of the key, divided by P.
 
@@ -79,7 +90,26 @@ def key_switch(
     is `centered`, and else from 0 up.
     """
     digit = total(*digits) + (UNIFORM if centered else _UNCENTERED)
-    return division(n, product(n, digit, GAUSSIAN), special, weight=weight)
+    return division(n, product(n, digit, key), special, weight=weight)
+
+
+# ---- Keys of several parties, whose secret is the sum of theirs ----
+
+
+def joint_weight(n: int, weight: int | None, parties: int) -> float:
+    """The sum of the squares of the secret's coefficients, which takes the place of `weight`."""
+    return parties * (2 * n / 3 if weight is None else weight)
+
+
+def joint_key(parties: int) -> float:
+    """The noise of the public key, and of one for rotations: each party adds its own."""
+    return GAUSSIAN + _root(parties)
+
+
+def joint_relin_key(n: int, weight: int | None, parties: int) -> float:
+    """Two rounds leave s e0 + u e1 + e2, for the sum u of the parties' ternary masks."""
+    factors = (_root(joint_weight(n, x, parties)) for x in (weight, None))
+    return joint_key(parties) + total(*factors, 0)
 
 
 # ---- Products ----
@@ -102,7 +132,7 @@ def bfv_product(
     *,
     power: int = 1,
     square: bool = False,
-    weight: int | None = None,
+    weight: float | None = None,
 ) -> float:
     """Each noise times t times the other ciphertext's phase over Q, taken over the integers.
 

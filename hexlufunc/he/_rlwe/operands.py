@@ -82,6 +82,11 @@ def target_level(item: Batch, level: SupportsIndex | None) -> int:
     return target
 
 
+def rescaled_level(ct: Ciphertext) -> int:
+    """The level after a `rescale`. It must exist."""
+    return target_level(ct, ct.level - ct.parameters.rescale_primes)
+
+
 def batch_axis(shape: Shape, axis: SupportsIndex) -> int:
     if not -len(shape) <= index(axis) < len(shape):
         raise ValueError(

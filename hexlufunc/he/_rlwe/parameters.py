@@ -51,6 +51,7 @@ class Parameters:
     ciphertexts none. `digits` is the number of runs of limbs that a key switch cuts a fresh
     ciphertext into; None stands for SEAL's way, a digit for each limb. `plain_modulus` is 0 for
     CKKS. `secret_weight` counts the secret's nonzero coefficients; None means uniform ternary.
+    A `rescale` of CKKS drops `rescale_primes` primes: 1, or 2 for a scale above any one prime.
     """
 
     __module__ = "hexlufunc.he"  # pickles name the public path
@@ -62,6 +63,7 @@ class Parameters:
     special: int = 1
     digits: int | None = None
     secret_weight: int | None = None
+    rescale_primes: int = 1
 
     def __repr__(self) -> str:
         """Seeds hash this text, so the options show only where they are set."""
@@ -69,8 +71,8 @@ class Parameters:
         return f"Parameters({', '.join(f'{name}={getattr(self, name)!r}' for name in names)})"
 
     def options(self) -> dict[str, int]:
-        """Those of `special`, `digits` and `secret_weight` that are not at their defaults."""
-        names = ("special", "digits", "secret_weight")
+        """Those from `special` on that are not at their defaults."""
+        names = ("special", "digits", "secret_weight", "rescale_primes")
         return {x: getattr(self, x) for x in names if getattr(self, x) != getattr(Parameters, x)}
 
     @property
@@ -103,6 +105,10 @@ class Parameters:
         """The primes that only keys have."""
         return self.moduli[self.max_level + 1 :]
 
+    def rescale_divisor(self, level: int) -> int:
+        """What a `rescale` at this level divides by."""
+        return prod(self.moduli[max(level + 1 - self.rescale_primes, 0) : level + 1])
+
     def digit_sizes(self, level: int) -> tuple[int, ...]:
         """How many limbs each digit has, in a key switch at this level."""
         if self.digits is None:
@@ -128,6 +134,7 @@ def with_options(
     special: SupportsIndex,
     digits: SupportsIndex | None,
     secret_weight: SupportsIndex | None = None,
+    rescale_primes: SupportsIndex = 1,
 ) -> Parameters:
     """Check these, and fill in the default of `digits`."""
     count, total = index(special), len(parameters.moduli)
@@ -139,7 +146,9 @@ def with_options(
     weight = None if secret_weight is None else index(secret_weight)
     if weight is not None and not 1 <= weight <= parameters.n:
         raise ValueError(f"secret_weight={weight} must be from 1 to n={parameters.n}.")
-    parameters = replace(parameters, special=count, secret_weight=weight)
+    if (stride := index(rescale_primes)) not in (1, 2):
+        raise ValueError(f"rescale_primes={stride} must be 1 or 2.")
+    parameters = replace(parameters, special=count, secret_weight=weight, rescale_primes=stride)
     limbs = parameters.max_level + 1
     if digits is not None:
         if not 1 <= index(digits) <= limbs:

@@ -26,7 +26,7 @@ from hexlufunc.he._rlwe.blocks import in_blocks
 from hexlufunc.he._rlwe.losses import Step, advised_scale, least_scale
 from hexlufunc.he._rlwe.matrices import EncodedMatrix
 from hexlufunc.he._rlwe.objects import Batch, Ciphertext, Plaintext, RotationKeys, same_scale
-from hexlufunc.he._rlwe.operands import target_level
+from hexlufunc.he._rlwe.operands import rescaled_level, target_level
 from hexlufunc.he._rlwe.parameters import Integers, Parameters, choose_moduli, with_options
 from hexlufunc.he._rlwe.tensor import linear_combination
 from hexlufunc.he._schemes.scales import ScaleChecker
@@ -90,10 +90,12 @@ class LeveledCKKS(Scheme):
         special: SupportsIndex = 1,
         digits: SupportsIndex | None = None,
         secret_weight: SupportsIndex | None = None,
+        rescale_primes: SupportsIndex = 1,
     ) -> None:
         length = index(n)
         parameters = Parameters("CKKS", length, choose_moduli(length, bits, moduli))
-        super().__init__(with_options(parameters, special, digits, secret_weight), insecure)
+        parameters = with_options(parameters, special, digits, secret_weight, rescale_primes)
+        super().__init__(parameters, insecure)
         self._scale = None if scale is None else _checked_scale(scale)
         self._scales = ScaleChecker(self._parameters, self._scale, self._losses)
         if self._scale is not None:
@@ -109,7 +111,8 @@ class LeveledCKKS(Scheme):
     def _depth(self) -> int:
         """Levels whose modulus cannot hold the scale do not count."""
         products = accumulate(self._parameters.moduli[: self.max_level + 1], mul)
-        return max(sum(q > (self._scale or 0) for q in products) - 1, 0)
+        levels = max(sum(q > (self._scale or 0) for q in products) - 1, 0)
+        return levels // self._parameters.rescale_primes
 
     @property
     def scale(self) -> float | None:
@@ -177,13 +180,16 @@ class LeveledCKKS(Scheme):
         return in_blocks(step, (self.slots,), (plaintext.data, 2), dtype=np.complex128)
 
     def rescale(self, ct: Ciphertext) -> Ciphertext:
-        """Divide the ciphertext, and its scale, by its last prime. This uses up a level."""
+        """Divide the ciphertext, and its scale, by its last prime. This uses up a level.
+
+        With `rescale_primes=2` it takes two of each.
+        """
         self._operands.accept(ct, Ciphertext)
-        factors = self._divided_factors(ct, target_level(ct, None))
-        return self._result(self._divide(ct.data, ct.level - 1), factors, ct)
+        factors = self._divided_factors(ct, level := rescaled_level(ct))
+        return self._result(self._divide(ct.data, level), factors, ct)
 
     def _divided_factors(self, ct: Ciphertext, level: int) -> tuple[float, int]:
-        scale = ct.scale / self._parameters.moduli[ct.level]
+        scale = ct.scale / self._parameters.rescale_divisor(ct.level)
         self._scales.check_rescale(ct, scale)
         return scale, 1
 
@@ -203,7 +209,8 @@ class LeveledCKKS(Scheme):
         return self._plain_product(ct, pt, self._scale_of_factor(ct, scale))
 
     def _scale_of_factor(self, ct: Ciphertext, scale: SupportsFloat | None) -> float:
-        usual = self._parameters.moduli[ct.level] if self._scales.awaits_rescale(ct) else ct.scale
+        divisor = self._parameters.rescale_divisor(ct.level)
+        usual = divisor if self._scales.awaits_rescale(ct) else ct.scale
         return _checked_scale(usual if scale is None else scale)
 
     def encode_matrix(
@@ -365,10 +372,11 @@ class LeveledCKKS(Scheme):
             return self._result(ct.data.copy(), (other.scale, 1), ct)
         factor = self._scales.match_factor(ct, other)
         self._losses.check(Step.DIVISION, other.level, other.scale, ct.size)
-        ring, data = self._rlwe.rings[other.level + 1], ct.data[..., : other.level + 2, :]
+        ring, kept = self._rlwe.rings[other.level + ct.parameters.rescale_primes], other.level + 1
+        data, q = ct.data[..., : len(ring), :], ring.moduli
 
         def step(block: Array, out: Array) -> None:
-            ring.rescale(ring.mul(block, factor), ntt=True, out=out)
+            hx.rns.mod_down(ring.mul(block, factor), q[:kept], q[kept:], ntt=True, out=out)
 
         lowered = in_blocks(step, (ct.size, other.level + 1, self.n), (data, 3))
         return self._result(lowered, (other.scale, 1), ct)

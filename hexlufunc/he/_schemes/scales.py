@@ -27,12 +27,15 @@ class ScaleChecker:
 
     def __init__(self, parameters: Parameters, scale: float | None, losses: LossWarner) -> None:
         self._primes, self._losses = parameters.moduli[: parameters.max_level + 1], losses
-        sizes = [log2(q) for q in self._primes]
+        self._stride, self._divisor = parameters.rescale_primes, parameters.rescale_divisor
         self._bit_lengths: list[int] = [q.bit_length() for q in accumulate(self._primes, mul)]
-        self._fresh = log2(scale) if scale else self._primes[-1].bit_length()
+        self._fresh = log2(scale) if scale else self._divisor(parameters.max_level).bit_length()
         # For each level, the bits of the scale that squaring all the way down leads to.
-        squared = accumulate(sizes[:0:-1], lambda s, q: 2 * s - q, initial=self._fresh)
-        self._squared = list(squared)[::-1]
+        self._divisors = [self._divisor(x) for x in range(parameters.max_level, 0, -self._stride)]
+        squared = accumulate(self._divisors, lambda s, q: 2 * s - log2(q), initial=self._fresh)
+        self._squared = [x for x in squared for _ in range(self._stride)][
+            len(self._primes) - 1 :: -1
+        ]
 
     def _drift(self, scale: float, level: int) -> float:
         """The bits that `scale` has gained, if they are more than one and drift explains them."""
@@ -44,23 +47,23 @@ class ScaleChecker:
 
     def _can_rescale(self, item: Batch) -> bool:
         """Whether it has the scale of a product: a rescale would keep its values."""
-        if not isinstance(item, Ciphertext) or item.level == 0:
+        if not isinstance(item, Ciphertext) or item.level < self._stride:
             return False
-        least = self._losses.least_scales[Step.DIVISION, item.level - 1, 2]
-        return item.scale / self._primes[item.level] >= least
+        least = self._losses.least_scales[Step.DIVISION, item.level - self._stride, 2]
+        return item.scale / self._divisor(item.level) >= least
 
     def awaits_rescale(self, ct: Ciphertext) -> bool:
-        """Whether its scale is nearer to the square of its last prime than to that prime."""
-        return bool(ct.scale > self._primes[ct.level] ** 1.5)
+        """Whether its scale is nearer to the square of a rescale's divisor than to that divisor."""
+        return bool(ct.scale > self._divisor(ct.level) ** 1.5)
 
     def _steady_advice(self) -> str:
         """Name the fresh scale that does not drift. Taken backwards, the steps converge on it."""
-        primes = self._primes[1:][-_STEADY_LEVELS:]
+        primes = self._divisors[:_STEADY_LEVELS][::-1]
         steady = float(primes[0])
         for q in primes:
             steady = sqrt(steady * q)
         least = self._losses.least_scales[Step.DIVISION, 0, 2]
-        lowest = len(self._primes) - len(primes) - 1
+        lowest = max(len(self._primes) - self._stride * len(primes) - 1, 0)
         # A scale near the primes must be well above the least one, and fit at the lowest level.
         if min(primes) < 32 * least or not self._fits(primes[0], lowest):
             return (
@@ -95,7 +98,7 @@ class ScaleChecker:
 
         These are no errors: SEAL allows them, and programs that only time the call rely on that.
         """
-        level = ct.level - 1
+        level = ct.level - self._stride
         if scale < (least := self._losses.least_scales[Step.DIVISION, level, ct.size]):
             if ct.size > 2 and self._can_rescale(ct):
                 advice = "Call relinearize() first: each further polynomial multiplies the errors."
@@ -118,14 +121,16 @@ class ScaleChecker:
                 )
 
     def match_factor(self, ct: Ciphertext, other: Ciphertext) -> int:
-        """What to multiply `ct` by, one level above `other`, for a division to end at its scale."""
-        if ct.level <= other.level:
+        """What to multiply `ct` by, a rescale above `other`, for a division to end at its scale."""
+        if ct.level < other.level + self._stride:
             advice = "Swap them." if ct.level < other.level else self.advice_to_add(ct, other)
+            if ct.level > other.level:
+                advice = "With rescale_primes=2 it takes two: call mod_switch() on other first."
             raise ValueError(
                 f"match() uses up a level, but ct is at level {ct.level} and other at level "
                 f"{other.level}. {advice}"
             )
-        factor = round(other.scale / ct.scale * self._primes[other.level + 1])
+        factor = round(other.scale / ct.scale * self._divisor(other.level + self._stride))
         if factor < _LEAST_FACTOR:
             advice = (
                 "Call rescale() first."
@@ -141,9 +146,9 @@ class ScaleChecker:
     def advice_to_add(self, a: Ciphertext, b: Ciphertext) -> str:
         """How to give one scale to two ciphertexts of one level."""
         small, large = sorted((a, b), key=lambda ct: ct.scale)
-        if self._can_rescale(large) and large.scale > small.scale * sqrt(self._primes[a.level]):
+        if self._can_rescale(large) and large.scale > small.scale * sqrt(self._divisor(a.level)):
             return "Call rescale() on the one with the larger scale, and match() the other to it."
-        if a.level and self._fits(large.scale, a.level - 1):
+        if a.level >= self._stride and self._fits(large.scale, a.level - self._stride):
             return (
                 "Call mod_switch() on the one with the larger scale, and match() the other to it."
             )

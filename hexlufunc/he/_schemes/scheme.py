@@ -23,7 +23,7 @@ from hexlufunc.he._rlwe.objects import (
     RelinKey,
     RotationKeys,
 )
-from hexlufunc.he._rlwe.operands import batch_axis, target_level
+from hexlufunc.he._rlwe.operands import batch_axis, rescaled_level
 from hexlufunc.he._rlwe.rotations import as_list, checked_element, rotation_path
 from hexlufunc.he._rlwe.tensor import apply_to_runs, weighted_sum
 from hexlufunc.he._schemes.base import SchemeBase
@@ -236,7 +236,7 @@ class Scheme(SchemeBase):
                 "relinearize() after each multiply()."
             )
         pair = self._like(ct, ct.data[..., :2, :, :])
-        level = target_level(ct, None) if rescale else ct.level
+        level = rescaled_level(ct) if rescale else ct.level
         factors = (
             self._divided_factors(pair, level) if rescale else (ct.scale, ct.correction_factor)
         )
@@ -360,7 +360,7 @@ class Scheme(SchemeBase):
         product = Ciphertext(ct.data, self._parameters, *factors)
         paths = checked_paths(self.n, paths or {})
         found = self._switcher.keys_for(ct, keys, sorted(keyed(weights.elements, paths)))
-        level = target_level(ct, None) if rescale else ct.level
+        level = rescaled_level(ct) if rescale else ct.level
         factors = self._divided_factors(product, level) if rescale else factors
         step = partial(sum_automorphisms, self._rlwe.bases[ct.level], found, paths, weights)
         data = in_blocks(step, (2, level + 1, self.n), (ct.data, 3))

@@ -7,11 +7,12 @@ import numpy as np
 
 from hexlufunc.he._circuits.bootstrap.keys import BootstrapKeys
 from hexlufunc.he._circuits.ckks import CKKS
-from hexlufunc.he._frontends.array import EncryptedArray
+from hexlufunc.he._frontends.array import FLOODED_RESULT, EncryptedArray
 from hexlufunc.he._frontends.context import Context
 from hexlufunc.he._frontends.examples import Range
 from hexlufunc.he._frontends.signature import Signature
 from hexlufunc.he._packing.layout import Layout, View, bits_for, natural_layout
+from hexlufunc.he._rlwe.flooding import MOST_PARTIES, REQUEST_BYTES
 from hexlufunc.he._rlwe.objects import Ciphertext, PublicKey, RelinKey, RotationKeys, SecretKey
 from hexlufunc.he._schemes.scheme import Scheme
 from hexlufunc.he._storage.archive import corrupt
@@ -44,6 +45,12 @@ def _check_parameters(scheme: Any, *items: Any) -> None:
         raise corrupt("it has a key or a ciphertext with other parameters than its scheme")
 
 
+def take_requests(record: Record, limit: int) -> tuple[bytes, ...]:
+    if len(requests := record.byte_rows("requests", REQUEST_BYTES)) > limit:
+        raise corrupt(f"it has answered more than its {limit} decryptions")
+    return requests
+
+
 def build_context(record: Record) -> Context:
     scheme: Any = record.item("scheme", Scheme)  # type: ignore[type-abstract]
     keys: dict[str, Any] = {
@@ -70,6 +77,11 @@ def build_context(record: Record) -> Context:
         raise corrupt("the ranges of its examples are not valid")
     if signature is not None and repr(signature.scheme) != repr(scheme):
         raise corrupt("its signature is for another scheme")
+    state["parties"] = parties = record.added("parties", int) if record.has("parties") else 1
+    if parties not in range(1, MOST_PARTIES + 1):
+        raise corrupt(f"its keys are of {parties} parties")
+    if signature and signature._flooding and keys["secret_key"] and not scheme.parameters.is_exact:
+        state["requests"] = take_requests(record, signature._flooding.decryptions)
     if isinstance(scheme, CKKS) and scheme.can_bootstrap:
         refresh = record.optional("bootstrap_keys", record.item, BootstrapKeys)
         keys["bootstrap_keys"], state["bound"] = refresh, record.field("bound", float)
@@ -127,7 +139,10 @@ def _take_notes(record: Record, ndim: int) -> dict[str, Any]:
         raise corrupt("the order of its array's axes is not valid")
     if limits is not None and (len(limits) != 2 or not all(0 <= x < inf for x in limits)):
         raise corrupt("the limits of its array are not valid")
-    return {"order": order, "limits": limits, "argument": record.added("argument", str)}
+    argument, factor = record.added("argument", str), record.added("factor", float)
+    if factor is not None and not (0 < abs(factor) < inf and FLOODED_RESULT in (argument or "")):
+        raise corrupt("the factor of its array is not valid")
+    return {"order": order, "limits": limits, "argument": argument, "factor": factor}
 
 
 def build_array(record: Record) -> EncryptedArray:

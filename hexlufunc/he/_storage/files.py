@@ -10,6 +10,7 @@ from typing import Any
 from hexlufunc.he._base.files import Source, Target, reading, write
 from hexlufunc.he._frontends.program import Program
 from hexlufunc.he._frontends.signature import Signature
+from hexlufunc.he._parties.group import Group
 from hexlufunc.he._storage.archive import BASE64_START, Archive, corrupt, pack, undecoded
 from hexlufunc.he._storage.arrays import npy_pieces
 from hexlufunc.he._storage.header import decode_header, encode_header, foreign
@@ -21,12 +22,12 @@ _BASE64 = re.compile(BASE64_START + r"[\w+/=\s-]{256,}")  # too long for the nam
 
 
 def save(path_or_file: Target, item: object) -> None:
-    """Write an object of `hx.he`, or a tuple or dict of them, as an .npz.
+    """Write an object of `hx.he`, or a tuple, list or dict of them, as an .npz.
 
-    That is a scheme, key, plaintext, ciphertext, batch, `Context`, `EncryptedArray`, `Program`
-    or `Signature`.
+    That is a scheme, key, plaintext, ciphertext, batch, `Context`, `EncryptedArray`, `Program`,
+    `Signature`, `Group`, `Party` or share.
 
-    A path is replaced atomically. If the item has a secret key in it, the path is readable by its
+    A path is replaced atomically. If the item has a secret in it, the path is readable by its
     owner alone; on Windows it has its folder's permissions. A read-only file raises
     `PermissionError`. What was made with `compact=True` and is unchanged takes half the room.
 
@@ -58,10 +59,10 @@ def load(
 ) -> Any:
     """Read what `save` wrote, from a path, bytes or the rest of a binary file.
 
-    `context` is a `Context` or a scheme, whose parameters all in the file must have. Without one,
-    parameters below 128-bit security are refused unless `insecure=True`. An `EncryptedArray` is
-    bound to that `Context`, or else to the one beside it in a dict. A truncated, altered, oversized
-    or mismatched file raises `ValueError`.
+    `context` is a `Context`, a `Group` or a scheme, whose parameters all in the file must have.
+    Without one, parameters below 128-bit security are refused unless `insecure=True`. An
+    `EncryptedArray` is bound to that `Context`, or else to the one beside it in a dict. A
+    truncated, altered, oversized or mismatched file raises `ValueError`.
 
     With `mmap=True` the arrays are read-only views of the file, which must not be changed in place
     while they live. The load still reads it once, and makes every check.
@@ -102,3 +103,4 @@ def _as_file(item: object) -> tuple[Any, ...]:
 
 copyreg.pickle(Program, _as_file)
 copyreg.pickle(Signature, _as_file)
+copyreg.pickle(Group, _as_file)

@@ -9,6 +9,9 @@ from hexlufunc.he._frontends.array import EncryptedArray
 from hexlufunc.he._frontends.context import Context
 from hexlufunc.he._frontends.program import Program
 from hexlufunc.he._frontends.signature import Signature
+from hexlufunc.he._parties.group import Group
+from hexlufunc.he._parties.party import Party
+from hexlufunc.he._parties.shares import DealtShare, DecryptionShare, KeyShare, RelinShare, Share
 from hexlufunc.he._rlwe.objects import (
     Ciphertext,
     Plaintext,
@@ -21,7 +24,7 @@ from hexlufunc.he._rlwe.objects import (
 from hexlufunc.he._schemes.scheme import Scheme
 from hexlufunc.he._schemes.tfhe.objects import TFHECiphertext, TFHEKeys, TFHESecretKey
 from hexlufunc.he._schemes.tfhe.scheme import TFHE
-from hexlufunc.he._storage import bootstrap, contexts, programs, rlwe, tfhe
+from hexlufunc.he._storage import bootstrap, contexts, parties, programs, rlwe, tfhe
 from hexlufunc.he._storage.records import Item, Kind
 
 
@@ -32,6 +35,21 @@ def _describe_dict(items: dict[Any, Any]) -> dict[str, Any]:
     return {"items": {name: Item(item) for name, item in items.items()}}
 
 
+def _sequence(cls: type) -> Kind:
+    return Kind(
+        cls.__name__,
+        cls,
+        lambda items: _describe_dict({str(place): item for place, item in enumerate(items)}),
+        lambda record: cls(record.named_items("items").values()),
+        belongs=lambda record, context: True,
+    )
+
+
+def _share(cls: type[Share]) -> Kind:
+    build = partial(parties.build_share, cls)
+    return Kind(cls.__name__, cls, parties.describe_share, build, secret=cls is DealtShare)
+
+
 KINDS = [
     Kind(
         "dict",
@@ -40,13 +58,7 @@ KINDS = [
         lambda record: record.named_items("items"),
         belongs=lambda record, context: True,
     ),
-    Kind(
-        "tuple",
-        tuple,
-        lambda items: _describe_dict({str(place): item for place, item in enumerate(items)}),
-        lambda record: tuple(record.named_items("items").values()),
-        belongs=lambda record, context: True,
-    ),
+    *map(_sequence, (tuple, list)),
     Kind(
         "Scheme",
         Scheme,
@@ -85,6 +97,22 @@ KINDS = [
     ),
     Kind("Signature", Signature, programs.describe_signature, programs.build_signature),
     Kind("Program", Program, programs.describe_program, programs.build_program),
+    Kind(
+        "Group",
+        Group,
+        parties.describe_group,
+        parties.build_group,
+        parameters_of=attrgetter("scheme.parameters"),
+    ),
+    Kind(
+        "Party",
+        Party,
+        parties.describe_party,
+        parties.build_party,
+        secret=True,
+        parameters_of=attrgetter("scheme.parameters"),
+    ),
+    *map(_share, (KeyShare, RelinShare, DealtShare, DecryptionShare)),
     Kind(
         "TFHE",
         TFHE,

@@ -22,9 +22,11 @@ from hexlufunc.he._frontends.program import Output, Program, Report
 from hexlufunc.he._frontends.signature import Argument, Signature
 from hexlufunc.he._frontends.structure import filled
 from hexlufunc.he._packing.layout import Bits, Choice, are_bits_for, fresh_layout
+from hexlufunc.he._rlwe.flooding import LEAST_WIDTH, Flooding
 from hexlufunc.he._schemes.scheme import Scheme
 from hexlufunc.he._storage.archive import corrupt
 from hexlufunc.he._storage.records import Record
+from hexlufunc.he._storage.rlwe import invalid
 
 _MOST_ELEMENTS = 2**48
 _KINDS = list(DTYPES)
@@ -77,7 +79,7 @@ def _take_bits(numbers: Iterator[int], shape: Shape, slots: int) -> tuple[Bits, 
 
 
 def describe_signature(signature: Signature) -> dict[str, Any]:
-    keys = signature._keys
+    keys, flooding = signature._keys, signature._flooding
     return {
         "scheme": signature.scheme,
         "relin_level": keys.relin,
@@ -85,6 +87,7 @@ def describe_signature(signature: Signature) -> dict[str, Any]:
         "rotation_levels": list(keys.rotations.values()),
         "bound": keys.bound,
         **({"bootstrap_slots": keys.slots, "bootstrap_real": keys.is_real} if keys.slots else {}),
+        **({"flooding": dict(zip(Flooding._fields, flooding, strict=True))} if flooding else {}),
         "arguments": [
             {
                 "shape": x.shape,
@@ -122,12 +125,23 @@ def _take_argument(record: Record, scheme: Scheme) -> Argument:
         else _take_bits(iter(listed), shape, slots)
     )
     record.finish()
-    if (
-        name not in (["int64"] if scheme.parameters.is_exact else dtypes)
-        or not 0 <= level <= scheme.max_level
+    if name not in (["int64"] if scheme.parameters.is_exact else dtypes) or level not in range(
+        scheme.max_level, -1, -scheme.parameters.rescale_primes
     ):
         raise corrupt("the dtype or the level of an argument is not valid")
     return Argument(shape, dtypes[name], low, high, level, bits)
+
+
+def _take_flooding(record: Record, scheme: Scheme) -> Flooding:
+    numbers = [record.field(name, int) for name in Flooding._fields[:3]]
+    widths, most = record.entries("widths", int), scheme.ring.modulus.bit_length()
+    record.finish()
+    if not all(LEAST_WIDTH <= width < most for width in widths):
+        raise corrupt("the width of a flood is not valid")
+    try:
+        return Flooding.checked(*numbers)._replace(widths=widths)
+    except ValueError as error:
+        raise invalid(error) from None
 
 
 def build_signature(record: Record) -> Signature:
@@ -150,9 +164,14 @@ def build_signature(record: Record) -> Signature:
     if not (arguments := [_take_argument(Record(x, record.loader, None), scheme) for x in entries]):
         raise corrupt("its signature has no argument")
     rotations = dict(zip(elements, levels, strict=True))
-    return Signature._of(
-        scheme, arguments, KeyLevels(relin, rotations, bound, slots, bool(is_real))
+    keys, fields = (
+        KeyLevels(relin, rotations, bound, slots, bool(is_real)),
+        record.added("flooding", dict),
     )
+    flooding = (
+        None if fields is None else _take_flooding(Record(fields, record.loader, None), scheme)
+    )
+    return Signature._of(scheme, arguments, keys, flooding)
 
 
 # ---- Programs ----
@@ -195,6 +214,9 @@ def describe_program(program: Program) -> dict[str, Any]:
         "allowed_errors": [float(x.allowed) for x in program._outputs],
         "expected_errors": [float(x.expected) for x in program._outputs],
         "limits": [x.limits and list(map(float, x.limits)) for x in program._outputs],
+        **(
+            {"factors": [x.factor for x in program._outputs]} if program.signature._flooding else {}
+        ),
         "report": dict(zip(Report._fields, program.report, strict=True)),
         "caveats": program._caveats,
     }
@@ -303,19 +325,22 @@ def _with_choices(record: Record, nodes: list[Node], signature: Signature) -> tu
     return tuple(nodes)
 
 
-def _take_outputs(record: Record, nodes: Sequence[Node]) -> tuple[Output, ...]:
+def _take_outputs(record: Record, nodes: Sequence[Node], is_flooded: bool) -> tuple[Output, ...]:
     kinds = record.added("kinds", str, record.entries) or [x.kind for x in nodes]
     allowed, expected = (record.entries(x, float) for x in ("allowed_errors", "expected_errors"))
     limits = record.field("limits", list)
+    factors = record.entries("factors", float) if is_flooded else [1.0] * len(nodes)
     pairs = [x for x in limits if x is not None]
     if not (
         len(allowed) == len(expected) == len(limits) == len(kinds) == len(nodes) > 0
+        and len(factors) == len(nodes)
+        and all(0 < abs(x) < inf for x in factors)
         and all(x in RESULT_DTYPES for x in kinds)
         and all(type(x) is list and list(map(type, x)) == [float, float] for x in pairs)
         and all(0 <= x < inf for numbers in (allowed, expected, *pairs) for x in numbers)
     ):
         raise corrupt("the errors or the limits of its results are not valid")
-    return tuple(map(Output, kinds, allowed, expected, (x and Limits(*x) for x in limits)))
+    return tuple(map(Output, kinds, allowed, expected, (x and Limits(*x) for x in limits), factors))
 
 
 def build_program(record: Record) -> Program:
@@ -323,7 +348,10 @@ def build_program(record: Record) -> Program:
     nodes = _with_choices(record, _take_nodes(record, signature.arguments), signature)
     graph = Graph(nodes, record.entries("outputs", int))
     places = _at(graph.nodes, graph.outputs)
-    structure, outputs = record.field("structure", list), _take_outputs(record, places)
+    structure, outputs = (
+        record.field("structure", list),
+        _take_outputs(record, places, bool(signature._flooding)),
+    )
     try:
         filled(structure, places[:-1] if graph.alarm_limit else places)
     except ValueError as error:

@@ -80,15 +80,15 @@ class Saver:
         self.has_secret = False
 
     def parameter_table(self) -> list[dict[str, Any]]:
-        return [asdict(parameters) for parameters in self._parameters]
+        table = [asdict(parameters) for parameters in self._parameters]
+        return [{k: v for k, v in x.items() if (k, v) != ("rescale_primes", 1)} for x in table]
 
     def record(self, item: object, depth: int = 0) -> dict[str, Any]:
         if (kind := kind_of(item, self._kinds)) is None:
             raise TypeError(
-                "This saves a scheme, key, plaintext, ciphertext, Context, EncryptedArray, Program "
-                f"or Signature, or a tuple or dict of them, not {type(item).__name__}. Leave "
-                "out plain values. Put the items of a list in a dict or a tuple. Or join them: "
-                "encrypted arrays with np.stack(), and ciphertexts with hx.he.stack()."
+                "This saves a scheme, key, plaintext, ciphertext, Context, EncryptedArray, "
+                "Program, Signature, Group, Party or share, or a tuple, list or dict of them, not "
+                f"{type(item).__name__}. Leave out plain values."
             )
         self.has_secret |= kind.secret
         self._budget.spend(kind.cost(item) if kind.cost else {})
@@ -215,6 +215,12 @@ class Record:
     def array(self, name: str) -> StoredArray:
         return self.loader.array(self.field(name, str))
 
+    def byte_rows(self, name: str, length: int) -> tuple[bytes, ...]:
+        stored = self.array(name)
+        if stored.dtype != np.uint8 or stored.shape[1:] != (length,):
+            raise corrupt(f"its {name} are not rows of {length} bytes")
+        return tuple(map(bytes, stored.read()))
+
     def arrays(self, name: str) -> list[StoredArray]:
         return [self.loader.array(entry) for entry in self.entries(name, str)]
 
@@ -259,7 +265,7 @@ class Record:
                 "newer hexlufunc."
             )
         if not issubclass(kind.cls, cls):
-            raise corrupt(f"it has a {name} in place of a {cls.__name__}")
+            raise corrupt(f"it has a {name} in place of a {getattr(cls, '__name__', 'scheme')}")
         item: T = kind.build(record)
         record.finish()
         return item

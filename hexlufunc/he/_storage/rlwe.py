@@ -38,6 +38,7 @@ from hexlufunc.he._schemes.scheme import Scheme
 from hexlufunc.he._storage.archive import corrupt, oversized
 from hexlufunc.he._storage.arrays import StoredArray
 from hexlufunc.he._storage.records import Record
+from hexlufunc.he._storage.residues import NarrowArray, describe_narrow, take_residues
 from hexlufunc.he.seal._format import check_factors, check_reduced
 
 KeyT = TypeVar("KeyT", bound=EncryptedKey)
@@ -47,7 +48,7 @@ _SCHEMES: dict[str, Any] = {"BFV": BFV, "BGV": BGV, "CKKS": CKKS}
 _MOST_BOOTSTRAPPED_MODULI = 128
 
 
-def _invalid(error: ValueError) -> ValueError:
+def invalid(error: ValueError) -> ValueError:
     return ValueError(f"The file is corrupt: what it holds is not valid. {error}")
 
 
@@ -59,7 +60,7 @@ def build_parameters(record: Record) -> Parameters:
     name: Any = record.field("scheme", str)
     n, t, special = (record.field(x, int) for x in ("n", "plain_modulus", "special"))
     digits, weight = (record.optional(x, record.field, int) for x in ("digits", "secret_weight"))
-    moduli = record.entries("moduli", int)
+    moduli, stride = record.entries("moduli", int), record.added("rescale_primes", int)
     record.finish()
     record.loader.budget.spend({"moduli": len(moduli)})
     if name not in _SCHEMES:
@@ -69,15 +70,19 @@ def build_parameters(record: Record) -> Parameters:
     is_exact = Parameters(name, n, moduli).is_exact
     if weight is not None if is_exact else t:
         raise corrupt(f"{name} cannot have plain_modulus={t} and secret_weight={weight}")
+    if is_exact and stride is not None:
+        raise corrupt(f"{name} cannot have rescale_primes={stride}")
     if special > 1 and digits is None:
         raise corrupt(f"it has special={special} and no digits")
     try:
         parameters = Parameters(name, n, choose_moduli(n, None, moduli), t)
-        parameters = with_options(parameters, special, digits, weight)
+        parameters = with_options(
+            parameters, special, digits, weight, 1 if stride is None else stride
+        )
         if is_exact:
             check_plain_modulus(parameters)
     except ValueError as error:
-        raise _invalid(error) from None
+        raise invalid(error) from None
     return parameters
 
 
@@ -126,7 +131,7 @@ def build_scheme(record: Record) -> Any:
         try:
             choice.start_level(p, scale, bits)
         except ValueError as error:
-            raise _invalid(error) from None
+            raise invalid(error) from None
         design = choice.design_for(p, scale or 1, bits, p.n // 2, False)
         sets += design.sets if bits else [design.inner]
         if not record.loader.insecure and accepted_design(record) is None:
@@ -135,7 +140,7 @@ def build_scheme(record: Record) -> Any:
     try:
         return _SCHEMES[p.scheme](p.n, moduli=p.moduli, insecure=insecure, **own, **p.options())
     except ValueError as error:
-        raise _invalid(error) from None
+        raise invalid(error) from None
 
 
 # ---- What saving and loading both check ----
@@ -212,7 +217,10 @@ def describe_ciphertext(ct: Ciphertext) -> Fields:
     factors = {"scale": float(ct.scale), "correction_factor": ct.correction_factor}
     row = ct.seed or b""
     seeds = [row[start : start + SEED_BYTES] for start in range(0, len(row), SEED_BYTES)]
-    return _describe_pairs(ct, seeds) | factors
+    fields: Fields = _describe_pairs(ct, seeds) | factors
+    if ct.parameters.rescale_primes > 1:  # whose primes fill half a word or so
+        fields |= describe_narrow(fields["data"], _moduli(ct, ct.data.shape))
+    return fields
 
 
 def describe_key(key: EncryptedKey) -> Fields:
@@ -227,7 +235,7 @@ def describe_key(key: EncryptedKey) -> Fields:
 # ---- Loading ----
 
 
-def _stand_in(stored: StoredArray, shape: Shape) -> Array:
+def _stand_in(stored: StoredArray | NarrowArray, shape: Shape) -> Array:
     """An array that takes no memory, so that an item is checked before its data is read."""
     if stored.dtype != np.uint64:
         raise corrupt(f"it has residues of {stored.dtype}, not of uint64")
@@ -239,25 +247,23 @@ def _checked(item: StoredT, data: Any) -> StoredT:
     try:
         _check_fields(item)
     except ValueError as error:
-        raise _invalid(error) from None
+        raise invalid(error) from None
     return item
 
 
-def _read(item: StoredT, stored: StoredArray) -> StoredT:
+def _read(item: StoredT, stored: StoredArray | NarrowArray) -> StoredT:
     item = _checked(item, _stand_in(stored, stored.shape))
     item.data = stored.read(_moduli(item, stored.shape))
     return item
 
 
 def _take_seeds(record: Record, name: str) -> tuple[bytes, ...]:
-    if (stored := record.optional(name, record.array)) is None:
-        return ()
-    if stored.dtype != np.uint8 or stored.shape[1:] != (SEED_BYTES,):
-        raise corrupt(f"its {name} are not rows of {SEED_BYTES} bytes")
-    return tuple(map(bytes, stored.read()))
+    return record.optional(name, record.byte_rows, SEED_BYTES) or ()
 
 
-def _read_pairs(item: StoredT, stored: StoredArray, seeds: tuple[bytes, ...]) -> StoredT:
+def _read_pairs(
+    item: StoredT, stored: StoredArray | NarrowArray, seeds: tuple[bytes, ...]
+) -> StoredT:
     """With seeds, `stored` has the first polynomial of each pair."""
     if not seeds:
         return _read(item, stored)
@@ -298,7 +304,7 @@ def build_plaintext(record: Record) -> Plaintext:
 def build_ciphertext(record: Record) -> Ciphertext:
     scale, factor = record.field("scale", float), record.field("correction_factor", int)
     ct = _blank(Ciphertext, record, scale=scale, correction_factor=factor)
-    stored, seeds = record.array("data"), _take_seeds(record, "pair_seeds")
+    stored, seeds = take_residues(record), _take_seeds(record, "pair_seeds")
     ct.seed = b"".join(seeds) or None
     return _claimed(_read_pairs(ct, stored, seeds), record)._under(record.added("key_id", str))
 

@@ -40,6 +40,8 @@ def cannot_hold(what: str) -> ValueError:
 
 
 def check_key_switching(parameters: Parameters) -> None:
+    if parameters.rescale_primes > 1:
+        raise cannot_hold("what belongs to a scheme with rescale_primes=2")
     if parameters.digits is not None:
         raise cannot_hold(
             f"what belongs to a scheme with special={parameters.special} and "

@@ -31,6 +31,7 @@ from hexlufunc.he._compiler.passes.layouts import with_layouts
 from hexlufunc.he._compiler.plan import MARGIN_BITS, Plan
 from hexlufunc.he._compiler.rehearsal import rehearse
 from hexlufunc.he._packing.evaluator import OutOfDepth
+from hexlufunc.he._rlwe.chains import MOST_SCALE_BITS, primes_in_scale
 from hexlufunc.he._rlwe.choice import FAST_BITS, TooDeep, least_bits, switching_cost
 from hexlufunc.he._rlwe.costs import seconds_for
 from hexlufunc.he._rlwe.parameters import Parameters
@@ -63,6 +64,7 @@ def _is_cramped(plan: Plan, most_key_bytes: float) -> bool:
 class _Search:
     def __init__(self, task: Task) -> None:
         self._task, self._estimator, self._drafts = task, Estimator(task), Memo(self._draft)
+        self._most_bits = MOST_SCALE_BITS if task.options.flooding else MOST_BITS
         self.forms = Memo[int, list[Graph]](self._laid_out)
 
     def _laid_out(self, n: int) -> list[Graph]:
@@ -82,7 +84,7 @@ class _Search:
         if task.ranges is None:
             found = rehearse(graph, boundless(n, MOST_LEVELS), graph.spans)
         else:
-            found = at_low_levels(graph, n)
+            found = at_low_levels(graph, n, parties=task.options.parties)
         return Study(found, task, self._estimator)
 
     def _bits(self, draft: Study, n: int, data: Data, extra: float = 0) -> int:
@@ -93,11 +95,15 @@ class _Search:
         needed = usual + (
             self._task.margin_bits if self._task.ranges and data is not Data.RANGES else 1
         )
+        if draft.flood_sizer:
+            usual = max(usual, draft.flood_sizer.least_scale_bits(n) + extra)
+            needed = max(needed, usual)
         if data is not Data.SAMPLES:
             needed = max(needed, needed_for(data))
-            if needed > min(max(usual, least) + _ASSURANCE_BITS, MOST_BITS):
+            if needed > min(max(usual, least) + _ASSURANCE_BITS, self._most_bits):
                 raise _Unaffordable
-        return max(ceil(min(needed, MOST_BITS)), least, draft.least_scale_bits())
+        bits = max(ceil(min(needed, self._most_bits)), least, draft.least_scale_bits())
+        return max(bits, 2 * least) if primes_in_scale(bits) > 1 else bits
 
     def _scheme(self, draft: Study, n: int, bits: int) -> CKKS:
         spare = room_bits(self._task.graph, self._task.ranges is None)
@@ -117,7 +123,7 @@ class _Search:
 
         for more in (12, 8, 4, 2):
             with suppress(ValueError):
-                larger = self._scheme(draft, scheme.n, min(bits + more, MOST_BITS))
+                larger = self._scheme(draft, scheme.n, min(bits + more, self._most_bits))
                 is_as_long = larger.max_level == scheme.max_level
                 if is_as_long and cost(larger.parameters) <= _FREE * cost(scheme.parameters):
                     return larger
@@ -169,7 +175,7 @@ class _Search:
         if self._task.ranges is not None:  # eager arrays may run other functions
             scheme, detours = keyed(found, scheme, self._task.options)
         if detours and detours.paths(found.model.rotation_levels):  # they add noise
-            model = boundless(n, found.depth, detours)
+            model = boundless(n, found.depth, detours, parties=self._task.options.parties)
             draft = Study(
                 rehearse(found.graph, model, found.graph.spans), self._task, self._estimator
             )
@@ -283,7 +289,7 @@ def _on_a_shorter_ring(task: Task, plan: Plan) -> Plan:
     graph, n, found = task.graph, plan.scheme.n // 2, plan.found
     is_small = all(prod(x.shape) <= n // 2 for x in graph.nodes)
     is_worth_it = is_small and found.model.seconds > _NOTICED_SECONDS and plan.is_precise
-    if task.has_own_ranges or graph.alarm_limit or not is_worth_it:
+    if task.has_own_ranges or graph.alarm_limit or task.options.flooding or not is_worth_it:
         return plan
     if n not in task.options.lengths() or found.depth * least_bits(n) > task.options.most_bits(n):
         return plan
@@ -302,13 +308,14 @@ def _on_a_shorter_ring(task: Task, plan: Plan) -> Plan:
 def for_program(task: Task) -> Plan:
     """The cheaper of the plans with and without bootstraps. It may say that it is not precise."""
     search, options, plans = _Search(task), task.options, list[Plan]()
+    may_bootstrap = options.security == 128 and not options.flooding
     with suppress(OutOfDepth, TooDeep):
-        plan = _leveled(search, options.most_key_bytes, options.security == 128)
+        plan = _leveled(search, options.most_key_bytes, may_bootstrap)
         plans.append(_on_a_shorter_ring(task, plan))
     prices = [price_of(x, options) for x in plans]
     is_shallow = any(x.found.depth <= _BOOTSTRAPPED_DEPTH for x in plans)
     is_cheap = any(x <= (False, 0, least_price(options)) for x in prices)
-    if options.security == 128 and not (is_shallow or is_cheap):
+    if may_bootstrap and not (is_shallow or is_cheap):
         most = min((x[2] for x in prices if not any(x[:2])), default=inf)
         plans += filter(None, [with_bootstraps(task, search.forms, most)])
     if not plans:

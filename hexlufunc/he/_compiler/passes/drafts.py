@@ -13,6 +13,7 @@ from hexlufunc.he._compiler.graph import Graph
 from hexlufunc.he._compiler.model import ModelScheme, Refresher
 from hexlufunc.he._compiler.passes import levels
 from hexlufunc.he._compiler.passes.estimates import Data, Estimator, Task, times
+from hexlufunc.he._compiler.passes.floods import FloodSizer
 from hexlufunc.he._compiler.passes.keys import KEY_BYTE, best_keying
 from hexlufunc.he._compiler.passes.layouts import MESSAGE_BYTE
 from hexlufunc.he._compiler.passes.pruning import live_steps
@@ -46,12 +47,15 @@ def boundless(
     detours: Detours | None = None,
     refresher: Refresher | None = None,
     bits: int = DRAFT_BITS,
+    parties: int = 1,
 ) -> ModelScheme:
     moduli = 2 ** (bits + 20), *(2**bits,) * (depth + 1)
-    return ModelScheme(Parameters("CKKS", n, moduli), 2.0**bits, None, detours, refresher)
+    return ModelScheme(Parameters("CKKS", n, moduli), 2.0**bits, None, detours, refresher, parties)
 
 
-def at_low_levels(graph: Graph, n: int, refresher: Refresher | None = None) -> Rehearsal:
+def at_low_levels(
+    graph: Graph, n: int, refresher: Refresher | None = None, parties: int = 1
+) -> Rehearsal:
     """Its quickest levels. Lowering can change which operand moves, and so the depth."""
     found = rehearse(graph, boundless(n, MOST_LEVELS, None, refresher))
     if (settled := levels.with_shared_products_settled(found.graph)) is not found.graph:
@@ -60,7 +64,9 @@ def at_low_levels(graph: Graph, n: int, refresher: Refresher | None = None) -> R
 
     def finished(form: Graph) -> Rehearsal:
         form = levels.with_results_at(form, levels.result_depths(found))
-        return rehearse(form, boundless(n, found.depth, None, refresher), form.spans)
+        return rehearse(
+            form, boundless(n, found.depth, None, refresher, parties=parties), form.spans
+        )
 
     forms, choices = [levels.with_arguments_lowered(found), levels.with_branches_lowered(found)], []
     for form in {len(x.nodes): x for x in forms}.values():
@@ -76,6 +82,8 @@ class Study:
         self.worst, self._task, self.estimator = worst, task, estimator
         self.on = Memo[Data, Rehearsal](self._rehearsal)
         self.errors = Memo[Data, Array](lambda data: estimator(self.on[data], data))
+        flooding = task.options.flooding
+        self.flood_sizer = flooding and FloodSizer(worst, task, flooding)
 
     def _rehearsal(self, data: Data) -> Rehearsal:
         graph = self.worst.graph
@@ -109,22 +117,24 @@ class Study:
     def plan(self, scheme: CKKS, found: Rehearsal, may_assure: bool) -> Plan:
         """For a rehearsal on this scheme, whose errors are the study's but for their scale."""
         scale, limits = scheme.scale or 1, self.estimator.limits
+        floods, peaks = self.flood_sizer.floods(scheme.n, scale) if self.flood_sizer else (None, [])
 
         def errors(data: Data) -> Array:
             estimate = times(self.errors[data], (self.worst.model.scale or 1) / scale)
-            return self.estimator.in_all(self.on[data], estimate, scale, data)
+            total = self.estimator.in_all(self.on[data], estimate, scale, data)
+            total[: len(peaks)] += peaks
+            return total
 
         usual, count = errors(Data.SAMPLES), len(found.graph.outputs)
         is_assured = may_assure and bool((errors(Data.RANGES) <= limits[Data.RANGES]).all())
-        is_precise = bool((usual <= limits[Data.SAMPLES]).all())
-        return Plan(
-            scheme, found, usual[:count].tolist(), is_precise, is_assured, self._task.margin_bits
-        )
+        is_precise, margin = bool((usual <= limits[Data.SAMPLES]).all()), self._task.margin_bits
+        return Plan(scheme, found, usual[:count].tolist(), is_precise, is_assured, margin, floods)
 
 
 def keyed(found: Rehearsal, scheme: CKKS, options: Options) -> tuple[CKKS, Detours]:
     """With the digits and the keys that suit the program's own key switches."""
-    p = scheme.parameters
+    if (p := scheme.parameters).rescale_primes > 1:  # the draft has half the levels
+        found = rehearse(found.graph, ModelScheme(p, scheme.scale))
     chain = replace(p, moduli=p.moduli[: p.max_level + 1], special=1, digits=None)
     top = found.model.parameters.max_level
     is_idle = all(x.level < top for x in found.model.switches)  # then its noise is no matter

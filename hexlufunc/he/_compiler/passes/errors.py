@@ -179,6 +179,10 @@ def _peaks(errors: Array | None, count: int) -> Array:
     return np.asarray(np.abs(errors).reshape(-1, count).max(axis=0, initial=0))
 
 
+def _mean_square(errors: Array | None) -> float:
+    return 0 if errors is None or not errors.size else float(np.mean(np.abs(errors) ** 2))
+
+
 class _Study:
     def __init__(self, graph: Graph, added: Sequence[Errors]) -> None:
         self.graph, self.added, self.firsts = graph, added, first_equals(graph)
@@ -199,6 +203,17 @@ class _Study:
             return np.where(
                 np.isfinite(usual), _SAFETY * np.maximum(usual, 1.5 * peaks.max(axis=0)), np.inf
             )
+
+    def root_mean_squares(self, runs: Iterable[tuple[_Values, int]]) -> Array:
+        """By order and by output, over its elements and the trials. An imaginary part counts."""
+        found, counts = [], []
+        with np.errstate(all="ignore"):
+            for seed, (values, count) in enumerate(runs):
+                states = self.graph.results(self.graph.walk(_Trials(self, values, count, seed)))
+                found.append([list(map(_mean_square, x[1:])) for x in states])
+                counts.append(count)
+            squares = np.average(found, axis=0, weights=counts).T * (1 if self.is_complex else 2)
+        return np.where(np.isfinite(squares), np.sqrt(squares), np.inf)
 
 
 def _in_turn(graph: Graph, inputs: Sequence[Interval]) -> list[tuple[_Values, int]]:
@@ -229,3 +244,8 @@ def in_ranges(
     """The same, with every derivative at its largest."""
     inputs = list(map(argument_interval, graph.arguments, ranges))
     return _Study(graph, added).largest(_in_turn(graph, inputs), watched)
+
+
+def mean_sizes(graph: Graph, added: Sequence[Errors], inputs: Sequence[Interval]) -> Array:
+    """The same two rows for the outputs, with each one's root mean square in place of its peak."""
+    return _Study(graph, added).root_mean_squares(_in_turn(graph, inputs))

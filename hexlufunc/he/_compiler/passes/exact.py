@@ -6,7 +6,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from functools import partial
 from itertools import count
-from math import log2
+from math import log2, prod
+from typing import cast
 
 import hexlufunc as hx
 from hexlufunc.he._base.memo import Memo
@@ -14,10 +15,11 @@ from hexlufunc.he._compiler.graph import Graph
 from hexlufunc.he._compiler.model import ModelScheme
 from hexlufunc.he._compiler.passes.layouts import with_layouts
 from hexlufunc.he._compiler.passes.levels import with_results_at
-from hexlufunc.he._compiler.plan import Options, Plan
+from hexlufunc.he._compiler.plan import Floods, Options, Plan
 from hexlufunc.he._compiler.rehearsal import Rehearsal, rehearse
 from hexlufunc.he._packing.evaluator import OutOfDepth, Value
-from hexlufunc.he._packing.exact import SAFE, BoundingEvaluator
+from hexlufunc.he._packing.exact import SAFE, BoundingEvaluator, ExactEvaluator
+from hexlufunc.he._rlwe.chains import SPARE_BITS
 from hexlufunc.he._rlwe.choice import (
     TooDeep,
     lengths_to_try,
@@ -25,6 +27,7 @@ from hexlufunc.he._rlwe.choice import (
     shortest_secure,
     split_bits,
 )
+from hexlufunc.he._rlwe.flooding import Flooding
 from hexlufunc.he._rlwe.parameters import Parameters
 from hexlufunc.he._schemes.bfv import BFV
 
@@ -46,7 +49,23 @@ def _plain_modulus(bits: int, n: int) -> int:
     return next(filter(hx.is_prime, count(first, 2 * n)))
 
 
-def _first_assured(graphs: Mapping[int, Graph], schemes: Iterable[BFV]) -> Plan:
+def _flood(ev: ExactEvaluator, value: Value, flooding: Flooding) -> tuple[int, float]:
+    """The width that hides the noise of this result, and the bits of modulus that are left."""
+    hidden = value.noise + value.excess + SPARE_BITS  # as the bound has, for an unlucky key
+    width = flooding.width(hidden, ev.parameters.n * prod(value.ct.shape))
+    return width, ev.spare_bits(flooding.summed(width), value.ct.level)
+
+
+def _rehearsed(graph: Graph, p: Parameters, options: Options) -> tuple[Rehearsal, float]:
+    """With the bits of modulus that neither a step nor a flood needs."""
+    found = rehearse(graph, ModelScheme(p, parties=options.parties))
+    if (flooding := options.flooding) is None:
+        return found, found.room
+    ev = cast("ExactEvaluator", found.evaluator)
+    return found, min(found.room, *(_flood(ev, x.value, flooding)[1] for x in found.results))
+
+
+def _first_assured(graphs: Mapping[int, Graph], schemes: Iterable[BFV], options: Options) -> Plan:
     """Or else, when the schemes run out with `TooDeep`, the last that holds the values at all.
 
     There is a graph for each length.
@@ -60,8 +79,8 @@ def _first_assured(graphs: Mapping[int, Graph], schemes: Iterable[BFV]) -> Plan:
                 raise
             break
         with suppress(OutOfDepth):
-            found = rehearse(graph := graphs[scheme.n], ModelScheme(scheme.parameters))
-            plan = Plan(scheme, found, [0] * len(graph.outputs), found.room >= 0, True)
+            found, room = _rehearsed(graph := graphs[scheme.n], scheme.parameters, options)
+            plan = Plan(scheme, found, [0] * len(graph.outputs), room >= 0, True)
     return plan
 
 
@@ -77,7 +96,7 @@ def by_depth(graph: Graph, bits: int, options: Options) -> Plan:
                 )
             yield scheme
 
-    return _first_assured(Memo(lambda n: graph), schemes(options.n or 32768))
+    return _first_assured(Memo(lambda n: graph), schemes(options.n or 32768), options)
 
 
 def _chain(n: int, largest: int, *, size: float, t: int) -> Parameters:
@@ -92,10 +111,10 @@ def _tight_schemes(graphs: Mapping[int, Graph], bits: int, options: Options) -> 
             continue  # it is not worth a rehearsal
         t, vast = _plain_modulus(bits, n), (2**_DRAFT_BITS,) * _DRAFT_PRIMES
         try:
-            draft = rehearse(graphs[n], ModelScheme(Parameters("BFV", n, (*vast, 2**99), t)))
+            _, room = _rehearsed(graphs[n], Parameters("BFV", n, (*vast, 2**99), t), options)
         except OutOfDepth:
             break
-        needed = _DRAFT_BITS * _DRAFT_PRIMES - draft.room
+        needed = _DRAFT_BITS * _DRAFT_PRIMES - room
         with suppress(TooDeep):
             for more in count():
                 chain = partial(_chain, size=needed + more, t=t)
@@ -107,13 +126,13 @@ def _tight_schemes(graphs: Mapping[int, Graph], bits: int, options: Options) -> 
     )
 
 
-def _most_levels_down(found: Rehearsal, value: Value) -> int:
+def _most_levels_down(found: Rehearsal, value: Value, flooding: Flooding | None) -> int:
     def is_safe(levels: int) -> bool:
-        ev = BoundingEvaluator(model := ModelScheme(found.model.parameters), model)
+        ev = BoundingEvaluator(model := found.model.anew(), model)
         model.ledger = found.model.ledger
         with suppress(OutOfDepth):
-            ev.below_top(value, levels)
-            return ev.room >= 0
+            lower = ev.below_top(value, levels)
+            return ev.room >= 0 and (flooding is None or _flood(ev, lower, flooding)[1] >= 0)
         return False
 
     return next(filter(is_safe, range(found.model.parameters.max_level, 0, -1)), 0)
@@ -121,12 +140,17 @@ def _most_levels_down(found: Rehearsal, value: Value) -> int:
 
 def by_bits(graph: Graph, bits: int, options: Options) -> Plan:
     """For a program: the fewest bits, and each result at the lowest level that holds it."""
-    top = with_results_at(graph, [0] * len(graph.outputs))
+    if options.parties == 1:  # an exact result shows nothing of its noise
+        options = options._replace(flooding=None)
+    top, flooding = with_results_at(graph, [0] * len(graph.outputs)), options.flooding
     graphs = Memo[int, Graph](lambda n: with_layouts(top, n)[0])
-    plan = _first_assured(graphs, _tight_schemes(graphs, bits, options))
-    spent = [_most_levels_down(plan.found, x.value) for x in plan.found.results]
+    plan = _first_assured(graphs, _tight_schemes(graphs, bits, options), options)
+    spent = [_most_levels_down(plan.found, x.value, flooding) for x in plan.found.results]
     lowered = with_results_at(graphs[plan.scheme.n], spent)
-    return plan._replace(found=rehearse(lowered, ModelScheme(plan.scheme.parameters)))
+    found = rehearse(lowered, plan.found.model.anew())
+    ev = cast("ExactEvaluator", found.evaluator)
+    floods = flooding and Floods(tuple(_flood(ev, x.value, flooding)[0] for x in found.results))
+    return plan._replace(found=found, floods=floods)
 
 
 def why_unassured(options: Options) -> str:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from math import prod
 
 import numpy as np
@@ -142,6 +142,24 @@ class _Folder:
         addend = _checked(lambda x, y: matrix._replace(entries=y).after(x), line, matrix.entries)
         addend = addend.reshape(matrix.lengths + (1,) * len(node.shape[matrix.axes.stop :]))
         return self._add(ADD_PLAIN, self._through_matrix(operand, matrix), addend)
+
+
+def without_last_factors(graph: Graph, are_floats: Sequence[bool]) -> tuple[Graph, list[float]]:
+    """Each result of floats loses the real numbers that it ends by, as a mean does.
+
+    They come beside the graph, for `decrypt` to multiply by. That saves a level.
+    """
+    outputs, factors = list(graph.outputs), [1.0] * len(graph.outputs)
+    for place in np.flatnonzero(are_floats):
+        while (node := graph.nodes[outputs[place]]).primitive is MULTIPLY_PLAIN:
+            (number,), operand = node.constants, graph.nodes[node.operands[0]]
+            is_alike = (operand.shape, operand.kind) == (node.shape, node.kind)
+            if number.ndim or number.dtype.kind != "f" or not is_alike:
+                break
+            if not 2**-200 < abs(factor := factors[place] * float(number)) < 2**200:
+                break
+            outputs[place], factors[place] = node.operands[0], factor
+    return without_dead_steps(graph._replace(outputs=tuple(outputs))), factors
 
 
 def with_constants_folded(graph: Graph) -> Graph:

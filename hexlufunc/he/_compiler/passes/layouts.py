@@ -53,6 +53,7 @@ _SEARCH_NODES = 6000  # over all the layouts that are tried; a product counts te
 _SPARE_LEVELS = 3
 DEEP = 45  # a graph of more levels will bootstrap
 _MOST_LEVELS, _LEAST_LEVEL = 24, 13  # so it is priced at levels within these
+_USUAL_STEP = 9  # a polynomial of more levels raises both
 _CALLS_FOR_A_PRODUCT = 3  # at least: its encoding, itself, and a sum
 _FIRST_CALLS = 2000  # of the scheme, that a rehearsal gets in the first round
 
@@ -194,7 +195,10 @@ class _Walk:
     ) -> None:
         self._is_compact = is_compact
         self._is_deep = levels > DEEP + _SPARE_LEVELS
-        levels = _MOST_LEVELS if self._is_deep else levels
+        series = (len(x.constants[0]) - 1 for x in graph.nodes if x.primitive is SERIES)
+        more = max(max(series, default=0).bit_length() - _USUAL_STEP, 0)
+        levels = _MOST_LEVELS + more if self._is_deep else levels
+        self._least_level = _LEAST_LEVEL + more
         self._graph, self._n, self._levels, self._most = graph, n, levels, most
         self._depth = least_depth(graph)
         self._model = _Limited(n, levels, most / self._share(), calls)
@@ -283,7 +287,7 @@ class _Walk:
             return _Held(node.run(self._ev, [x.packed for x in given]), given[-1].lift)
         if self._is_deep and given:
             lowest = min(int(self._ev.height(x.packed.value)) - x.lift for x in given)
-            self._lift = max(self._lift, _LEAST_LEVEL - lowest)
+            self._lift = max(self._lift, self._least_level - lowest)
         xs = [self._lifted(x.packed, self._lift - x.lift) for x in given]
         if not xs:
             result = encrypted(self._ev, self._model, node)

@@ -8,6 +8,7 @@ py.install_sources(
   'errors.py',
   'estimates.py',
   'exact.py',
+  'floods.py',
   'folding.py',
   'fusion.py',
   'gathering.py',

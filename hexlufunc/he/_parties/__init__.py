@@ -1,0 +1,1 @@
+"""Several parties with joint keys, whose secret none of them has."""
