@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import bootstrapping, functions, key_switching, models, precision, programs
+from . import bootstrapping, functions, key_switching, models, parties, precision, programs
 from .circuits import (
     FULL_LENGTHS,
     best_in_turns,
@@ -101,6 +101,11 @@ DEEP = {
         "the logistic function and 1 / x, compiled for an error of 1e-3",
         ["openfhe"],
         functions.compare,
+    ),
+    "parties": Deep(
+        "one of five parties encrypts a million parameters, and gives its share of their average",
+        ["openfhe"],
+        parties.compare,
     ),
     "programs": Deep(
         "compiled functions like those of the examples, and the cost of their alarms",

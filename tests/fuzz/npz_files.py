@@ -35,6 +35,7 @@ FILES = [
 FILES += map(he_storage.saved, he_storage.make_bootstrap_items().values())
 FILES += map(he_storage.saved, he_storage.make_bootstrap_items(14).values())
 FILES += map(he_storage.saved, he_storage.make_program_items().values())
+FILES += map(he_storage.saved, he_storage.make_party_items().values())
 
 
 def members_of(file):

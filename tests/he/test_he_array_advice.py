@@ -1,6 +1,5 @@
 """What an encrypted array refuses comes with a cure, and the cure gives numpy's result."""
 
-import io
 import re
 
 import numpy as np
@@ -46,9 +45,8 @@ def test_numpy_cannot_save_it_and_we_can(tmp_path, call):
     assert CTX.decrypt(loaded).tolist() == AGES.tolist()
 
 
-def test_a_list_of_arrays_is_saved_as_a_stack_or_a_dict():
-    with pytest.raises(TypeError, match=r"in a dict.*encrypted arrays with np\.stack"):
-        hx.he.save(io.BytesIO(), [X, X])
+def test_a_list_of_arrays_is_saved_as_it_is_or_as_a_stack_or_a_dict():
+    assert np.array_equal(CTX.decrypt(hx.he.load(saved([X, -X]), CTX)), [AGES, -AGES])
     with pytest.raises(TypeError, match=r"np\.stack"):
         hx.he.stack([X, X])
     assert CTX.decrypt(hx.he.load(saved(np.stack([X, -X])), CTX))[1].tolist() == (-AGES).tolist()

@@ -15,6 +15,7 @@ from he_storage import (
     load_or_refuse,
     make_bootstrap_items,
     make_items,
+    make_party_items,
     make_program_items,
     make_scheme,
     make_tfhe_items,
@@ -217,7 +218,9 @@ def places(node):
             yield from places(node[key])
 
 
-@pytest.mark.parametrize("name", [*he_files.SCHEMES, "bootstrap", "recipe", "TFHE", "programs"])
+@pytest.mark.parametrize(
+    "name", [*he_files.SCHEMES, "bootstrap", "recipe", "TFHE", "programs", "parties"]
+)
 def test_random_changes_behind_true_checksums(name):
     rng, outcomes = random.Random(name), set()
     numbers = [-1, 0, 1, 2, 3, 4, 32, 97, 2**31, 2**63, 2**64 - 1, 10**90, 0.5, 1e300]
@@ -229,6 +232,17 @@ def test_random_changes_behind_true_checksums(name):
     elif name == "programs":
         items, trials = make_program_items(), 600
         kinds += ["tuple", "Signature", "Program", "Context", "EncryptedArray"]
+    elif name == "parties":
+        items, trials = make_party_items(), 1200
+        kinds += [
+            "list",
+            "Signature",
+            "Group",
+            "Party",
+            "KeyShare",
+            "DealtShare",
+            "DecryptionShare",
+        ]
     elif name == "TFHE":
         items, trials = make_tfhe_items(), 600
         kinds += ["TFHE", "TFHESecretKey", "TFHEKeys", "TFHECiphertext"]

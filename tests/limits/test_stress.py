@@ -55,7 +55,7 @@ def test_every_entry_point_has_a_call():
     on_top = re.compile(
         r"hx\.he\.(Bootstrap|Context|EncryptedArray|LinearMap|TFHE|(polyval|refresh|sign)$"
         r"|(conv2d|avg_pool2d|max_pool2d|apply|softmax|from_onnx)$"
-        r"|Program|Signature|compile$|\w+\.(for_depth|polyval|bootstrap))"
+        r"|Program|Signature|Group|Party|\w+Share|compile$|\w+\.(for_depth|polyval|bootstrap))"
     )
     wanted = {
         name

@@ -5,6 +5,7 @@ import json
 from dataclasses import astuple, fields
 
 import he_files
+import he_parties
 import numpy as np
 
 import hexlufunc as hx
@@ -94,6 +95,29 @@ def make_program_items():
     }
 
 
+def make_party_items():
+    """Each message of a group of floats with a threshold, and of a bare one."""
+    program = hx.he.compile(lambda x: (x * x).mean(), [1.0, 2.0], parties=3, n=8, insecure=True)
+    g = he_parties.joined(program, 3, 2)
+    y = program(g.ctx.encrypt([0.5, 1.0]))
+    owner = hx.he.Context.for_program(program, seed=1)
+    owner.decrypt(owner.encrypt([1.0, 1.0]))
+    return {
+        "program": program,
+        "group": g.group,
+        "bare group": hx.he.Group(make_scheme("BGV", 8), 2, steps=[1], noise_bits=5, seed=1),
+        "key share": g.first[0],
+        "relin share": g.second[1],
+        "dealt share": g.dealt[2][0],
+        "decryption share": g.parties[0].decryption_share(y, [0, 2]),
+        "party": g.parties[0],
+        "new party": hx.he.Party(g.group, 1, seed=2),
+        "context": g.ctx,
+        "owner": owner,
+        "result": [y],
+    }
+
+
 def make_tfhe_items():
     """All but the bootstrap keys, which take 51 MB."""
     tfhe = hx.he.TFHE(1)
@@ -141,10 +165,12 @@ def assert_same(a, b):
         assert list(a) == list(b)
         for name in a:
             assert_same(a[name], b[name])
-    elif isinstance(a, tuple):
+    elif isinstance(a, tuple | list):
         assert_same(dict(enumerate(a)), dict(enumerate(b)))
-    elif isinstance(a, hx.he.Program | hx.he.Signature):
+    elif isinstance(a, hx.he.Program | hx.he.Signature | hx.he.Group | hx.he.Party):
         assert (str(a), saved(a)) == (str(b), saved(b))
+    elif hasattr(a, "sender"):
+        assert a == b
     elif isinstance(a, hx.he.Scheme | hx.he.TFHE):
         assert repr(a) == repr(b)
     elif isinstance(a, hx.he.Context):

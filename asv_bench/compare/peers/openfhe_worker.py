@@ -90,6 +90,44 @@ class Circuits:
         return context.EvalRotate(ct, 1)
 
 
+class Parties:
+    """Its quickest setting: one prime, no threshold, and a fixed flood of 2**20 on each share."""
+
+    def __init__(self, count: int, x: list[float]) -> None:
+        parameters = openfhe.CCParamsCKKSRNS()
+        parameters.SetMultiplicativeDepth(0)
+        parameters.SetFirstModSize(60)
+        parameters.SetScalingModSize(55)
+        parameters.SetScalingTechnique(openfhe.FIXEDMANUAL)
+        self.context = context = openfhe.GenCryptoContext(parameters)
+        for feature in (openfhe.PKE, openfhe.KEYSWITCH, openfhe.LEVELEDSHE, openfhe.MULTIPARTY):
+            context.Enable(feature)
+        self.keys = [context.KeyGen()]
+        while len(self.keys) < count:
+            self.keys.append(context.MultipartyKeyGen(self.keys[-1].publicKey))
+        slots = context.GetRingDimension() // 2
+        self.rows = [x[start : start + slots] for start in range(0, len(x), slots)]
+        self.cts = self.encrypt()
+
+    def encrypt(self) -> list[Any]:
+        plaintexts = map(self.context.MakeCKKSPackedPlaintext, self.rows)
+        return [self.context.Encrypt(self.keys[-1].publicKey, x) for x in plaintexts]
+
+    def share(self) -> Any:
+        return self.context.MultipartyDecryptMain(self.cts, self.keys[1].secretKey)
+
+    def facts(self) -> dict[str, Any]:
+        context, (lead, *others), first = self.context, self.keys, self.cts[:1]
+        shares = context.MultipartyDecryptLead(first, lead.secretKey)
+        shares += [context.MultipartyDecryptMain(first, x.secretKey)[0] for x in others]
+        values = context.MultipartyDecryptFusion(shares).GetRealPackedValue()
+        return {
+            "n": context.GetRingDimension(),
+            "sent": sum(len(openfhe.Serialize(x, openfhe.BINARY)) for x in self.cts + self.share()),
+            "error": max(abs(a - b) for a, b in zip(values, self.rows[0], strict=False)),
+        }
+
+
 def serve() -> None:
     circuits: Any = None
     result = None
@@ -100,6 +138,9 @@ def serve() -> None:
             answer = {"description": f"OpenFHE, as the package openfhe {version('openfhe')}"}
         elif request["do"] == "decrypt":
             answer = circuits.decrypt(result)
+        elif request["do"] == "join":
+            circuits = Parties(request["parties"], request["x"])
+            answer = circuits.facts()
         elif request["do"] == "setup":
             circuits = result = None
             openfhe.ClearEvalMultKeys()  # it keeps keys and contexts in global tables

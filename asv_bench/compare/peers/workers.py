@@ -10,6 +10,8 @@ real and imaginary parts in turn. A worker that fails says why on stderr and end
 | multiply, rescale, rotate | | seconds |
 | chain, logistic (OpenFHE) | | seconds |
 | function (OpenFHE) | in its setup, options: method, low, high, degree | seconds |
+| join (OpenFHE), in place of setup | parties, x: real | n, sent, error |
+| encrypt, share: after join | | seconds |
 | bootstrap (Lattigo) | | seconds |
 | decrypt | | values, level: of the last operation's result |
 

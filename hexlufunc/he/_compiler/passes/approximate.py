@@ -32,7 +32,7 @@ from hexlufunc.he._compiler.plan import MARGIN_BITS, Plan
 from hexlufunc.he._compiler.rehearsal import rehearse
 from hexlufunc.he._packing.evaluator import OutOfDepth
 from hexlufunc.he._rlwe.chains import MOST_SCALE_BITS, primes_in_scale
-from hexlufunc.he._rlwe.choice import FAST_BITS, TooDeep, least_bits, switching_cost
+from hexlufunc.he._rlwe.choice import FAST_BITS, LARGEST_BITS, TooDeep, least_bits, switching_cost
 from hexlufunc.he._rlwe.costs import seconds_for
 from hexlufunc.he._rlwe.parameters import Parameters
 
@@ -103,6 +103,8 @@ class _Search:
             if needed > min(max(usual, least) + _ASSURANCE_BITS, self._most_bits):
                 raise _Unaffordable
         bits = max(ceil(min(needed, self._most_bits)), least, draft.least_scale_bits())
+        if draft.flood_sizer and not draft.worst.depth and bits > FAST_BITS:
+            bits = max(bits, LARGEST_BITS + 1)  # two short primes, which files hold in fewer bytes
         return max(bits, 2 * least) if primes_in_scale(bits) > 1 else bits
 
     def _scheme(self, draft: Study, n: int, bits: int) -> CKKS:
