@@ -4,6 +4,8 @@ import sys
 
 from hexlufunc._imports import import_late
 
+LIBRARY_FILE = "libhexlufunc." + {"darwin": "dylib", "win32": "dll"}.get(sys.platform, "so")
+
 
 def _folder_of(*parts: str) -> str:
     # Asking for a file finds it in an editable install too, whose folders are not real.
@@ -20,8 +22,7 @@ def get_include() -> str:
 
 def get_library_dir() -> str:
     """Return the folder that holds the shared library ``libhexlufunc``."""
-    suffix = {"darwin": "dylib", "win32": "dll"}.get(sys.platform, "so")
-    return _folder_of("lib", f"libhexlufunc.{suffix}")
+    return _folder_of("lib", LIBRARY_FILE)
 
 
 def get_cmake_dir() -> str:

@@ -14,6 +14,7 @@ py.install_sources(
   '_long_integers.py',
   '_missing.py',
   '_moduli.py',
+  '_numba.py',
   '_pieces.py',
   '_primes.py',
   '_programs.py',

@@ -8,9 +8,11 @@ PyTorch tensors come back as int64 when every modulus is below 2**63.
 array([0, 5, 3, 1], dtype=uint64)
 """
 
+import sys as _sys
+
 from hexlufunc import _core
 from hexlufunc._primes import is_prime, ntt_primes, root_of_unity
-from hexlufunc.array_api import rns
+from hexlufunc.array_api import _late, rns
 from hexlufunc.array_api._convolve import convolve
 from hexlufunc.array_api._dft import dft, idft
 from hexlufunc.array_api._gadget import gadget_decompose
@@ -99,3 +101,6 @@ dotmod = _along_axis(_core.dotmod, "a b q")
 dot_wrap = _along_axis(_core.dot_wrap, "a b")
 matmulmod = _along_axis(_core.matmulmod, "a b q")
 matmul_wrap = _along_axis(_core.matmul_wrap, "a b")
+
+if hasattr(_sys.modules.get("torch"), "library"):  # so that torch.export.load finds the operators
+    _ = _late.torch_ops

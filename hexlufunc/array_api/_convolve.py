@@ -8,8 +8,10 @@ import hexlufunc as hx
 from hexlufunc._convolve import Mode
 from hexlufunc.array_api._dispatch import call, given
 from hexlufunc.array_api._operator import Operator
+from hexlufunc.array_api._tracing import traceable
 
 
+@traceable
 def convolve(
     a: Any, b: Any, q: Any, mode: Mode = "full", *, axis: int | None = None, dim: Hashable = None
 ) -> Any:

@@ -6,6 +6,7 @@ from typing import Any
 import hexlufunc as hx
 from hexlufunc.array_api._dispatch import call, given
 from hexlufunc.array_api._operator import Operator
+from hexlufunc.array_api._tracing import traceable
 
 
 def _transform(
@@ -16,6 +17,7 @@ def _transform(
     return call(operator, operands, options)
 
 
+@traceable
 def dft(a: Any, q: Any, root: Any = None, *, axis: int | None = None, dim: Hashable = None) -> Any:
     """``hexlufunc.dft`` on any library's arrays, along the last axis unless told otherwise.
 
@@ -27,6 +29,7 @@ def dft(a: Any, q: Any, root: Any = None, *, axis: int | None = None, dim: Hasha
     return _transform(hx.dft, a, q, root, given(axis=axis, dim=dim))
 
 
+@traceable
 def idft(A: Any, q: Any, root: Any = None, *, axis: int | None = None, dim: Hashable = None) -> Any:
     """``hexlufunc.idft`` on any library's arrays, along the last axis unless told otherwise.
 

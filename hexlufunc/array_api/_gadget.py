@@ -12,12 +12,14 @@ from hexlufunc._arrays import Array
 from hexlufunc.array_api._dispatch import call
 from hexlufunc.array_api._kinds import Kind, kind_of
 from hexlufunc.array_api._operator import Operator
+from hexlufunc.array_api._tracing import traceable
 
 
 def _digits_last(a: Array, **parameters: SupportsIndex) -> Array:
     return np.moveaxis(hx.gadget_decompose(a, **parameters), 0, -1)
 
 
+@traceable
 def gadget_decompose(
     a: Any,
     q: SupportsIndex,

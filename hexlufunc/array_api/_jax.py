@@ -10,8 +10,24 @@ import numpy as np
 
 from hexlufunc._arrays import Array
 from hexlufunc._memory import MemoryPool
+from hexlufunc.array_api import _late
 from hexlufunc.array_api._exchange import UINT64, Library, not_on_cpu
 from hexlufunc.array_api._operator import Operator
+from hexlufunc.array_api._tracing import Traced
+
+
+def can_hold(dtype: np.dtype[Any]) -> bool:
+    is_number = dtype.kind != "O" and dtype.isnative
+    return is_number and sys.modules["jax"].dtypes.canonicalize_dtype(dtype) == dtype
+
+
+def cannot_hold(dtype: np.dtype[Any], bound: int | None) -> TypeError:
+    narrow = dtype == UINT64 and bound is not None and bound < 2**32
+    return TypeError(
+        f"The result is {dtype}, which JAX cannot hold while its 64-bit types are off. Turn "
+        'them on with jax.config.update("jax_enable_x64", True) before you make any array'
+        f"{', or make every array and modulus uint32' if narrow else ''}."
+    )
 
 
 class Jax(Library):
@@ -19,24 +35,13 @@ class Jax(Library):
 
     def to_numpy(self, array: Any) -> Array:
         if isinstance(array, sys.modules["jax"].core.Tracer):
-            raise TypeError(
-                "This JAX array is being traced, and has no values yet. Call hexlufunc outside "
-                'jit() and vmap(), or through jax.pure_callback(..., vmap_method="sequential").'
-            )
+            raise Traced(_late.jax_calls.record)
         if any(device.platform != "cpu" for device in array.devices()):
             raise not_on_cpu(array, 'jax.device_put(x, jax.devices("cpu")[0])')
         return np.from_dlpack(array) if len(array.devices()) == 1 else np.asarray(array)
 
     def can_write(self, view: Array) -> bool:
         raise TypeError("JAX arrays are immutable, so out= cannot be one. Leave it out.")
-
-    def _cannot_hold(self, dtype: np.dtype[Any], bound: int | None) -> TypeError:
-        narrow = dtype == UINT64 and bound is not None and bound < 2**32
-        return TypeError(
-            f"The result is {dtype}, which JAX cannot hold while its 64-bit types are off. Turn "
-            'them on with jax.config.update("jax_enable_x64", True) before you make any array'
-            f"{', or make every array and modulus uint32' if narrow else ''}."
-        )
 
     def _placed(self, result: Array, arrays: Sequence[Any]) -> Any:
         """The result goes where JAX would put it: to an operand that is tied to its devices."""
@@ -62,6 +67,6 @@ class Jax(Library):
             options["order"] = "C"  # JAX's own layout; numpy would follow the operands'
         with self._aligned.use():
             result = self._as_array(operator, operator.run(arrays, options))
-        if sys.modules["jax"].dtypes.canonicalize_dtype(result.dtype) != result.dtype:
-            raise self._cannot_hold(result.dtype, operator.bound_for(arrays))
+        if not can_hold(result.dtype):
+            raise cannot_hold(result.dtype, operator.bound_for(arrays))
         return self._placed(result, [operands[place] for place in places])

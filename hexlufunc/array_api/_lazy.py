@@ -7,7 +7,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from math import prod
-from operator import index
 from typing import Any
 
 import numpy as np
@@ -15,32 +14,12 @@ from numpy.lib.array_utils import normalize_axis_tuple
 
 from hexlufunc._arrays import as_array
 from hexlufunc._core import matmul_wrap, matmulmod
-from hexlufunc.array_api._operator import Operator
-
-Axes = tuple[int, ...]
+from hexlufunc.array_api._operator import Axes, Operator, core_axes
 
 
 def _on_chunks(operator: Operator, *chunks: Any) -> Any:
     """A chunk is an array even if it has no axes."""
     return np.asarray(operator.run(operator.unmasked(chunks), {}))
-
-
-def _core_axes(operator: Operator, axis: Any, axes: Any) -> list[Axes]:
-    """Where each operand, and then the result, has the axes that the operator works along."""
-    cores = [*operator.cores, operator.result_core]
-    if axes is None:
-        return [tuple(range(-core, 0)) if axis is None else (index(axis),) * core for core in cores]
-    if axis is not None:
-        raise TypeError("Pass axis= or axes=, not both.")
-    listed = [entry if isinstance(entry, tuple) else (index(entry),) for entry in axes]
-    if operator.result_core == 0 and len(listed) == len(operator.cores):
-        listed.append(())
-    if [len(entry) for entry in listed] != cores:
-        raise ValueError(
-            f"axes={axes} does not suit {operator.name}(): its operands and its result need "
-            f"{cores} axes."
-        )
-    return listed
 
 
 def _whole_along(array: Any, axes: Axes) -> Any:
@@ -122,7 +101,9 @@ def run(operator: Operator, operands: Sequence[Any], axis: Any = None, axes: Any
     is_product = operator.function in (matmulmod, matmul_wrap)
     if is_product and 1 in (ranks := [np.ndim(x) for x in arrays[:2]]):
         return _with_vectors(operator, arrays, ranks, axes)
-    *places, result_place = _core_axes(operator, axis, axes)
+    *places, result_place = core_axes(
+        operator.name, operator.cores, operator.result_core, axis, axes
+    )
     for number, (array, place) in enumerate(zip(arrays, places, strict=True)):
         if np.ndim(array) < len(place):
             raise ValueError(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from operator import index
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,26 @@ from hexlufunc._arrays import Array, as_array
 from hexlufunc._missing import has_mask, refuse_hidden, refuse_missing
 
 _BARE = frozenset({np.ndarray, int, np.uint64, np.uint32, np.int64})  # these hide nothing
+
+
+Axes = tuple[int, ...]
+
+
+def core_axes(name: str, inputs: Sequence[int], result: int, axis: Any, axes: Any) -> list[Axes]:
+    """Where each operand, and then the result, has so many axes that the operator works along."""
+    cores = [*inputs, result]
+    if axes is None:
+        return [tuple(range(-core, 0)) if axis is None else (index(axis),) * core for core in cores]
+    if axis is not None:
+        raise TypeError("Pass axis= or axes=, not both.")
+    listed = [entry if isinstance(entry, tuple) else (index(entry),) for entry in axes]
+    if result == 0 and len(listed) == len(inputs):
+        listed.append(())
+    if [len(entry) for entry in listed] != cores:
+        raise ValueError(
+            f"axes={axes} does not suit {name}(): its operands and its result need {cores} axes."
+        )
+    return listed
 
 
 @dataclass(frozen=True, slots=True)

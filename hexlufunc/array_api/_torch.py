@@ -15,14 +15,20 @@ import numpy as np
 
 from hexlufunc._arrays import Array
 from hexlufunc._missing import refuse_missing
+from hexlufunc.array_api import _late
 from hexlufunc.array_api._exchange import INT64, UINT64, Library, not_on_cpu
 from hexlufunc.array_api._operator import Operator
+from hexlufunc.array_api._tracing import Traced
 
-_WIDE_UNSIGNED = frozenset(map(np.dtype, (np.uint16, np.uint32, np.uint64)))
-_EAGER = "Call it outside of that, or use torch.compile."
+WIDE_UNSIGNED = frozenset(map(np.dtype, (np.uint16, np.uint32, np.uint64)))
 
 
-class _Memory:
+def numpy_dtypes(torch: Any) -> dict[Any, np.dtype[Any]]:
+    names = [np.dtype(code).name for code in "?bhiqBHIQefd"]
+    return {getattr(torch, name): np.dtype(name) for name in names if hasattr(torch, name)}
+
+
+class Memory:
     """A tensor's memory, described for numpy. The view keeps this, and so the tensor, alive."""
 
     __slots__ = ("__array_interface__", "_tensor")
@@ -50,31 +56,24 @@ class Torch(Library):
         self._tensor_of = namespace.from_numpy
         self._is_watched = namespace.overrides.has_torch_function_unary
         self._is_tracing = namespace.jit.is_tracing
-        names = [np.dtype(code).name for code in "?bhiqBHIQefd"]
-        self._dtypes = {getattr(namespace, n): np.dtype(n) for n in names if hasattr(namespace, n)}
+        self._dtypes, self._tensor = numpy_dtypes(namespace), namespace.Tensor
 
-    def _check_tracers(self, array: Any) -> None:
+    def _is_recorded(self, array: Any) -> bool:
         """A tracer sees only PyTorch's own operators, and would keep our result as a constant."""
         fx: Any = sys.modules.get("torch.fx.experimental.proxy_tensor")
-        mode = fx and fx.get_proxy_mode()
-        if mode and fx.has_proxy_slot(array, mode.tracer):
-            raise TypeError(f"make_fx and torch.export cannot record hexlufunc's calls. {_EAGER}")
-        if self._is_tracing():
-            warnings.warn(
-                "torch.jit.trace keeps the result of hexlufunc as a constant, which is wrong for "
-                f"other inputs. {_EAGER}",
-                RuntimeWarning,
-                stacklevel=6,
-            )
+        has_own_dispatch = type(array).__torch_dispatch__ is not self._tensor.__torch_dispatch__
+        is_stand_in = has_own_dispatch and not hasattr(array, "get_mask")
+        return bool(is_stand_in or self._is_tracing() or (fx and fx.get_proxy_mode()))
 
     def to_numpy(self, array: Any) -> Array:
-        if self._is_watched(array) or self._is_tracing():
-            self._check_tracers(array)
+        is_usual = type(array) is self._tensor and not self._is_watched(array)
+        if (not is_usual or self._is_tracing()) and self._is_recorded(array):
+            raise Traced(_late.torch_ops.record)
         dtype = self._dtypes.get(array.dtype)
         if dtype is not None and array.is_cpu and not (array.requires_grad or array.is_neg()):
             try:
                 if address := array.data_ptr():
-                    return np.asarray(_Memory(array, address, dtype))
+                    return np.asarray(Memory(array, address, dtype))
             except RuntimeError:  # it has no storage, as a sparse one; numpy() says what to do
                 pass
         return self._without_plain_memory(array, dtype)
@@ -96,9 +95,9 @@ class Torch(Library):
             return np.empty(array.shape, dtype)
         if array.is_floating_point():
             raise self._not_integers(array)
+        if array.layout == self.namespace.strided and not array.is_neg():  # as under vmap
+            raise Traced(_late.torch_ops.record)
         view: Array = array.numpy()
-        if not array.data_ptr():  # then numpy() has made up the values
-            raise TypeError(f"This tensor has no memory, as in torch.func.functionalize. {_EAGER}")
         return view
 
     def _not_integers(self, array: Any) -> TypeError:
@@ -118,7 +117,7 @@ class Torch(Library):
                 "out is an expanded tensor, whose elements share memory and overwrite each other. "
                 "Use its clone().",
                 RuntimeWarning,
-                stacklevel=5,
+                stacklevel=6,
             )
 
     def from_numpy(self, result: Array) -> Any:
@@ -138,7 +137,7 @@ class Torch(Library):
         # other tensors, such as the moduli, do.
         deciding = operator.values if places[0] < operator.values else len(arrays)
         for place in places:
-            if place < deciding and arrays[place].dtype in _WIDE_UNSIGNED:
+            if place < deciding and arrays[place].dtype in WIDE_UNSIGNED:
                 bound = None
                 break
         else:

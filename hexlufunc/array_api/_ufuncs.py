@@ -5,13 +5,15 @@ from __future__ import annotations
 import re
 from collections.abc import Hashable, Sequence
 from inspect import Parameter, Signature
-from typing import Any, Protocol
+from typing import Any, Protocol, cast
 
 import numpy as np
 
 from hexlufunc import _core
 from hexlufunc.array_api._dispatch import call
 from hexlufunc.array_api._operator import Operator
+from hexlufunc.array_api._rules import of_ufunc
+from hexlufunc.array_api._tracing import traceable
 
 AxesList = Sequence[int | tuple[int, ...]]
 
@@ -61,8 +63,9 @@ def _describe(ufunc: np.ufunc, names: list[str]) -> Operator:
     )
 
 
-def _publish(function: Any, ufunc: np.ufunc, names: list[str], keywords: str) -> None:
+def _published(function: Any, operator: Operator, names: list[str], keywords: str) -> Any:
     """Give it the name, signature and text that help() and pickle look for."""
+    ufunc = operator.function
     text = (ufunc.__doc__ or "").partition("\n\n")[2]  # after numpy's own line
     summary, heading, examples = text.partition("\nExamples\n")
     options = list(Signature.from_callable(function).parameters.values())[1:]
@@ -74,6 +77,7 @@ def _publish(function: Any, ufunc: np.ufunc, names: list[str], keywords: str) ->
     function.__doc__ += examples.replace(f"hx.{ufunc.__name__}(", f"hx.array_api.{ufunc.__name__}(")
     function.__name__ = function.__qualname__ = ufunc.__name__
     function.__module__ = "hexlufunc.array_api"
+    return traceable(function, of_ufunc(operator, names).name)
 
 
 def elementwise(ufunc: np.ufunc, operand_names: str) -> Elementwise:
@@ -85,8 +89,9 @@ def elementwise(ufunc: np.ufunc, operand_names: str) -> Elementwise:
             options["where"] = where
         return call(operator, operands, options)
 
-    _publish(function, ufunc, operand_names.split(), _ELEMENTWISE_KEYWORDS)
-    return function
+    return cast(
+        "Elementwise", _published(function, operator, operand_names.split(), _ELEMENTWISE_KEYWORDS)
+    )
 
 
 def along_axis(ufunc: np.ufunc, operand_names: str) -> AlongAxis:
@@ -110,5 +115,4 @@ def along_axis(ufunc: np.ufunc, operand_names: str) -> AlongAxis:
             options["dim"] = dim
         return call(operator, operands, options)
 
-    _publish(function, ufunc, operand_names.split(), _ROW_KEYWORDS)
-    return function
+    return cast("AlongAxis", _published(function, operator, operand_names.split(), _ROW_KEYWORDS))

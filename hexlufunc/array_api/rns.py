@@ -23,6 +23,7 @@ from hexlufunc.array_api._exchange import Library
 from hexlufunc.array_api._kinds import Kind, kind_of
 from hexlufunc.array_api._labelled import Dims
 from hexlufunc.array_api._operator import Operator
+from hexlufunc.array_api._tracing import traceable
 
 __all__ = [
     "convert",
@@ -76,6 +77,7 @@ def _on_limbs(
     return call(operator, [a], given(**options), relabel)
 
 
+@traceable
 def split(x: Any, q: Any, *, dim: _Dim = None, out: Any = None) -> Any:
     """The limbs ``(..., L, n)`` of integers ``(..., n)``. For xarray the new axis is ``"limb"``."""
     moduli = _moduli(q)
@@ -95,6 +97,7 @@ def join(a: Any, q: Any, centered: bool = False, *, dim: _Dim = None) -> Any:
     )
 
 
+@traceable
 def split_words(w: Any, q: Any, *, dim: _Dim = None, out: Any = None) -> Any:
     """The limbs ``(..., L, n)`` of words ``(..., n, W)``. For xarray the new axis is ``"limb"``."""
     moduli = _moduli(q)
@@ -103,17 +106,20 @@ def split_words(w: Any, q: Any, *, dim: _Dim = None, out: Any = None) -> Any:
     return call(operator, [w], given(dim=dim, out=out), lambda dims: (("limb", dims[0]), ()))
 
 
+@traceable
 def join_words(a: Any, q: Any, *, dim: _Dim = None) -> Any:
     """The values as uint64 words ``(..., n, W)``. For xarray the new axis is ``"word"``."""
     operator = Operator("join_words", partial(rns.join_words, q=_moduli_of(a, q)), (2,), 2)
     return call(operator, [a], given(dim=dim), lambda dims: ((dims[1], "word"), ()))
 
 
+@traceable
 def to_float(a: Any, q: Any, *, dim: _Dim = None) -> Any:
     """The centred values ``(..., n)`` as float64."""
     return _on_limbs(partial(rns.to_float, q=_moduli_of(a, q)), a, _no_limbs, None, dim=dim)
 
 
+@traceable
 def convert(
     a: Any,
     q: Any,
@@ -130,12 +136,14 @@ def convert(
     return _on_limbs(function, a, _other_limbs, _largest(target), dim=dim, out=out)
 
 
+@traceable
 def scale_round(a: Any, q: Any, t: SupportsIndex, *, dim: _Dim = None, out: Any = None) -> Any:
     """``(t * x + Q // 2) // Q % t``, exactly, of shape ``(..., n)``."""
     function = partial(rns.scale_round, q=_moduli_of(a, q), t=t)
     return _on_limbs(function, a, _no_limbs, index(t), dim=dim, out=out)
 
 
+@traceable
 def rescale(
     a: Any,
     q: Any,
@@ -152,6 +160,7 @@ def rescale(
     return _on_limbs(function, a, _other_limbs, _largest(moduli.ravel()[:-1]), dim=dim, out=out)
 
 
+@traceable
 def mod_down(
     a: Any,
     q: Any,

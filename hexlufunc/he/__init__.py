@@ -28,7 +28,7 @@ from hexlufunc.he._parties.group import Group
 from hexlufunc.he._parties.party import Party
 from hexlufunc.he._parties.shares import DealtShare, DecryptionShare, KeyShare, RelinShare
 from hexlufunc.he._rlwe.double_hoisting import Weights
-from hexlufunc.he._rlwe.matrices import EncodedMatrix
+from hexlufunc.he._rlwe.matrices import EncodedMatrix, PreparedPlaintext
 from hexlufunc.he._rlwe.objects import (
     Ciphertext,
     Plaintext,
@@ -67,6 +67,7 @@ __all__ = [
     "Parameters",
     "Party",
     "Plaintext",
+    "PreparedPlaintext",
     "Program",
     "PublicKey",
     "ReencryptionKey",

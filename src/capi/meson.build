@@ -9,7 +9,7 @@ else
   library_dir = get_option('prefix') / get_option('libdir')
 endif
 
-capi_sources = files('calls.c', 'elementwise.c', 'transforms.c')
+capi_sources = files('calls.c', 'elementwise.c', 'transforms.c', 'views.c')
 
 subdir('include')
 subdir('lib')

@@ -55,8 +55,6 @@ def test_unusual_tensors():
     with pytest.raises(TypeError, match="to_dense"):
         api.negmod(sparse, 7)
     assert api.negmod(sparse.to_dense(), 7).tolist() == [0, 6, 5]
-    with pytest.raises(RuntimeError, match="storage"):
-        torch.vmap(lambda x: api.negmod(x, 7))(torch.ones(2, 2, dtype=torch.int64))
 
 
 def test_an_expanded_out_warns():
@@ -116,11 +114,7 @@ def test_tracers_give_no_wrong_values_in_silence():
         return api.mulmod(x, 3, 7)
 
     x, y = torch.arange(4), torch.arange(2, 6)
-    for transformed in (make_fx(tripled), torch.func.functionalize(tripled)):
-        with pytest.raises(TypeError, match=r"use torch\.compile"):
-            transformed(x)
-    with pytest.warns(RuntimeWarning, match="as a constant"):
-        torch.jit.trace(tripled, x, check_trace=False)
+    assert torch.jit.trace(tripled, x)(y).tolist() == [6, 2, 5, 1]
     assert make_fx(lambda v: v + tripled(x))(y)(y).tolist() == [2, 6, 10, 7]  # x is a constant
     compiled = torch.compile(tripled, backend="eager")
     assert [compiled(v).tolist() for v in (x, y)] == [[0, 3, 6, 2], [6, 2, 5, 1]]

@@ -199,7 +199,47 @@ static void check_threads(void) {
     hexlufunc_plan_destroy(plan);
 }
 
+static hexlufunc_view view(void *data, int64_t stride, hexlufunc_type type) {
+    const hexlufunc_view made = {data, stride, type};
+    return made;
+}
+
+static void check_views(void) {
+    int8_t a[4] = {-1, 2, -3, 4};
+    int64_t b = -5;
+    uint16_t q[4] = {7, 7, 17, 17};
+    uint32_t out[4] = {0};
+    hexlufunc_view views[] = {view(a + 3, -1, HEXLUFUNC_INT8), view(&b, 0, HEXLUFUNC_INT64),
+                              view(q, 2, HEXLUFUNC_UINT16), view(out, 4, HEXLUFUNC_UINT32)};
+    EXPECT(hexlufunc_apply(HEXLUFUNC_MULMOD, views, 4) == HEXLUFUNC_OK);
+    EXPECT(out[0] == 1 && out[1] == 1 && out[2] == 7 && out[3] == 5);
+
+    q[3] = 0;
+    EXPECT(refused(hexlufunc_apply(HEXLUFUNC_ADDMOD, views, 4), "q=0") && out[0] == 1);
+    EXPECT(refused(hexlufunc_apply(5, views, 4), "no operation"));
+    EXPECT(refused(hexlufunc_apply(HEXLUFUNC_ADDMOD, NULL, 4), "NULL"));
+    EXPECT(hexlufunc_apply(HEXLUFUNC_ADDMOD, NULL, 0) == HEXLUFUNC_OK);
+    views[0] = view(out + 1, 4, HEXLUFUNC_UINT32);
+    EXPECT(refused(hexlufunc_apply(HEXLUFUNC_ADDMOD, views, 3), "overlaps"));
+    views[0].type = 9;
+    EXPECT(refused(hexlufunc_apply(HEXLUFUNC_ADDMOD, views, 3), "no type"));
+
+    /* A constant has its own value at every root. */
+    int32_t row[4] = {-1, 0, 0, 0};
+    hexlufunc_view rows[] = {view(row, 4, HEXLUFUNC_INT32), view(q + 2, 2, HEXLUFUNC_UINT16),
+                             view(row, 4, HEXLUFUNC_INT32)};
+    EXPECT(hexlufunc_apply(HEXLUFUNC_NTT_FORWARD, rows, 4) == HEXLUFUNC_OK);
+    EXPECT(row[0] == 16 && row[1] == 16 && row[2] == 16 && row[3] == 16);
+    EXPECT(hexlufunc_apply(HEXLUFUNC_NTT_INVERSE, rows, 4) == HEXLUFUNC_OK);
+    EXPECT(row[0] == 16 && row[1] == 0 && row[2] == 0 && row[3] == 0);
+    EXPECT(refused(hexlufunc_apply(HEXLUFUNC_NTT_FORWARD, rows, 3), "power of two"));
+    b = INT64_C(1) << 40;
+    rows[1] = view(&b, 0, HEXLUFUNC_INT64);
+    EXPECT(refused(hexlufunc_apply(HEXLUFUNC_NTT_FORWARD, rows, 4), "cannot hold"));
+}
+
 static void check_backend(void) {
+    check_views();
     check_elementwise();
     check_transforms();
     check_refusals();

@@ -71,7 +71,7 @@ def guessed_secret(scheme, ct, values):
 def attack(**options):
     """Whether the secret came out, and the error of the values that were shown."""
     x = np.exp(1j * np.arange(32))
-    program = hx.he.compile(lambda x: x + 1, x, tolerance=0.01, decryptions=1, **TOY, **options)
+    program = hx.he.compile(lambda x: x + 1, x, tolerance=0.01, **TOY, **options)
     if "parties" in options:
         g = joined(program, options["parties"])
         ctx, decrypt, secret = g.ctx, g.decrypt, g.secret
@@ -90,9 +90,9 @@ def test_a_shown_decryption_gives_the_secret_away():
 
 @pytest.mark.parametrize("options", [{"shareable": True}, {"parties": 3}])
 def test_it_is_the_flood_that_stops_the_attack(options, monkeypatch):
-    assert not attack(**options)
+    assert not attack(decryptions=1, **options)
     monkeypatch.setattr(flooding, "flood", lambda ring, shape, *_: 0 * ring.uniform(shape))
-    assert attack(**options)
+    assert attack(decryptions=1, **options)
 
 
 # ---- Its width ----
@@ -157,7 +157,7 @@ def test_an_owner_repeats_its_flood_and_counts_its_decryptions(tmp_path):
     hx.he.save(tmp_path / "ctx", ctx)
     ctx = hx.he.load(tmp_path / "ctx", insecure=True)
     assert (ctx.decrypt(y), ctx.decryptions_left) == (shown, 1)
-    np.testing.assert_allclose(ctx.decrypt(ctx.encrypt(x)), x, atol=1e-3)
+    assert ctx.decrypt(program(ctx.encrypt(x))) != shown
     with pytest.raises(ValueError, match=r"more than the 2 decryptions.*new keys"):
         ctx.decrypt(program(ctx.encrypt(x)))
     assert (ctx.decrypt(y), ctx.decryptions_left, ctx.public().decryptions_left) == (shown, 0, None)
@@ -170,8 +170,8 @@ def test_a_part_of_a_result_keeps_its_flood_and_its_factor():
     np.testing.assert_allclose(program.simulate(x)[0], x / -3)
     with pytest.raises(ValueError, match="cannot be joined"):
         np.concatenate([y, z])
-    with pytest.raises(ValueError, match="noise is not known"):
-        ctx.decrypt(ctx.encrypt(x)[:3])
+    with pytest.raises(ValueError, match="an argument of the program"):
+        ctx.decrypt(ctx.encrypt(x))
 
 
 def test_an_owner_keeps_the_alarm_and_a_group_has_none():
@@ -185,7 +185,20 @@ def test_an_owner_keeps_the_alarm_and_a_group_has_none():
     y = alone(ctx.encrypt(x))
     np.testing.assert_allclose(ctx.decrypt(y), function(x), atol=2e-3)
     assert y._alarms
-    assert not hx.he.compile(function, x, parties=2, **options)._graph.alarm_limit
+    with pytest.warns(RuntimeWarning, match=r"may be wrong.*no alarm.*ranges=.*check=False"):
+        assert not hx.he.compile(function, x, parties=2, **options)._graph.alarm_limit
+    assert "with no warning" in repr(hx.he.compile(function, x, parties=2, check=False, **options))
+
+
+def test_a_group_pays_for_a_proof_of_its_ranges():
+    samples = np.random.default_rng(0).uniform(-1, 1, (20, 2, 200))
+    options = {"samples": map(tuple, samples), "ranges": (-0.5, 0.5), "n": 512, "insecure": True}
+    samples /= 2
+    program = hx.he.compile(lambda a, b: np.tanh(a @ b), *samples[0], parties=2, **options)
+    g, far = joined(program, 2), np.full(200, 0.43)
+    assert g.decrypt(program(g.ctx.encrypt(far), g.ctx.encrypt(far, argument=1))) == pytest.approx(
+        1, abs=1e-3
+    )
 
 
 def test_exact_results_need_no_flood():

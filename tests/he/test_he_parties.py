@@ -192,7 +192,7 @@ def test_a_missing_doubled_or_foreign_share_is_named(g):
     ]
     for take, shares, foreign in rounds:
         take(iter(shares[::-1]))
-        with refused("parties 1 and 3 is missing"):
+        with refused("missing from parties 1 and 3"):
             take(shares[::2])
         with refused("more than one share of party 2"):
             take([*shares, shares[2]])
@@ -202,14 +202,14 @@ def test_a_missing_doubled_or_foreign_share_is_named(g):
             take([replace(shares[0], parts=shares[0].parts[1:]), *shares[1:]])
         with refused("list of", type(shares[0]).__name__, error=TypeError):
             take(shares[0])
-        with refused("and one is a Group", error=TypeError):
+        with refused("one is of type Group", error=TypeError):
             take([g.group])
     with refused("not encrypted under this group's keys"):
         g.parties[0].decryption_share(z)
 
 
 def test_the_advice_for_a_dropout_works(g):
-    with refused("party 3 is missing", "present=[0, 1, 2]"):
+    with refused("missing from party 3", "present=[0, 1, 2]"):
         g.group.decrypt(g.y, [x.decryption_share(g.y) for x in g.parties[:3]])
     assert_right(g.decrypt(g.y, [0, 1, 2]), INTEGERS)
 
@@ -228,12 +228,14 @@ def test_shares_must_be_for_one_request(g):
 
 
 def test_only_results_are_decrypted(g):
-    with refused("an argument of the group's program"):
+    with refused("an argument of the program"):
         g.parties[0].decryption_share(g.xs[1])
     with refused("no result"):
         g.parties[0].decryption_share(g.xs[1][:2])
-    with refused("not a ndarray", error=TypeError):
+    with refused("ndarray has none", error=TypeError):
         g.parties[0].decryption_share(INTEGERS)
+    with refused("opens all", "whole result"):
+        g.parties[0].decryption_share(reloaded(g.y["rest"][0][:1]))
     with refused("group.decrypt(y, shares)"):
         reloaded(g.ctx).decrypt(g.y["sum"])
 
@@ -272,10 +274,13 @@ def test_bad_groups(g):
         (toy_scheme("BFV"), {"parties": 10**9}, "from 1 to 256"),
         (toy_scheme("BFV"), {"parties": 2, "statistical_security": 39}, "from 40"),
         (toy_scheme("CKKS"), {"parties": 2, "atol": 0}, "atol"),
+        (toy_scheme("CKKS"), {"parties": 2, "noise_bits": -20}, "of a fresh ciphertext"),
         (hx.he.CKKS.for_depth(1, bootstrap=True, **TOY), {"parties": 2}, "from a bootstrap"),
     ]:
         with refused(message):
             hx.he.Group(source, **options)
+    with refused("shareable=True"):
+        hx.he.compile(np.negative, [1.0], decryptions=5)
     with refused("to compile()", error=TypeError):
         hx.he.Group(g.program, 4, decryptions=5)
     with refused("second round", "relin_share"):

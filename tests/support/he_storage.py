@@ -101,7 +101,7 @@ def make_party_items():
     g = he_parties.joined(program, 3, 2)
     y = program(g.ctx.encrypt([0.5, 1.0]))
     owner = hx.he.Context.for_program(program, seed=1)
-    owner.decrypt(owner.encrypt([1.0, 1.0]))
+    owner.decrypt(program(owner.encrypt([1.0, 1.0])))
     return {
         "program": program,
         "group": g.group,

@@ -1,7 +1,7 @@
 """Arguments and results may be lists, tuples and dicts of arrays."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 
 def map_nested(function: Callable[[Any], Any], item: Any) -> Any:
@@ -17,3 +17,7 @@ def leaves(item: Any) -> list[Any]:
     found: list[Any] = []
     map_nested(found.append, item)
     return found
+
+
+def fields_of(record: NamedTuple) -> dict[str, Any]:
+    return dict(zip(record._fields, record, strict=True))

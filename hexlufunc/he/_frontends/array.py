@@ -9,6 +9,7 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
+from hexlufunc.he._base.nesting import fields_of
 from hexlufunc.he._base.types import Array, Shape
 from hexlufunc.he._base.warning import warn_caller
 from hexlufunc.he._circuits.ckks import CKKS
@@ -29,7 +30,7 @@ from hexlufunc.he._schemes.exact import ExactScheme
 _WITH_KEYS: WeakValueDictionary[int, Binding] = WeakValueDictionary()
 _FLOAT_ERROR = 2**-50  # of encoding in doubles, as a share of the largest value
 _NOTABLE_ERROR = 2**-10
-OF_A_PROGRAM, FLOODED_RESULT = "none", "result "
+OF_A_PROGRAM = "none"
 
 
 class Limits(NamedTuple):
@@ -37,6 +38,18 @@ class Limits(NamedTuple):
 
     size: float
     error: float
+
+
+class Flooded(NamedTuple):
+    """Which result an array is, or is a part of, if its program has a flood.
+
+    `mark` is a hash of the signature. Its slots are multiplied by `factor` once they are decrypted.
+    """
+
+    mark: str
+    place: int
+    factor: float
+    is_whole: bool = True
 
 
 class Binding:
@@ -106,15 +119,14 @@ class EncryptedArray(ArrayMethods):
     """
 
     __module__ = "hexlufunc.he"
-    __slots__ = ("_alarms", "_argument", "_binding", "_factor", "_limits", "_packed")
+    __slots__ = ("_alarms", "_argument", "_binding", "_flooded", "_limits", "_packed")
     _binding: Binding
     _packed: Packed
-    # Of a program: the hash of the argument that `encrypt` checked it for; or `FLOODED_RESULT`
-    # and which one; or else `OF_A_PROGRAM`.
+    # Of a program: the hash of the argument that `encrypt` checked it for, or else `OF_A_PROGRAM`.
     _argument: str | None
     _limits: Limits | None
     _alarms: tuple[Ciphertext, ...]  # a slot above 1 in size says that the values may be wrong
-    _factor: float  # what its slots are multiplied by, once they are decrypted
+    _flooded: Flooded | None
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         raise TypeError("An EncryptedArray comes from ctx.encrypt(values), for a Context.")
@@ -124,13 +136,13 @@ class EncryptedArray(ArrayMethods):
         array = object.__new__(cls)
         array._binding, array._packed, array._kind = binding, packed, kind
         array._order = array._argument = array._limits = None
-        array._alarms, array._factor = (), 1.0
+        array._alarms, array._flooded = (), None
         return array
 
     def _bound_to(self, binding: Binding) -> EncryptedArray:
         array = self._of(binding, self._packed, self._kind)
         array._order, array._argument, array._limits = self._order, self._argument, self._limits
-        array._alarms, array._factor = self._alarms, self._factor
+        array._alarms, array._flooded = self._alarms, self._flooded
         return array
 
     @property
@@ -184,9 +196,8 @@ class EncryptedArray(ArrayMethods):
                 "The arguments and the results of a program have no room for other arithmetic. Put "
                 "it in the function that you compile, or do it on the decrypted values."
             )
-        kinds, marks = {x._kind for x in arrays}, {x._argument or "" for x in arrays}
-        is_flooded = any(x.startswith(FLOODED_RESULT) for x in marks)
-        if is_flooded and len(arrays) > 1:
+        kinds, flooded = {x._kind for x in arrays}, arrays[0]._flooded
+        if len(arrays) > 1 and any(x._flooded for x in arrays):
             raise ValueError(
                 "Results that are shared cannot be joined, as each has a flood of its own. Join "
                 "them in the function that you compile, or once they are decrypted."
@@ -196,8 +207,8 @@ class EncryptedArray(ArrayMethods):
             binding.in_use().evaluator, primitive, [x._packed for x in arrays], constants, kind
         )
         result, limits = self._of(binding, moved, kind), [x._limits for x in arrays if x._limits]
-        result._argument = marks.pop() if is_flooded else OF_A_PROGRAM
-        result._factor = arrays[0]._factor
+        result._argument = OF_A_PROGRAM
+        result._flooded = flooded and flooded._replace(is_whole=False)
         result._alarms = tuple({id(y): y for x in arrays for y in x._alarms}.values())
         result._limits = (
             Limits(*map(max, zip(*limits, strict=True))) if len(limits) == len(arrays) else None
@@ -235,7 +246,7 @@ class EncryptedArray(ArrayMethods):
             "argument": self._argument,
             "limits": self._limits and tuple(self._limits),
             "alarms": self._alarms,
-            **({"factor": self._factor} if self._factor != 1 else {}),
+            **({"flooded": fields_of(self._flooded)} if self._flooded else {}),
         }
 
     @classmethod
@@ -256,7 +267,8 @@ class EncryptedArray(ArrayMethods):
         array = cls._of(binding, Packed(value, view), np.dtype(state["dtype"]).kind)
         array._order, array._argument = state.get("order"), state.get("argument")
         array._limits = Limits(*state["limits"]) if state.get("limits") else None
-        array._alarms, array._factor = tuple(state.get("alarms") or ()), state.get("factor") or 1.0
+        array._alarms = tuple(state.get("alarms") or ())
+        array._flooded = Flooded(**state["flooded"]) if state.get("flooded") else None
         return array
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -177,6 +177,11 @@ def compile(
     flooding = Flooding.checked(parties, decryptions, statistical_security)
     if shareable or flooding.parties > 1:
         options = options._replace(flooding=flooding)
+    elif flooding != Flooding(1, USUAL_DECRYPTIONS, USUAL_SECURITY):
+        raise ValueError(
+            "decryptions= and statistical_security= size a flood, and this program has none. Pass "
+            "shareable=True, or parties=."
+        )
     if key_bytes is not None:
         options = options._replace(most_key_bytes=_positive("key_bytes", key_bytes))
     inputs = checked_samples(list(map(_example, examples)), samples)
@@ -198,8 +203,7 @@ def compile(
         studied = pruned.with_seen(observed(pruned, inputs))
         goals = goals_of(studied, found.kinds, job, share, most)
     if is_ideal(pruned):
-        has_alarm = check and options.parties == 1  # it would show them the others' values
-        pruned, goals, job, caveats = approximated(studied, goals, job, least, has_alarm)
+        pruned, goals, job, caveats = approximated(studied, goals, job, least, check)
         pruned = without_repeated_steps(without_dead_steps(pruned))
     if options.flooding and not pruned.is_exact:  # where a level takes two primes
         pruned, factors = without_last_factors(pruned, [x in "fc" for x in found.kinds])

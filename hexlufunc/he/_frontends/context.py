@@ -26,9 +26,7 @@ from hexlufunc.he._frontends.signature import Signature, as_numbers, in_units
 from hexlufunc.he._packing.approximate import ApproximateEvaluator
 from hexlufunc.he._packing.keyring import Keyring
 from hexlufunc.he._packing.layout import fresh_layout, with_copies
-from hexlufunc.he._rlwe.chains import SPARE_BITS
-from hexlufunc.he._rlwe.flooding import Flooding, Ledger, flooded_share, request_of, unlocked
-from hexlufunc.he._rlwe.noise_model import NoiseModel
+from hexlufunc.he._rlwe.flooding import Ledger, flooded_share, request_of, unlocked
 from hexlufunc.he._rlwe.objects import Ciphertext, SecretKey
 from hexlufunc.he._rlwe.seeds import Seed, draw_seeds
 from hexlufunc.he._schemes.scheme import Scheme
@@ -333,15 +331,7 @@ class Context:
 
     def _flooded(self, x: EncryptedArray, secret: SecretKey, ledger: Ledger) -> Ciphertext:
         """As a group of one would decrypt it."""
-        signature, ct = cast("Signature", self._signature), x._packed.value.ct
-        if (width := signature._flood_width(x)) is None:
-            if x._argument not in signature._marks:
-                raise ValueError(
-                    "This array is no result of the context's program, nor a whole argument, so "
-                    "its noise is not known and cannot be hidden. Decrypt one of those."
-                )
-            fresh = NoiseModel(ct.parameters).encryption(ct.level) + SPARE_BITS
-            width = cast("Flooding", signature._flooding).width(fresh, ct.data[..., 0, 0, :].size)
+        ct, width = x._packed.value.ct, cast("Signature", self._signature)._flood_width(x)
         ledger.enter([request := request_of(ct, width)])
         seeds, rlwe = draw_seeds(request, ct.parameters, "flood", secret.data), self.scheme._rlwe
         return unlocked(rlwe, ct, [flooded_share(rlwe, ct, secret.data, width, seeds)])

@@ -104,7 +104,8 @@ def decoded(binding: Binding, x: EncryptedArray, plaintext: Plaintext) -> tuple[
     scheme: Any = binding.keys.scheme
     if isinstance(ev, ApproximateEvaluator):
         found = packed.unpack(rows := scheme.decode(plaintext))
-        found *= x._factor
+        if x._flooded:
+            found *= x._flooded.factor
         error = 0 if kind == "c" else largest_in(found.imag)
         fault = (
             _beyond(x._limits, found, error)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hexlufunc.he._base.warning import warn_caller
 from hexlufunc.he._compiler.approximation.budgets import shares
 from hexlufunc.he._compiler.approximation.expansion import expanded
 from hexlufunc.he._compiler.approximation.ideal import STEP
@@ -87,7 +88,12 @@ def approximated(
 ) -> tuple[Graph, list[Goal], Job, list[str]]:
     """Without ideal steps; the goals and the job for that; and the caveats that they bring."""
     bounds, given = list(map(bounds_of, job.arguments)), job.given
-    survey = Survey(graph, job.samples, bounds, given, gap)
+    # An alarm would show the parties each other's values from within the function.
+    lacks_alarm = check and job.options.parties > 1
+    survey, check = (
+        Survey(graph, job.samples, bounds, given, gap, lacks_alarm),
+        check and not lacks_alarm,
+    )
     allowed = [x.allowed / 2 for x in goals]
     found = expanded(
         graph, survey, shares(graph, survey.sites, job.samples, bounds, allowed, all(given)), check
@@ -120,9 +126,14 @@ def approximated(
         caveats.append(
             f"The approximations at {', '.join(lines[:MOST_LISTED])} serve ranges that are "
             "observed on the examples and samples, with a margin."
-            + " decrypt warns if a value leaves one."
-            * check
+            + " decrypt warns if a value leaves one." * check
+            + " Beyond them a result may be wrong, with no warning." * (job.options.parties > 1)
         )
+        if lacks_alarm:
+            warn_caller(
+                f"{caveats[-1]} A program for several parties has no alarm. Pass ranges= so narrow "
+                "that they keep those values near the samples', or accept this with check=False."
+            )
     if found.is_measured:
         caveats.append("The errors of the approximations are measured on the examples and samples.")
     return (

@@ -14,7 +14,7 @@ from hexlufunc.he._base.host import check_memory, free_bytes, with_progress
 from hexlufunc.he._base.warning import warn_caller
 from hexlufunc.he._compiler.graph import RESULT_DTYPES, Graph, Node
 from hexlufunc.he._frontends import display
-from hexlufunc.he._frontends.array import Binding, EncryptedArray, Limits
+from hexlufunc.he._frontends.array import OF_A_PROGRAM, Binding, EncryptedArray, Limits
 from hexlufunc.he._frontends.encryption import ALARM_TEXT, as_kind
 from hexlufunc.he._frontends.signature import Signature, in_units
 from hexlufunc.he._frontends.structure import Structure, filled
@@ -177,8 +177,8 @@ class Program:
             alarms.append(replace(ct := found.pop().value.ct, scale=ct.scale * graph.alarm_limit))
         for place, (packed, output) in enumerate(zip(found, self._outputs, strict=False)):
             results.append(y := EncryptedArray._of(binding, packed, output.kind))
-            y._argument, y._limits = self._signature._result_mark(place), output.limits
-            y._alarms, y._factor = tuple(alarms), output.factor
+            y._argument, y._limits, y._alarms = OF_A_PROGRAM, output.limits, tuple(alarms)
+            y._flooded = self._signature._flooded(place, output.factor)
         return filled(self._structure, results)
 
     # ---- Showing it ----

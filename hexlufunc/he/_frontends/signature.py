@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from hexlufunc.he._base.types import Array, Shape
 from hexlufunc.he._compiler.plan import KeyLevels
-from hexlufunc.he._frontends.array import FLOODED_RESULT, OF_A_PROGRAM, EncryptedArray
+from hexlufunc.he._frontends.array import EncryptedArray, Flooded
 from hexlufunc.he._packing.layout import Bits, fresh_layout
 from hexlufunc.he._rlwe.flooding import Flooding
 from hexlufunc.he._schemes.scheme import Scheme
@@ -156,13 +156,20 @@ class Signature:
         """The most that a `Group` of it can have."""
         return self._flooding.parties if self._flooding else 1
 
-    def _result_mark(self, place: int) -> str:
-        return f"{FLOODED_RESULT}{place} {self._marks[0]}" if self._flooding else OF_A_PROGRAM
+    def _flooded(self, place: int, factor: float) -> Flooded | None:
+        return self._flooding and Flooded(self._marks[0], place, factor)
 
-    def _flood_width(self, x: EncryptedArray) -> int | None:
-        """None unless it is a result of this signature's program, or a part of one."""
-        widths = enumerate(self._flooding.widths if self._flooding else ())
-        return next((width for k, width in widths if x._argument == self._result_mark(k)), None)
+    def _flood_width(self, x: object) -> int:
+        """For a result of its program, or a part of one."""
+        flooded = x._flooded if isinstance(x, EncryptedArray) else None
+        widths = self._flooding.widths if self._flooding else ()
+        if flooded and flooded.mark == self._marks[0] and flooded.place < len(widths):
+            return widths[flooded.place]
+        is_argument = isinstance(x, EncryptedArray) and x._argument in self._marks
+        raise ValueError(
+            f"This is {'an argument' if is_argument else 'no result'} of the program. Decrypt only "
+            "what the program returns: the flood is sized for that alone."
+        )
 
     def _checked(self, values: ArrayLike, place: int, hint: str = "") -> Array:
         """`hint` is for a program with several arguments."""

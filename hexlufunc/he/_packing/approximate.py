@@ -39,7 +39,8 @@ from hexlufunc.he._rlwe.rotations import conjugation_element
 class ApproximateEvaluator(Evaluator):
     """`scales` has the scale of each level. Values go no lower than the level `lowest`.
 
-    A rescale goes down by `stride` levels. Counts of levels, and heights, are in such strides.
+    A rescale lowers `ct.level` by `stride`. A height, a depth and the `levels` that a step takes
+    all count rescales.
     """
 
     scheme: ScaledScheme

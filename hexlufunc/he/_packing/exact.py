@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from math import inf, log2
+from math import ceil, inf, log2
 
 import numpy as np
 
@@ -68,11 +68,11 @@ class ExactEvaluator(Evaluator):
         """The value of `ct`. `step` gives its noise from those of the operands."""
         amount = step(*(x.noise for x in operands))
         if amount > self._most_noise[ct.level]:
-            name = self.parameters.scheme
+            name, excess = self.parameters.scheme, ceil(amount - self._most_noise[ct.level])
+            fit = "with Context.fit(), which measures that, or " * (self.keys.parties == 1)
             raise OutOfDepth(
                 f"The array is out of depth: after this step its noise would be about "
-                f"{amount - self._most_noise[ct.level]:.0f} bits more than the modulus allows. "
-                f"Make the context with Context.fit(), which measures that, or from "
+                f"{excess} bits more than the modulus allows. Make the context {fit}from "
                 f"{name}.for_depth() with a greater depth."
             )
         if any(x.excess for x in operands):

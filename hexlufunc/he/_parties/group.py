@@ -40,6 +40,7 @@ from hexlufunc.he._rlwe.flooding import (
     share_limbs,
     unlocked,
 )
+from hexlufunc.he._rlwe.noise_model import NoiseModel
 from hexlufunc.he._rlwe.objects import Ciphertext, PublicKey, RelinKey, RotationKeys, SecretKey
 from hexlufunc.he._rlwe.rotations import key_elements
 from hexlufunc.he._rlwe.seeds import Seed, draw_seeds
@@ -49,9 +50,12 @@ _USUAL_ATOL = 1e-3
 
 
 class Terms(NamedTuple):
-    """All that makes a group, as a file holds it. The last three are for a bare scheme."""
+    """All that makes a group, as a file holds it. The last three are for a bare scheme.
 
-    source: Signature | Scheme
+    Its name is a hash of these, and stored keys rely on that.
+    """
+
+    source: Any  # a Signature or a Scheme
     parties: int
     threshold: int
     decryptions: int
@@ -83,8 +87,8 @@ def encrypted_leaves(y: object) -> list[EncryptedArray | Ciphertext]:
     if found := [x for x in leaves(y) if isinstance(x, EncryptedArray | Ciphertext)]:
         return found
     raise TypeError(
-        "This takes an EncryptedArray or a Ciphertext, or a tuple, list or dict of them, not a "
-        f"{type(y).__name__}."
+        "This takes an EncryptedArray or a Ciphertext, or a tuple, list or dict of them. This "
+        f"{type(y).__name__} has none."
     )
 
 
@@ -136,7 +140,8 @@ class Group:
                     "A program settles its own keys and flooding. Pass decryptions=, "
                     "statistical_security= and atol= to compile(), and leave out the rest."
                 )
-            _, decryptions, statistical_security, _ = _flooding_of(source, count)
+            flooding = _flooding_of(source, count)
+            decryptions, statistical_security = flooding.decryptions, flooding.security
         self._start(
             Terms(
                 source,
@@ -169,6 +174,11 @@ class Group:
             raise ValueError(f"{NO_BOOTSTRAP} Use a scheme without bootstrap=True.")
         if not 0 < terms.atol < inf or not (noise_bits is None or isfinite(noise_bits)):
             raise ValueError("atol must be positive, and both it and noise_bits finite.")
+        if noise_bits is not None and noise_bits < (least := NoiseModel(p, count).rounding()) - 1:
+            raise ValueError(
+                f"noise_bits={noise_bits:g} is less than the {least:.1f} of a fresh ciphertext. It "
+                "is the logarithm of the noise in a coefficient, not divided by the scale."
+            )
         if terms.elements:
             scheme._key_maker.check_special_primes()
         if self._signature is None:
@@ -178,7 +188,9 @@ class Group:
         else:
             _flooding_of(self._signature, count)
             wanted, identity = self._signature._keys, str(self._signature._marks)
-        self._id = sha256(f"{identity} {terms[1:]}".encode()).hexdigest()[:GROUP_DIGITS]
+        self._id = sha256(f"{tuple(terms._replace(source=identity))}".encode()).hexdigest()[
+            :GROUP_DIGITS
+        ]
         self._terms, self._scheme, self._wanted = terms, scheme, wanted
         self._protocol = KeyProtocol(scheme._rlwe, wanted, self._id)
         self._sizer = BareSizer(scheme, flooding, noise_bits, terms.atol)

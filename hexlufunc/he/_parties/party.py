@@ -26,6 +26,7 @@ from hexlufunc.he._parties.shares import (
     of_group,
 )
 from hexlufunc.he._rlwe.flooding import Ledger, flooded_share, request_of
+from hexlufunc.he._rlwe.rotations import as_list
 from hexlufunc.he._rlwe.seeds import Seed, draw_seeds
 
 SECRET_BYTES = 32
@@ -161,14 +162,13 @@ class Party:
     def accept(self, dealt: Iterable[DealtShare]) -> None:
         """Take the message that each party has dealt to this one."""
         group, ring = self._group, self.scheme.ring[: self.scheme.max_level + 1]
-        dealt = list(dealt) if isinstance(dealt, Iterable) else dealt
-        for share in dealt if isinstance(dealt, list) else ():
-            if isinstance(share, DealtShare) and share.recipient != self._number:
+        shares = of_group(dealt, DealtShare, group._id)
+        for share in shares:
+            if share.recipient != self._number:
                 raise ValueError(
                     f"The share of party {share.sender} was dealt to party {share.recipient}. This "
                     f"party takes item {self._number} of each party's deal(), and may see no other."
                 )
-        shares = of_group(dealt, DealtShare, group._id)
         check_senders(shares, range(group.parties), "It needs one from every party, itself too.")
         check_shapes(shares, [ring.shape])
         self._check_keys(key_id := key_id_of(group._id, shares))
@@ -183,7 +183,7 @@ class Party:
 
     def _present(self, present: Iterable[SupportsIndex] | None) -> tuple[int, ...]:
         group = self._group
-        listed = list(range(group.parties) if present is None else map(index, present))
+        listed = as_list(range(group.parties) if present is None else present)
         if len(set(listed) & set(range(group.parties))) < len(listed) or self._number not in listed:
             raise ValueError(
                 f"present={listed} must have distinct numbers from 0 to {group.parties - 1}, with "

@@ -28,13 +28,13 @@ class Request(NamedTuple):
 
 
 def of_program(signature: Signature, y: EncryptedArray | Ciphertext) -> Request:
-    if isinstance(y, EncryptedArray) and (width := signature._flood_width(y)) is not None:
-        return Request(y._packed.value.ct, width)
-    is_argument = isinstance(y, EncryptedArray) and y._argument in signature._marks
-    raise ValueError(
-        f"This is {'an argument' if is_argument else 'no result'} of the group's program. The "
-        "parties decrypt only what the program returns, as only that has a known noise."
-    )
+    width = signature._flood_width(y)
+    if not (isinstance(y, EncryptedArray) and y._flooded and y._flooded.is_whole):
+        raise ValueError(
+            "This array was indexed or moved, but a share opens all that its ciphertexts hold. "
+            "Decrypt the whole result, or let the function return only this part."
+        )
+    return Request(y._packed.value.ct, width)
 
 
 @dataclass(frozen=True)

@@ -37,8 +37,8 @@ class Share:
     def __eq__(self, other: object) -> bool:
         if type(other) is not type(self):
             return NotImplemented
-        counted = (vars(x) | {"parts": len(x.parts)} for x in (self, other))
-        return next(counted) == next(counted) and all(map(np.array_equal, self.parts, other.parts))
+        ours, theirs = (vars(x) | {"parts": len(x.parts)} for x in (self, other))
+        return ours == theirs and all(map(np.array_equal, self.parts, other.parts))
 
     def __hash__(self) -> int:
         return hash((self.group_id, self.sender, self.subject))
@@ -98,14 +98,14 @@ def mark_in(key_id: str, party: int) -> str:
 
 
 def of_group(shares: Iterable[object], kind: type[ShareT], group_id: str) -> list[ShareT]:
-    """In the order of their senders. Another kind, another group or a second one is refused."""
+    """In the order of their senders. Another kind, or another group's, is refused."""
     wanted = f"This takes a list of {kind.__name__}s, from each party's {kind._MAKER}"
     if not isinstance(shares, Iterable):
         raise TypeError(f"{wanted}, not a {type(shares).__name__}.")
     found: list[ShareT] = []
     for share in shares:
         if not isinstance(share, kind):
-            what = repr(share) if isinstance(share, Share) else f"a {type(share).__name__}"
+            what = repr(share) if isinstance(share, Share) else f"of type {type(share).__name__}"
             raise TypeError(f"{wanted}, and one is {what}.")
         if share.group_id != group_id:
             raise ValueError(
@@ -113,16 +113,16 @@ def of_group(shares: Iterable[object], kind: type[ShareT], group_id: str) -> lis
                 "and send it to every party with hx.he.save()."
             )
         found.append(share)
-    if doubled := [k for k, count in Counter(x.sender for x in found).items() if count > 1]:
-        raise ValueError(f"There is more than one share of {named(doubled)}. Pass one of each.")
     return sorted(found, key=lambda share: share.sender)
 
 
-def check_senders(shares: Sequence[Share], senders: Collection[int], cure: str = "") -> None:
-    found = {share.sender for share in shares}
-    if missing := set(senders) - found:
-        raise ValueError(f"The share of {named(missing)} is missing. {cure or 'Pass one of each.'}")
-    if strangers := found - set(senders):
+def check_senders(shares: Sequence[Share], senders: Collection[int], cure: str) -> None:
+    found = Counter(share.sender for share in shares)
+    if doubled := [sender for sender, count in found.items() if count > 1]:
+        raise ValueError(f"There is more than one share of {named(doubled)}. Pass one of each.")
+    if missing := set(senders) - set(found):
+        raise ValueError(f"A share is missing from {named(missing)}. {cure}")
+    if strangers := set(found) - set(senders):
         raise ValueError(f"A share is from {named(strangers)}, which this round does not have.")
 
 

@@ -3,13 +3,17 @@
 No slot moves, so they need no key. Each is a matrix product or an inner product on every limb.
 """
 
-from dataclasses import dataclass
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
 from itertools import product
+from typing import Any
 
 import numpy as np
 
 import hexlufunc as hx
 from hexlufunc.he._base.types import Array, Shape
+from hexlufunc.he._rlwe.objects import batch_item
 from hexlufunc.he._rlwe.parameters import Parameters
 
 # Weights that repeat after few slots have long runs of equal values in their transform, and each
@@ -46,6 +50,42 @@ class EncodedMatrix:
         return f"<{self.parameters.scheme} EncodedMatrix of shape {self.shape}: level {self.level}>"
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class PreparedPlaintext:
+    """What `prepare` gives, and `dot_plain` takes. Indexing selects from its batch."""
+
+    __module__ = "hexlufunc.he"
+
+    parameters: Parameters
+    scale: float
+    _factors: Array  # (..., L, n), transformed
+
+    @property
+    def shape(self) -> Shape:
+        """The shape of the batch."""
+        return self._factors.shape[:-2]
+
+    @property
+    def level(self) -> int:
+        """The highest level that it serves."""
+        return int(self._factors.shape[-2]) - 1
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that it holds."""
+        return int(self._factors.nbytes)
+
+    def __sizeof__(self) -> int:
+        return object.__sizeof__(self) + self.nbytes
+
+    def __getitem__(self, key: Any) -> PreparedPlaintext:
+        return replace(self, _factors=batch_item(self._factors, 2, key))
+
+    def __repr__(self) -> str:
+        name = self.parameters.scheme
+        return f"<{name} PreparedPlaintext of shape {self.shape}: level {self.level}>"
+
+
 def count_of_runs(n: int, period: int) -> int:
     """How many values a limb needs, for a weight that repeats after so many slots."""
     if period == 1:
@@ -73,6 +113,16 @@ def multiply_matrix(ring: hx.Ring, runs: Array, cts: Array, out: Array) -> None:
     for limb, piece in _pieces(ring):
         part = ..., limb, piece
         hx.dotmod(weights[part], cts[part], ring.moduli[limb], axis=-cts.ndim + 1, out=out[part])
+
+
+def sum_plain_products(ring: hx.Ring, factors: Array, cts: Array, out: Array) -> None:
+    """Set `out`, (..., size, L, n), to the sum of the products. All is transformed.
+
+    `factors` are (..., terms, L, n), and `cts` (..., terms, size, L, n).
+    """
+    for limb, piece in _pieces(ring):
+        part = ..., limb, piece
+        hx.dotmod(factors[part][..., None, :], cts[part], ring.moduli[limb], axis=-3, out=out[part])
 
 
 def sum_tensors(ring: hx.Ring, a: Array, b: Array, out: Array) -> None:

@@ -8,6 +8,7 @@ py.install_sources(
   'detours.py',
   'double_hoisting.py',
   'encryption.py',
+  'expansion.py',
   'flooding.py',
   'key_switching.py',
   'keys.py',

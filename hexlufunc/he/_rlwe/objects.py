@@ -36,6 +36,13 @@ def aligned(data: Any) -> Any:
     return data.copy() if isinstance(data, np.ndarray) and not data.flags.aligned else data
 
 
+def batch_item(data: Array, core: int, key: Any) -> Array:
+    """`data[key]`, for a key that must stay off its last `core` axes."""
+    key = key if isinstance(key, tuple) else (key,)
+    np.broadcast_to(0, data.shape[:-core])[key]  # raises if it does not
+    return np.asarray(data[key + (slice(None),) * core])
+
+
 def _ends_of(data: Any) -> object:
     """Residues look random, so other data has another first or last one."""
     if isinstance(data, tuple):
@@ -159,9 +166,7 @@ class Batch(Stored):
             raise ValueError(f"scale={self.scale} must be positive and finite.")
 
     def __getitem__(self: BatchT, key: Any) -> BatchT:
-        key = key if isinstance(key, tuple) else (key,)
-        np.broadcast_to(0, self.shape)[key]  # raises if the key reaches beyond the batch's axes
-        data = self.data[key + (slice(None),) * len(self._layout()[0])]
+        data = batch_item(self.data, len(self._layout()[0]), key)
         return replace(self, data=data)._under(self.key_id)
 
     def __len__(self) -> int:

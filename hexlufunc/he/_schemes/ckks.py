@@ -129,13 +129,9 @@ class LeveledCKKS(Scheme):
         errors = np.abs(found - wanted).max(axis=-1)
         return float(np.max(errors, where=8 * errors > np.abs(wanted).max(axis=-1), initial=0))
 
-    def encode(
-        self,
-        values: ArrayLike,
-        scale: SupportsFloat | None = None,
-        level: SupportsIndex | None = None,
-    ) -> Plaintext:
-        """Encode real or complex `(..., slots)`. Zeros fill a shorter row; a number fills all."""
+    def _to_encode(
+        self, values: ArrayLike, scale: SupportsFloat | None, level: SupportsIndex | None
+    ) -> tuple[Array, float, hx.Ring]:
         if scale is None and (scale := self._scale) is None:
             raise ValueError(
                 "This scheme has no scale. Pass scale= to CKKS(), load_parameters() or encode()."
@@ -145,10 +141,18 @@ class LeveledCKKS(Scheme):
         if not 0 <= top <= self.max_level:
             raise ValueError(f"level={top} must be from 0 to {self.max_level}.")
         self._scales.check_room(factor, top)
-        ring, numbers = self._rlwe.rings[top], as_array(values)
-        if numbers.dtype.kind not in "buifcO":
+        if (numbers := as_array(values)).dtype.kind not in "buifcO":
             raise TypeError(f"CKKS encodes real or complex numbers, not {numbers.dtype}.")
-        loss = 0.0
+        return numbers, factor, self._rlwe.rings[top]
+
+    def encode(
+        self,
+        values: ArrayLike,
+        scale: SupportsFloat | None = None,
+        level: SupportsIndex | None = None,
+    ) -> Plaintext:
+        """Encode real or complex `(..., slots)`. Zeros fill a shorter row; a number fills all."""
+        (numbers, factor, ring), loss = self._to_encode(values, scale, level), 0.0
 
         def step(rows: Array, out: Array) -> None:
             nonlocal loss
@@ -178,6 +182,37 @@ class LeveledCKKS(Scheme):
             self._slots.from_coefficients(coefficients, plaintext.scale, out)
 
         return in_blocks(step, (self.slots,), (plaintext.data, 2), dtype=np.complex128)
+
+    def plaintext(
+        self,
+        coefficients: ArrayLike,
+        scale: SupportsFloat | None = None,
+        level: SupportsIndex | None = None,
+    ) -> Plaintext:
+        """Make a plaintext of `(..., n)` real coefficients, with no slots. Zeros fill a row.
+
+        Sums act on each coefficient, and a product is that of the polynomials.
+        """
+        numbers, factor, ring = self._to_encode(coefficients, scale, level)
+        if numbers.dtype.kind == "c":
+            raise TypeError("Coefficients are real. encode() takes complex numbers, in the slots.")
+
+        def step(rows: Array, out: Array) -> None:
+            limbs = self._encode_numbers(ring, factor, fill_slots(rows, self.n).reshape(-1, self.n))
+            ring.ntt_forward(limbs.swapaxes(0, 1).reshape(out.shape), out=out)
+
+        data = in_blocks(step, ring.shape, (as_rows(np.atleast_1d(numbers), self.n), 1))
+        return Plaintext(data, self._parameters, factor)
+
+    def coefficients(self, plaintext: Plaintext) -> Array:
+        """Return the real coefficients, `(..., n)`. It undoes `plaintext`."""
+        self._operands.accept(plaintext, Plaintext)
+        ring = self._ring_of(plaintext)
+
+        def step(block: Array, out: Array) -> None:
+            np.divide(hx.rns.to_float(ring.ntt_inverse(block), ring.moduli), plaintext.scale, out)
+
+        return in_blocks(step, (self.n,), (plaintext.data, 2), dtype=np.float64)
 
     def rescale(self, ct: Ciphertext) -> Ciphertext:
         """Divide the ciphertext, and its scale, by its last prime. This uses up a level.

@@ -15,19 +15,29 @@ from hexlufunc.he._base.types import Array
 from hexlufunc.he._rlwe.blocks import batch_shape, in_blocks, with_plaintext
 from hexlufunc.he._rlwe.detours import Paths, checked_paths, keyed
 from hexlufunc.he._rlwe.double_hoisting import Weights, sum_automorphisms
-from hexlufunc.he._rlwe.matrices import EncodedMatrix, count_of_runs, multiply_matrix, sum_tensors
+from hexlufunc.he._rlwe.expansion import Image, expand, expansion_elements, pack, times_monomial
+from hexlufunc.he._rlwe.matrices import (
+    EncodedMatrix,
+    PreparedPlaintext,
+    count_of_runs,
+    multiply_matrix,
+    sum_plain_products,
+    sum_tensors,
+)
 from hexlufunc.he._rlwe.objects import (
     Ciphertext,
     Plaintext,
     ReencryptionKey,
     RelinKey,
     RotationKeys,
+    SecretKey,
 )
-from hexlufunc.he._rlwe.operands import batch_axis, rescaled_level
+from hexlufunc.he._rlwe.operands import batch_axis, rescaled_level, target_level
 from hexlufunc.he._rlwe.rotations import as_list, checked_element, rotation_path
+from hexlufunc.he._rlwe.seeds import Seed
 from hexlufunc.he._rlwe.tensor import apply_to_runs, weighted_sum
 from hexlufunc.he._schemes.base import SchemeBase
-from hexlufunc.he._schemes.values import Plain, as_array, is_number
+from hexlufunc.he._schemes.values import Plain, as_array, as_integers, is_number
 from hexlufunc.he._schemes.weights import Chains, encode_weights
 
 
@@ -154,6 +164,48 @@ class Scheme(SchemeBase):
         sum_tensors(self._ring_of(a), x, y, data)
         return self._result(data, factors, a, b)
 
+    def prepare(self, pt: Plaintext, level: SupportsIndex | None = None) -> PreparedPlaintext:
+        """Transform plaintexts once, for `dot_plain` at this level or below; by default theirs."""
+        self._operands.accept(pt, Plaintext)
+        ring = self._rlwe.rings[target_level(pt, pt.level if level is None else level)]
+
+        def step(block: Array, out: Array) -> None:
+            out[...] = self._factor(ring, block)[..., : len(ring), :]
+
+        factors = in_blocks(step, ring.shape, (pt.data, pt.data.ndim - len(pt.shape)))
+        return PreparedPlaintext(self._parameters, pt.scale, factors)
+
+    def dot_plain(
+        self, ct: Ciphertext, prepared: PreparedPlaintext, axis: SupportsIndex = 0
+    ) -> Ciphertext:
+        """Return `sum(multiply_plain(ct, pt), axis)`, for `prepared = prepare(pt)`, far quicker.
+
+        >>> bfv = hx.he.BFV.for_depth(1, 65537)
+        >>> sk, table = bfv.secret_key(), bfv.prepare(bfv.encode([[1, 2], [30, 40]]))
+        >>> choice = bfv.encrypt(bfv.plaintext([[0], [1]]), sk)
+        >>> bfv.decode(bfv.decrypt(bfv.dot_plain(choice, table), sk))[:2].tolist()
+        [30, 40]
+        """
+        self._operands.accept(ct, Ciphertext)
+        if not isinstance(prepared, PreparedPlaintext) or prepared.parameters != self._parameters:
+            raise TypeError("The plaintexts must come from this scheme's prepare().")
+        if prepared.level < ct.level:
+            raise ValueError(
+                f"The ciphertext is at level {ct.level}, and the plaintexts were prepared for "
+                f"level {prepared.level}. Use mod_switch(ct, level={prepared.level})."
+            )
+        ring, batch = self._ring_of(ct), batch_shape(ct.shape, prepared.shape)
+        place, ntt = batch_axis(batch, axis), self._rlwe.ntt
+        plain = prepared._factors[..., : len(ring), :]
+        factors = self._product_factors(ct, Plaintext(plain, self._parameters, prepared.scale))
+        x, y = (
+            np.moveaxis(np.broadcast_to(data, batch + data.shape[-core:]), place, -core - 1)
+            for data, core in ((plain, 2), (ct.data if ntt else ring.ntt_forward(ct.data), 3))
+        )
+        data = np.empty((*y.shape[:-4], *ct.data.shape[-3:]), np.uint64)
+        sum_plain_products(ring, x, y, data)
+        return self._result(data if ntt else ring.ntt_inverse(data, out=data), factors, ct)
+
     def encode_matrix(
         self, matrix: ArrayLike, level: SupportsIndex, scale: SupportsFloat = 1.0
     ) -> EncodedMatrix:
@@ -217,6 +269,68 @@ class Scheme(SchemeBase):
         terms = ring.ntt_forward(ct.data) if transforms else ct.data
         multiply_matrix(ring, matrix._runs, *(np.moveaxis(x, place, 0) for x in (terms, data)))
         return self._result(ring.ntt_inverse(data, out=data) if transforms else data, factors, ct)
+
+    # ---- Coefficients ----
+
+    def multiply_monomial(self, ct: Ciphertext, k: ArrayLike) -> Ciphertext:
+        """Return `ct * X**k`, which adds no noise. Integers `k` broadcast against the batch."""
+        self._operands.accept(ct, Ciphertext)
+        powers = np.asarray(hx.reducemod(as_integers(k, "X**k"), 2 * self.n))
+        batch_shape(ct.shape, powers.shape)  # raises unless they broadcast
+        return self._like(ct, times_monomial(self._ring_of(ct), ct.data, powers, self._rlwe.ntt))
+
+    def expansion_keys(
+        self,
+        secret_key: SecretKey,
+        count: SupportsIndex,
+        *,
+        level: SupportsIndex | None = None,
+        seed: Seed = None,
+        compact: bool = False,
+    ) -> RotationKeys:
+        """Make the keys that `expand` and `pack` need, for up to `count` ciphertexts."""
+        elements = expansion_elements(self.n, index(count))
+        options: dict[str, Any] = {"level": level, "seed": seed, "compact": compact}
+        return self.rotation_keys(secret_key, elements=elements, conjugation=False, **options)
+
+    def _images(self, ct: Ciphertext, count: int, keys: RotationKeys) -> list[Image]:
+        self._accept_rotation(ct, keys)
+        if not {*(elements := expansion_elements(self.n, count))} <= {*keys.elements}:
+            raise ValueError(
+                f"These keys do not serve {count} ciphertexts. Make them with "
+                f"expansion_keys(secret_key, {count})."
+            )
+
+        def image(switch: Callable[..., None], pairs: Array) -> Array:
+            return in_blocks(switch, pairs.shape[-3:], (pairs, 3))
+
+        return [partial(image, x) for x in self._switcher.switches(ct, keys, elements)]
+
+    def expand(self, ct: Ciphertext, count: SupportsIndex, keys: RotationKeys) -> Ciphertext:
+        """A batch along a new first axis, whose ciphertext i has coefficient i as its constant.
+
+        Its other coefficients are zero, if those of `ct` are zero from `count` on.
+
+        >>> bfv = hx.he.BFV.for_depth(1, 65537)
+        >>> sk = bfv.secret_key()
+        >>> keys = bfv.expansion_keys(sk, 3)
+        >>> batch = bfv.expand(bfv.encrypt(bfv.plaintext([7, 8, 9]), sk), 3, keys)
+        >>> bfv.decrypt(batch, sk).data[:, :2].tolist()
+        [[7, 0], [8, 0], [9, 0]]
+        >>> bfv.decrypt(bfv.pack(batch[::-1], keys), sk).data[:4].tolist()
+        [9, 8, 7, 0]
+        """
+        images, ntt = self._images(ct, index(count), keys), self._rlwe.ntt
+        return self._like(ct, expand(self._ring_of(ct), ct.data, index(count), images, ntt), keys)
+
+    def pack(self, ct: Ciphertext, keys: RotationKeys) -> Ciphertext:
+        """The constants along the first axis of a batch, as the first coefficients of one.
+
+        The later ones are zero, if the batch holds only constants. It undoes `expand`.
+        """
+        self._operands.accept(ct, Ciphertext)
+        images = self._images(ct, ct.shape[batch_axis(ct.shape, 0)], keys)
+        return self._like(ct, pack(self._ring_of(ct), ct.data, images, self._rlwe.ntt), keys)
 
     # ---- Key switching ----
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from hexlufunc.he._circuits.bootstrap.keys import BootstrapKeys
 from hexlufunc.he._circuits.ckks import CKKS
-from hexlufunc.he._frontends.array import FLOODED_RESULT, EncryptedArray
+from hexlufunc.he._frontends.array import EncryptedArray, Flooded
 from hexlufunc.he._frontends.context import Context
 from hexlufunc.he._frontends.examples import Range
 from hexlufunc.he._frontends.signature import Signature
@@ -139,10 +139,14 @@ def _take_notes(record: Record, ndim: int) -> dict[str, Any]:
         raise corrupt("the order of its array's axes is not valid")
     if limits is not None and (len(limits) != 2 or not all(0 <= x < inf for x in limits)):
         raise corrupt("the limits of its array are not valid")
-    argument, factor = record.added("argument", str), record.added("factor", float)
-    if factor is not None and not (0 < abs(factor) < inf and FLOODED_RESULT in (argument or "")):
-        raise corrupt("the factor of its array is not valid")
-    return {"order": order, "limits": limits, "argument": argument, "factor": factor}
+    if (flooded := record.added("flooded", dict)) is not None:
+        own, kinds = Record(flooded, record.loader, None), (str, int, float, bool)
+        flooded = dict(zip(Flooded._fields, map(own.field, Flooded._fields, kinds), strict=True))
+        own.finish()
+        if flooded["place"] < 0 or not 0 < abs(flooded["factor"]) < inf:
+            raise corrupt("the place or the factor of its result is not valid")
+    argument = record.added("argument", str)
+    return {"order": order, "limits": limits, "argument": argument, "flooded": flooded}
 
 
 def build_array(record: Record) -> EncryptedArray:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from hexlufunc.he._base.nesting import fields_of
 from hexlufunc.he._base.types import Array, Shape
 from hexlufunc.he._frontends.signature import Signature
 from hexlufunc.he._parties.group import Group, Terms
@@ -105,12 +106,13 @@ def build_share(kind: type[ShareT], record: Record) -> ShareT:
 
 
 def describe_group(group: Group) -> dict[str, Any]:
-    return dict(zip(Terms._fields, group._terms, strict=True))
+    return fields_of(group._terms)
 
 
 def build_group(record: Record) -> Group:
     source: Any = record.item("source", Signature | Scheme)  # type: ignore[arg-type]
-    parties, threshold, decryptions, security = (record.field(x, int) for x in Terms._fields[1:5])
+    counts = "parties", "threshold", "decryptions", "statistical_security"
+    parties, threshold, decryptions, security = (record.field(x, int) for x in counts)
     seed, elements = _take_hex(record, "seed", 64), record.entries("elements", int)
     noise_bits, atol = (
         record.optional("noise_bits", record.field, float),
@@ -118,7 +120,9 @@ def build_group(record: Record) -> Group:
     )
     if isinstance(source, Signature):
         flooding = source._flooding
-        if elements or (flooding and flooding[1:3] != (decryptions, security)):
+        if elements or (
+            flooding and (flooding.decryptions, flooding.security) != (decryptions, security)
+        ):
             raise corrupt("its group does not agree with its signature")
     elif len({g for g in elements if g % 2 and 1 < g < 2 * source.n}) != len(elements):
         raise corrupt("the keys that its group asks for are not valid")

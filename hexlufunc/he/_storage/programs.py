@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from hexlufunc.he._base.contents import frozen
+from hexlufunc.he._base.nesting import fields_of
 from hexlufunc.he._base.types import Array, Shape
 from hexlufunc.he._circuits.ckks import CKKS
 from hexlufunc.he._compiler.graph import DTYPES, MOST_AXES, RESULT_DTYPES, Graph, Node, result_kind
@@ -87,7 +88,7 @@ def describe_signature(signature: Signature) -> dict[str, Any]:
         "rotation_levels": list(keys.rotations.values()),
         "bound": keys.bound,
         **({"bootstrap_slots": keys.slots, "bootstrap_real": keys.is_real} if keys.slots else {}),
-        **({"flooding": dict(zip(Flooding._fields, flooding, strict=True))} if flooding else {}),
+        **({"flooding": fields_of(flooding)} if flooding else {}),
         "arguments": [
             {
                 "shape": x.shape,
@@ -133,7 +134,7 @@ def _take_argument(record: Record, scheme: Scheme) -> Argument:
 
 
 def _take_flooding(record: Record, scheme: Scheme) -> Flooding:
-    numbers = [record.field(name, int) for name in Flooding._fields[:3]]
+    numbers = [record.field(name, int) for name in ("parties", "decryptions", "security")]
     widths, most = record.entries("widths", int), scheme.ring.modulus.bit_length()
     record.finish()
     if not all(LEAST_WIDTH <= width < most for width in widths):
@@ -217,7 +218,7 @@ def describe_program(program: Program) -> dict[str, Any]:
         **(
             {"factors": [x.factor for x in program._outputs]} if program.signature._flooding else {}
         ),
-        "report": dict(zip(Report._fields, program.report, strict=True)),
+        "report": fields_of(program.report),
         "caveats": program._caveats,
     }
 

@@ -124,6 +124,39 @@ HEXLUFUNC_API hexlufunc_status hexlufunc_submod_where(uint64_t *out, const uint6
                                                       size_t count, uint64_t q, int comparison,
                                                       uint64_t bound, uint64_t difference);
 
+/* ---- On integers of any type and stride, for compilers such as numba ---- */
+
+typedef enum {
+    HEXLUFUNC_UINT64 = 0,
+    HEXLUFUNC_INT64 = 1,
+    HEXLUFUNC_UINT32 = 2,
+    HEXLUFUNC_INT32 = 3,
+    HEXLUFUNC_UINT16 = 4,
+    HEXLUFUNC_INT16 = 5,
+    HEXLUFUNC_UINT8 = 6,
+    HEXLUFUNC_INT8 = 7,
+    HEXLUFUNC_BOOL = 8
+} hexlufunc_type;
+
+/* The stride is in bytes, and 0 repeats one value. The type is one of the above. */
+typedef struct {
+    void *data;
+    int64_t stride, type;
+} hexlufunc_view;
+
+typedef enum {
+    HEXLUFUNC_ADDMOD = 0,      /* a, b, q, out */
+    HEXLUFUNC_MULMOD = 1,      /* a, b, q, out */
+    HEXLUFUNC_FMAMOD = 2,      /* a, b, c, q, out */
+    HEXLUFUNC_NTT_FORWARD = 3, /* a, q, out */
+    HEXLUFUNC_NTT_INVERSE = 4  /* a, q, out */
+} hexlufunc_operation;
+
+/* One of these on `count` values of each view. `out` has 32 or 64 bits, and must hold q - 1. A
+ * transform takes the first q and the smallest root, and finds its plan in a cache. */
+HEXLUFUNC_API hexlufunc_status hexlufunc_apply(int operation, const hexlufunc_view *views,
+                                               size_t count);
+
 #ifdef __cplusplus
 }
 #endif

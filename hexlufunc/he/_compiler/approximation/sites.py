@@ -21,6 +21,7 @@ from hexlufunc.he._compiler.primitives import DOT, MATRIX, MULTIPLY, SERIES, SUM
 FEW_VALUES = 1000  # so few on the samples tell a range badly
 _MOST_RESAMPLES, _RESAMPLED_ELEMENTS = 200, 2**24
 _AFFORDABLE_WIDTH = 2  # of a proved range, over that of the observed one with its margin
+_WIDTH_FOR_A_PROOF = 16  # the same, where a proof is worth more
 _MOST_GROWTH = 2**10  # of a function's values, from the samples to the end of a margin
 _LEAST_FACTOR = 4  # by which a value may come nearer to a pole than on the samples
 _PROVED_INTEGERS = 2**20
@@ -223,7 +224,8 @@ def _compressed(values: Array) -> Array:
 class Survey:
     """`sites` has one for each step that needs it, and `spans` one for each node.
 
-    `given` tells for each argument whether its range is the user's.
+    `given` tells for each argument whether its range is the user's. If it `prefers_proofs`, it
+    pays for far wider ranges before it lets observed ones stand in.
     """
 
     def __init__(
@@ -233,7 +235,9 @@ class Survey:
         ranges: Sequence[Interval],
         given: Sequence[bool],
         gap: float | None,
+        prefers_proofs: bool = False,
     ) -> None:
+        self._prefers_proofs = prefers_proofs
         self._graph, self._ranges, self._count, self._gap = graph, ranges, len(samples), gap
         nodes, self.sites = graph.nodes, dict[int, Site]()
         operands = {x.operands[0] for x in nodes if has_site(x.primitive)}
@@ -268,8 +272,8 @@ class Survey:
             return True
         if f is None and operand.kind == "i" and proved.peak <= _PROVED_INTEGERS:
             return True
-        most = (16 if origin.is_tight else _AFFORDABLE_WIDTH) * (observed.high - observed.low)
-        if not proved.high - proved.low <= most:
+        most = _WIDTH_FOR_A_PROOF if origin.is_tight or self._prefers_proofs else _AFFORDABLE_WIDTH
+        if not proved.high - proved.low <= most * (observed.high - observed.low):
             return False
         # A function is dear near the end of its domain, so go there only if the samples do.
         ends = zip(operand.seen[:2], proved[:2], strict=True)

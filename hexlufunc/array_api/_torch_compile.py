@@ -1,0 +1,71 @@
+"""What `torch.compile` reads in place of a call. Each value that it reads here costs a check later.
+
+A call that cannot be a step of the graph runs as an ordinary one, between two graphs.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import torch
+
+from hexlufunc.array_api import _torch_ops
+from hexlufunc.array_api._rules import RULES, Rule
+from hexlufunc.array_api._tracing import by_name
+
+
+@torch.compiler.disable
+def _outside_the_graph(function: Callable[..., Any], args: Any, kwargs: Any) -> Any:
+    return function(*args, **kwargs)
+
+
+@torch.compiler.allow_in_graph
+def _step(name: str, given: dict[str, Any], own: list[str], fits: bool, dtype: Any) -> Any:
+    return _torch_ops.recorded(RULES[name], given, own, fits, dtype)
+
+
+@torch.compiler.assume_constant_result
+def _are_below_sign(moduli: Any) -> bool:
+    """It sees the values of the first call. The step checks those of the later ones."""
+    return bool((moduli.view(torch.int64) >= 0).all())
+
+
+def _numbers_in(x: Any) -> list[Any]:
+    return [y for part in x for y in _numbers_in(part)] if isinstance(x, list | tuple) else [x]
+
+
+def _can_be_traced(x: Any) -> bool:
+    if isinstance(x, torch.Tensor):
+        return bool(x.is_cpu and not x.is_floating_point())
+    if x is None or isinstance(x, np.ndarray | str):
+        return True
+    numbers = _numbers_in(x)
+    if not all(isinstance(y, int) for y in numbers):
+        return False
+    low, high = min([0, *numbers]), max([0, *numbers])
+    return bool(low >= -(2**63) and high < (2**63 if low else 2**64))
+
+
+def record(rule: Rule, function: Callable[..., Any], args: Any, kwargs: Any) -> Any:
+    given = by_name(rule, args, kwargs)
+    out, own = given.pop("out", None), [k for k, x in given.items() if isinstance(x, torch.Tensor)]
+    operands = {k: x for k, x in given.items() if k not in rule.settings}
+    if not (
+        own
+        and len(args) <= len(rule.parameters)
+        and all(_can_be_traced(x) for x in operands.values())
+        and not any(isinstance(given.get(k), np.ndarray | torch.Tensor) for k in rule.settings)
+        and (out is None or isinstance(out, torch.Tensor))
+        and not ("where" in given or "dim" in given)
+    ):
+        return _outside_the_graph(function, args, kwargs)
+    given = {k: torch.as_tensor(x) if isinstance(x, np.ndarray) else x for k, x in given.items()}
+    moduli = given.get(rule.modulus or "", 1)
+    if isinstance(moduli, torch.Tensor):
+        fits = moduli.dtype != torch.uint64 or _are_below_sign(moduli)
+    else:
+        fits = all(q < 2**63 for q in _numbers_in(moduli))
+    result = _step(rule.name, given, own, fits, None if out is None else out.dtype)
+    return result if out is None else out.copy_(result)
