@@ -13,7 +13,19 @@ import numpy as np
 import hexlufunc as hx
 
 from ..benchmarks.scheme_cases import BATCH
-from . import array_overhead, convolution, deep, matrices, narrow, network, ours, schemes, tfhe
+from . import (
+    array_overhead,
+    blocks,
+    compilers,
+    convolution,
+    deep,
+    matrices,
+    narrow,
+    network,
+    ours,
+    schemes,
+    tfhe,
+)
 from .contestant import Peer, Settings, Unavailable
 from .measure import Disagreement, best_seconds, check
 from .peers import PEERS
@@ -33,6 +45,7 @@ def parse_options() -> argparse.Namespace:
     workloads |= tfhe.MEANINGS
     workloads["convolve"] = convolution.MEANING
     workloads["narrow"] = narrow.MEANING
+    workloads |= {"compilers": compilers.MEANING, "blocks": blocks.MEANING}
     width = max(map(len, workloads)) + 2
     parser = argparse.ArgumentParser(
         prog="python dev.py compare",
@@ -93,7 +106,7 @@ def parse_options() -> argparse.Namespace:
     if options.workloads is None:
         left_out = [name for name, ratio in RATIOS.items() if not ratio.by_default]
         left_out += ["rescale"] * (options.limbs < 2)  # it drops a limb
-        left_out += [*deep.DEEP, *tfhe.MEANINGS, "convolve", "narrow"]
+        left_out += [*deep.DEEP, *tfhe.MEANINGS, "convolve", "narrow", "compilers", "blocks"]
         options.workloads = [name for name in workloads if name not in left_out]
     if options.plot:
         if options.plot.suffix != ".svg" or not options.plot.parent.is_dir():
@@ -226,9 +239,14 @@ def compare(options: argparse.Namespace) -> None:
     if "network" in options.workloads:
         print()
         network.compare("seal" in load_peers(options, among=["seal"]), options.rounds)
-    if "array-overhead" in options.workloads:
-        print()
-        array_overhead.compare(options.given_n, options.rounds)
+    for name, module in {
+        "array-overhead": array_overhead,
+        "compilers": compilers,
+        "blocks": blocks,
+    }.items():
+        if name in options.workloads:
+            print()
+            module.compare(options.given_n, options.rounds)
     for name in options.workloads:
         if name in deep.DEEP:
             deep.compare(name, options)

@@ -20,6 +20,8 @@ from hexlufunc.he._rlwe.parameters import Parameters
 # run is one matrix product. Below this length, inner products of whole polynomials are quicker.
 SHORTEST_RUN = 32
 _PIECE = 2048  # so many coefficients stay in the cache for several products; threads need more
+_SHARED_PIECE = 512
+_on_cache_lines = hx.MemoryPool(0).use  # it aligns, and keeps nothing
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -86,6 +88,13 @@ class PreparedPlaintext:
         return f"<{name} PreparedPlaintext of shape {self.shape}: level {self.level}>"
 
 
+def empty_factors(ring: hx.Ring, batch: Shape) -> Array:
+    """(..., L, n), laid out as `sum_plain_products` reads it along the first axis: in one sweep."""
+    with _on_cache_lines():
+        memory = np.empty((len(ring), *batch[1:], *batch[:1], ring.n), np.uint64)
+    return np.moveaxis(np.moveaxis(memory, -2, 1) if batch else memory, 0, -2)
+
+
 def count_of_runs(n: int, period: int) -> int:
     """How many values a limb needs, for a weight that repeats after so many slots."""
     if period == 1:
@@ -93,8 +102,8 @@ def count_of_runs(n: int, period: int) -> int:
     return 2 * period if 2 * period * SHORTEST_RUN <= n else n
 
 
-def _pieces(ring: hx.Ring) -> list[tuple[int, slice]]:
-    length = _PIECE if hx.get_num_threads() == 1 else ring.n
+def _pieces(ring: hx.Ring, piece: int = _PIECE) -> list[tuple[int, slice]]:
+    length = piece if hx.get_num_threads() == 1 else ring.n
     starts = range(0, ring.n, length)
     return [(limb, slice(at, at + length)) for limb, at in product(range(len(ring)), starts)]
 
@@ -120,7 +129,8 @@ def sum_plain_products(ring: hx.Ring, factors: Array, cts: Array, out: Array) ->
 
     `factors` are (..., terms, L, n), and `cts` (..., terms, size, L, n).
     """
-    for limb, piece in _pieces(ring):
+    is_shared = 0 in cts.strides[:-4]  # then the ciphertexts' pieces must stay in the cache too
+    for limb, piece in _pieces(ring, _SHARED_PIECE if is_shared else _PIECE):
         part = ..., limb, piece
         hx.dotmod(factors[part][..., None, :], cts[part], ring.moduli[limb], axis=-3, out=out[part])
 

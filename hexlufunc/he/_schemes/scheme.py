@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 import hexlufunc as hx
 from hexlufunc.he._base.types import Array
-from hexlufunc.he._rlwe.blocks import batch_shape, in_blocks, with_plaintext
+from hexlufunc.he._rlwe.blocks import batch_shape, in_blocks, pooled, with_plaintext
 from hexlufunc.he._rlwe.detours import Paths, checked_paths, keyed
 from hexlufunc.he._rlwe.double_hoisting import Weights, sum_automorphisms
 from hexlufunc.he._rlwe.expansion import Image, expand, expansion_elements, pack, times_monomial
@@ -20,6 +20,7 @@ from hexlufunc.he._rlwe.matrices import (
     EncodedMatrix,
     PreparedPlaintext,
     count_of_runs,
+    empty_factors,
     multiply_matrix,
     sum_plain_products,
     sum_tensors,
@@ -37,7 +38,7 @@ from hexlufunc.he._rlwe.rotations import as_list, checked_element, rotation_path
 from hexlufunc.he._rlwe.seeds import Seed
 from hexlufunc.he._rlwe.tensor import apply_to_runs, weighted_sum
 from hexlufunc.he._schemes.base import SchemeBase
-from hexlufunc.he._schemes.values import Plain, as_array, as_integers, is_number
+from hexlufunc.he._schemes.values import Plain, as_array, is_number
 from hexlufunc.he._schemes.weights import Chains, encode_weights
 
 
@@ -172,7 +173,8 @@ class Scheme(SchemeBase):
         def step(block: Array, out: Array) -> None:
             out[...] = self._factor(ring, block)[..., : len(ring), :]
 
-        factors = in_blocks(step, ring.shape, (pt.data, pt.data.ndim - len(pt.shape)))
+        factors = empty_factors(ring, pt.shape)
+        in_blocks(step, ring.shape, (pt.data, pt.data.ndim - len(pt.shape)), out=factors)
         return PreparedPlaintext(self._parameters, pt.scale, factors)
 
     def dot_plain(
@@ -198,11 +200,12 @@ class Scheme(SchemeBase):
         place, ntt = batch_axis(batch, axis), self._rlwe.ntt
         plain = prepared._factors[..., : len(ring), :]
         factors = self._product_factors(ct, Plaintext(plain, self._parameters, prepared.scale))
-        x, y = (
-            np.moveaxis(np.broadcast_to(data, batch + data.shape[-core:]), place, -core - 1)
-            for data, core in ((plain, 2), (ct.data if ntt else ring.ntt_forward(ct.data), 3))
-        )
-        data = np.empty((*y.shape[:-4], *ct.data.shape[-3:]), np.uint64)
+        with pooled():
+            x, y = (
+                np.moveaxis(np.broadcast_to(data, batch + data.shape[-core:]), place, -core - 1)
+                for data, core in ((plain, 2), (ct.data if ntt else ring.ntt_forward(ct.data), 3))
+            )
+            data = np.empty((*y.shape[:-4], *ct.data.shape[-3:]), np.uint64)
         sum_plain_products(ring, x, y, data)
         return self._result(data if ntt else ring.ntt_inverse(data, out=data), factors, ct)
 
@@ -275,7 +278,7 @@ class Scheme(SchemeBase):
     def multiply_monomial(self, ct: Ciphertext, k: ArrayLike) -> Ciphertext:
         """Return `ct * X**k`, which adds no noise. Integers `k` broadcast against the batch."""
         self._operands.accept(ct, Ciphertext)
-        powers = np.asarray(hx.reducemod(as_integers(k, "X**k"), 2 * self.n))
+        powers = np.asarray(hx.reducemod(k if isinstance(k, int) else as_array(k), 2 * self.n))
         batch_shape(ct.shape, powers.shape)  # raises unless they broadcast
         return self._like(ct, times_monomial(self._ring_of(ct), ct.data, powers, self._rlwe.ntt))
 
