@@ -40,11 +40,12 @@ COMMANDS = {
 }
 
 
-def run_python(*arguments: str, directory: Path = ROOT) -> int:
+def run_python(*arguments: str, directory: Path = ROOT, quiet: bool = False) -> int:
     """Run the Python of .venv as if the environment were activated."""
     path = os.pathsep.join([str(PROGRAMS), os.environ.get("PATH", os.defpath)])
     environment = {**os.environ, "PATH": path, "VIRTUAL_ENV": str(VENV)}
-    return subprocess.call([str(PYTHON), *arguments], cwd=directory, env=environment)
+    output = subprocess.DEVNULL if quiet else None
+    return subprocess.call([str(PYTHON), *arguments], cwd=directory, env=environment, stdout=output)
 
 
 def pip_install(*arguments: str) -> None:
@@ -69,6 +70,14 @@ def install(extra: str | None) -> None:
     (VENV / "installed-base").write_text(digest)
 
 
+def prepare_asv(arguments: list[str]) -> None:
+    """Answer asv's questions about a new machine, and let `--bench` choose among all the cases."""
+    if any(word.startswith(("-b", "--bench")) for word in arguments):
+        os.environ["HEXLUFUNC_BENCH"] = "all"
+    if not (Path.home() / ".asv-machine.json").exists():
+        run_python("-m", "asv", "machine", "--yes", directory=COMMANDS["asv"].directory, quiet=True)
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(
         description=__doc__,
@@ -80,6 +89,8 @@ def main() -> int:
     command = COMMANDS[parser.parse_args(sys.argv[1:2]).command]
     install(command.extra)
     arguments = [*shlex.split(command.arguments), *sys.argv[2:]]
+    if command.module == "asv":
+        prepare_asv(arguments)
     return run_python("-m", command.module, *arguments, directory=command.directory)
 
 

@@ -21,3 +21,4 @@ ln -s "$CHECKOUT/asv_bench" arrays/
 cd arrays
 bin/python -m asv_bench.compare --workloads torch torch-out --bits 50 -n 1024 --rounds 1
 bin/python -m asv_bench.compare --workloads models -n 512 --rounds 1
+bin/python -m asv_bench.compare --workloads compilers -n 1024 --rounds 1

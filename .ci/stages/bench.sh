@@ -5,9 +5,10 @@ install_wheel_with bench bench
 export HOME=$SCRATCH PATH=$SCRATCH/bench/bin:$PATH
 cd asv_bench
 asv machine --yes >/dev/null
+asv check --python=same # the default cases
 # asv starts a process per case, so take every operator on one modulus, and one on all. Forking
 # them spares each its imports.
-asv run --python=same --quick --show-stderr --launch-method forkserver \
+HEXLUFUNC_BENCH=all asv run --python=same --quick --show-stderr --launch-method forkserver \
     --bench "'50-bit', 1024, 8" --bench "'ntt_forward', .*, 1024, 1" \
     --bench "ArrayApi.*'numpy', 1024" \
     --bench "RingOperators.*'scalar', '50-bit', 4096" \
@@ -38,5 +39,6 @@ python -m asv_bench.compare --peers seal --rounds 1 --workloads schemes --batch 
 python -m asv_bench.compare -n 1024 --rounds 1 --workloads key-switching precision logistic functions programs array-overhead
 python -m asv_bench.compare -n 1024 --rounds 1 --workloads bootstrap bootstrap-steps bootstrap-options bootstrap-chain
 python -m asv_bench.compare --peers seal --rounds 1 --workloads network
+python -m asv_bench.compare -n 1024 --rounds 1 --workloads parties blocks
 python -m asv_bench.compare -n 16384 --rounds 1 --workloads orion
 python -m asv_bench.compare -n 2 --rounds 2 --workloads tfhe tfhe-chains

@@ -8,9 +8,12 @@ import numpy as np
 
 import hexlufunc as hx
 
+from .selection import on_request
+
 LIMBS = 8
 
 
+@on_request
 class ArrayApi:
     """A 50-bit ntt_forward of 8 limbs. "ufunc" is the same call without the layer."""
 

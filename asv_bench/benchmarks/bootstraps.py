@@ -4,7 +4,10 @@ import numpy as np
 
 import hexlufunc as hx
 
+from .selection import on_request
 
+
+@on_request
 class SecureBootstrap:
     param_names = ["levels"]
     params = [[9, 17]]

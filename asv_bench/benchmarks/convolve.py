@@ -5,10 +5,12 @@ import numpy as np
 import hexlufunc as hx
 
 from .operators import BACKENDS
+from .selection import VECTOR_BACKENDS, by_default
 
 LENGTHS = [(5, 5), (1000, 1000), (10**6, 8), (10**6, 1000), (10**6, 10**6)]
 
 
+@by_default(backend=VECTOR_BACKENDS, q=[998244353], lengths=["1000000 x 1000000"])
 class Convolve:
     """One call, after a first one has built the plans. Only the first modulus has transforms."""
 

@@ -9,6 +9,8 @@ from numpy.polynomial import Polynomial
 
 import hexlufunc as hx
 
+from .selection import on_request
+
 TEST_DIGITS = 450
 
 
@@ -30,6 +32,7 @@ def images(count: int) -> Any:
     return np.random.default_rng(1).random((count, 64)).squeeze()
 
 
+@on_request
 class EncryptedNetwork:
     param_names = ["digits"]
     params = [1, TEST_DIGITS]
@@ -77,6 +80,7 @@ def large_case(name: str) -> tuple[Callable[[Any], Any], Any]:
     return (lambda x: (x @ first) ** 2 @ second), rng.random((10_000, 784))
 
 
+@on_request
 class LargeFunctions:
     """Their study must take time and memory in step with the graph and the data."""
 
@@ -119,6 +123,7 @@ def algebra_case(name: str) -> tuple[Callable[..., Any], list[Any]]:
     return function, [rng.uniform(-1, 1, shape) for shape in shapes]
 
 
+@on_request
 class LinearAlgebra:
     """The programs of docs/linear-algebra.md."""
 

@@ -8,6 +8,7 @@ import numpy as np
 import hexlufunc as hx
 
 from .scheme_cases import BATCH, N
+from .selection import on_request
 
 BATCHES = [BATCH, 10 * BATCH]
 
@@ -28,6 +29,7 @@ def prepare(
     return partial(operations[operation], hx.he.stack([ct] * batch))
 
 
+@on_request
 class LargeBatch:
     """Ciphertexts of 8 limbs at n = 8192: each takes a MiB, and so does its result."""
 

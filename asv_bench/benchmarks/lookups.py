@@ -4,7 +4,10 @@ import numpy as np
 
 import hexlufunc as hx
 
+from .selection import by_default
 
+
+@by_default(bits=[4], batch=[1])
 class Lookups:
     param_names = ["bits", "batch"]
     params = [[1, 4], [1, 64]]

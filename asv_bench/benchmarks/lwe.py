@@ -4,10 +4,13 @@ import numpy as np
 
 import hexlufunc as hx
 
+from .selection import on_request
+
 # k, N, n, the bits of q and of a digit; the levels and the dtype of the key switch
 SHAPES = {"gate": (5, 256, 700, 44, 15, 4, "u2"), "4 bits": (1, 2048, 830, 50, 23, 5, "u4")}
 
 
+@on_request
 class Bootstrap:
     params = (list(SHAPES), [1, 8])
     param_names = ("shape", "batch")

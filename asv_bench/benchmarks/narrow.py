@@ -4,8 +4,10 @@ import hexlufunc as hx
 
 from .narrow_cases import CASES, SIDE
 from .operators import BACKENDS
+from .selection import on_request
 
 
+@on_request
 class Narrow:
     param_names = ["case", "backend"]
     params = [list(CASES), BACKENDS]

@@ -7,6 +7,8 @@ import numpy as np
 
 import hexlufunc as hx
 
+from .selection import VECTOR_BACKENDS, by_default
+
 # The same list on every machine, so that their results line up. Those it lacks are skipped.
 BACKENDS = ["avx512ifma", "avx512dq", "avx2", "neon", "scalar"]
 MODULI: dict[str, tuple[int, type[Any]]] = {
@@ -31,6 +33,13 @@ OPERANDS = {
 }
 
 
+@by_default(
+    operator=["ntt_forward", "ntt_inverse", "mulmod", "addmod", "fmamod"],
+    backend=VECTOR_BACKENDS,
+    modulus=["50-bit", "60-bit"],
+    n=[4096],
+    limbs=[8],
+)
 class Operators:
     """One call with `out=`, after a first one has built the plans."""
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 import hexlufunc as hx
 
 from .operators import BACKENDS, MODULI
+from .selection import VECTOR_BACKENDS, by_default
 
 LIMBS = 8
 ROWS = 8
@@ -107,6 +108,12 @@ WITHOUT_OUT: Calls = {
 CALLS = UFUNCS | RNS_WITH_OUT | WITHOUT_OUT
 
 
+@by_default(
+    operator=["polymul", "matmulmod", "convert", "rescale ntt=True", "multiply_key sizes=4"],
+    backend=VECTOR_BACKENDS,
+    modulus=["50-bit"],
+    n=[4096],
+)
 class RingOperators:
     """One call on 8 limbs, with `out=` where it is taken, after a first one has built the plans."""
 

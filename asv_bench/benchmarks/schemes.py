@@ -6,6 +6,7 @@ import hexlufunc as hx
 
 from .operators import BACKENDS
 from .scheme_cases import BATCH, OPERATIONS, PRIMES, Case, OurScheme, SealScheme
+from .selection import VECTOR_BACKENDS, by_default
 
 
 @cache  # asv sets up again before each sample
@@ -27,6 +28,13 @@ def _cases(operation: str, scheme: str, backend: str, primes: str, batch: int) -
     return cases
 
 
+@by_default(
+    operation=["encrypt", "multiply+relin", "rotate"],
+    scheme=["BFV", "CKKS"],
+    backend=VECTOR_BACKENDS,
+    primes=["50,50,50,50"],
+    batch=[1],
+)
 class Schemes:
     """One operation at n = 8192. SEAL loops over a batch, and its encoders pay for Python lists."""
 

@@ -47,10 +47,7 @@ def test_eight_threads_on_ten_thousand_moduli(full):
 
 def test_every_entry_point_has_a_call():
     containers = (hx.rns.Digits, hx.he.Parameters, hx.he.Weights, hx.he.Report)
-    containers += (
-        hx.he.EncodedMatrix,
-        hx.he.Plaintext.__mro__[-2],
-    )
+    containers += (hx.he.EncodedMatrix, hx.he.PreparedPlaintext, hx.he.Plaintext.__mro__[-2])
     # These reach the C code only through the other public names, and are too slow to repeat.
     on_top = re.compile(
         r"hx\.he\.(Bootstrap|Context|EncryptedArray|LinearMap|TFHE|(polyval|refresh|sign)$"

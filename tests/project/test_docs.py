@@ -20,7 +20,7 @@ SELF_CONTAINED = {"README.md", "tutorial.md"}  # the others may take `np` and `h
 OPTIONAL = {
     *("array_api_strict", "dask", "distributed", "jax", "torch", "xarray"),
     *("zarr", "zstandard", "tenseal", "seal", "kyber_py", "dilithium_py", "sklearn"),
-    *("onnx", "skl2onnx"),
+    *("onnx", "skl2onnx", "numba"),
 }
 
 FENCE = re.compile(r"^```(?P<language>\w*)\n(?P<code>.*?)^```$", re.DOTALL | re.MULTILINE)

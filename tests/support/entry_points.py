@@ -166,7 +166,8 @@ def _scheme_calls(name, rng):
             **dict.fromkeys(["negate", "mod_switch"], (ct,)),
             **dict.fromkeys(["decrypt", "noise_budget"], (ct, p.sk)),
             **dict.fromkeys(["sum_slots", "swap_rows", "conjugate"], (ct, p.gk)),
-            **dict.fromkeys(["encode", "plaintext"], (values,)),
+            "encode": (values,),
+            "plaintext": (values.real,),
             **dict.fromkeys(["public_key", "relin_key"], (p.sk, seed)),
             "secret_key": (seed,),
             "rotation_keys": (p.sk, [1], seed),
@@ -187,6 +188,12 @@ def _scheme_calls(name, rng):
             "dot": (pair, pair),
             "encode_matrix": ([[[1, 2]]], 1, 2**20),
             "matmul_plain": ([[2, -1]], pair),
+            **dict.fromkeys(["prepare", "coefficients"], (pt,)),
+            "dot_plain": (pair, he.prepare(pt)),
+            "multiply_monomial": (ct, [1, -3]),
+            "expansion_keys": (p.sk, 2, seed),
+            "expand": (ct, 2, expansion := he.expansion_keys(p.sk, 2, **seed)),
+            "pack": (pair, expansion),
         },
     )
     yield f"hx.he.{name}.rotate hoisted", partial(he.rotate, ct, [1, 2], p.gk)
