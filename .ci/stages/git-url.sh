@@ -2,3 +2,4 @@
 cd "$SCRATCH"
 with_objects_of gcc make_venv git-url -Cbuild-dir=build/wheel "git+file://$CHECKOUT"
 git-url/bin/python -m hexlufunc
+git-url/bin/python "$CHECKOUT/tests/support/ways_in.py"

@@ -4,6 +4,7 @@ once install_wheel
 use_tools
 cd "$SCRATCH"
 wheel/bin/python -m hexlufunc
+wheel/bin/python "$CHECKOUT/tests/support/ways_in.py"
 
 auditwheel show dist/*.whl
 auditwheel repair --wheel-dir repaired dist/*.whl

@@ -3,8 +3,7 @@
 #ifndef HX_CAPI_CALLS_H
 #define HX_CAPI_CALLS_H
 
-// Found beside this file, as the build tree has a copy that may not be up to date yet.
-#include "include/hexlufunc.h"
+#include "capi/include/hexlufunc.h"
 #include "runtime/base/error.h"
 
 hx_error *hx_thread_error(void);

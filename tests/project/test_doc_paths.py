@@ -17,6 +17,7 @@ SUFFIX = re.compile(r"\.(build|c|cmake|cpp|h|hpp|ini|json|md|options|pc|pyi?|sh|
 SOURCE_SUFFIXES = ("", ".c", ".in")
 NOT_IN_THE_CHECKOUT = {
     "Python.h",
+    "asv_bench/.asv/html",  # asv's report
     "src/vec/NAME.h",  # stands for the header that a reader adds
     "tests/fuzz/fuzz_engines",  # a target of the build
 }

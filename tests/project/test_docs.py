@@ -8,7 +8,6 @@ block prints.
 import doctest
 import re
 
-import numpy as np
 import pytest
 from folders import ROOT
 
@@ -16,7 +15,6 @@ import hexlufunc as hx
 
 README = ROOT / "README.md"
 MANUAL = sorted((ROOT / "docs").glob("*.md"))
-SELF_CONTAINED = {"README.md", "tutorial.md"}  # the others may take `np` and `hx` for granted
 OPTIONAL = {
     *("array_api_strict", "dask", "distributed", "jax", "torch", "xarray"),
     *("zarr", "zstandard", "tenseal", "seal", "kyber_py", "dilithium_py", "sklearn"),
@@ -50,8 +48,6 @@ def run_session(code, names, page, line):
 
 def run_page(page, capsys):
     names = {"__name__": "__main__"}
-    if page.name not in SELF_CONTAINED:
-        names |= {"np": np, "hx": hx}
     for line, code, output in examples(page):
         if page == README:  # a reader copies only the way in that suits them
             names = {"__name__": "__main__"}
@@ -103,6 +99,7 @@ def each(pages):
     return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
 
 
+@pytest.mark.filterwarnings("ignore::DeprecationWarning:torch")  # its compiler warns of itself
 @each([README, *(page for page in MANUAL if any(examples(page)))])
 def test_examples_run(page, tmp_path, monkeypatch, capsys, set_threads):
     monkeypatch.chdir(tmp_path)
@@ -126,6 +123,11 @@ def test_links_resolve(page):
 @each([README, *MANUAL])
 def test_tables_are_even(page):
     assert ragged_rows(page) == []
+
+
+@each([page for page in MANUAL if any(examples(page)) and page.name != "tutorial.md"])
+def test_an_example_comes_before_the_first_section(page):
+    assert "```python" in page.read_text(encoding="utf-8").partition("\n## ")[0]
 
 
 def test_the_readme_lists_every_page():

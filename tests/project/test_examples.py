@@ -19,6 +19,7 @@ OPTIONAL = {
     "encrypted_statistics.py": ["sklearn"],
     "encrypted_training.py": ["sklearn"],
 }
+SLOW = "encrypted", "federated"
 OF_THE_EXPORTER = r"torch/onnx|LeafSpec|cls\.__new__"
 each_script = pytest.mark.parametrize("script", SCRIPTS, ids=lambda script: script.name)
 
@@ -34,7 +35,7 @@ def test_scripts_are_found():
 @pytest.mark.parametrize(
     "script",
     [
-        pytest.param(x, id=x.name, marks=[pytest.mark.slow] * ("encrypted" in x.name))
+        pytest.param(x, id=x.name, marks=[pytest.mark.slow] * x.name.startswith(SLOW))
         for x in SCRIPTS
     ],
 )
