@@ -93,7 +93,7 @@ class Torch(Library):
             )
         if dtype is not None and array.numel() == 0:
             return np.empty(array.shape, dtype)
-        if array.is_floating_point():
+        if array.is_floating_point() and self.namespace.func.debug_unwrap(array) is array:
             raise self._not_integers(array)
         if array.layout == self.namespace.strided and not array.is_neg():  # as under vmap
             raise Traced(_late.torch_ops.record)

@@ -22,14 +22,14 @@ def _outside_the_graph(function: Callable[..., Any], args: Any, kwargs: Any) -> 
 
 
 @torch.compiler.allow_in_graph
-def _step(name: str, given: dict[str, Any], own: list[str], fits: bool, dtype: Any) -> Any:
-    return _torch_ops.recorded(RULES[name], given, own, fits, dtype)
+def _step(name: str, given: dict[str, Any], tensors: list[str], fits_int64: bool, out: Any) -> Any:
+    return _torch_ops.add_step(RULES[name], given, tensors, fits_int64, out)
 
 
 @torch.compiler.assume_constant_result
 def _are_below_sign(moduli: Any) -> bool:
     """It sees the values of the first call. The step checks those of the later ones."""
-    return bool((moduli.view(torch.int64) >= 0).all())
+    return bool((torch.func.debug_unwrap(moduli).view(torch.int64) >= 0).all())
 
 
 def _numbers_in(x: Any) -> list[Any]:
@@ -39,7 +39,7 @@ def _numbers_in(x: Any) -> list[Any]:
 def _can_be_traced(x: Any) -> bool:
     if isinstance(x, torch.Tensor):
         return bool(x.is_cpu and not x.is_floating_point())
-    if x is None or isinstance(x, np.ndarray | str):
+    if x is None or type(x) in (np.ndarray, str):  # a subclass may have a mask
         return True
     numbers = _numbers_in(x)
     if not all(isinstance(y, int) for y in numbers):
@@ -48,13 +48,18 @@ def _can_be_traced(x: Any) -> bool:
     return bool(low >= -(2**63) and high < (2**63 if low else 2**64))
 
 
-def record(rule: Rule, function: Callable[..., Any], args: Any, kwargs: Any) -> Any:
+def record(
+    rule: Rule, function: Callable[..., Any], keywords: tuple[str, ...], args: Any, kwargs: Any
+) -> Any:
+    """A wrong call also runs as an ordinary one, which raises the usual error."""
     given = by_name(rule, args, kwargs)
-    out, own = given.pop("out", None), [k for k, x in given.items() if isinstance(x, torch.Tensor)]
+    is_right = len(given) == len(args) + len(kwargs) and all(k in keywords for k in kwargs)
+    out = given.pop("out", None)
+    tensors = [k for k, x in given.items() if isinstance(x, torch.Tensor)]
     operands = {k: x for k, x in given.items() if k not in rule.settings}
     if not (
-        own
-        and len(args) <= len(rule.parameters)
+        tensors
+        and is_right
         and all(_can_be_traced(x) for x in operands.values())
         and not any(isinstance(given.get(k), np.ndarray | torch.Tensor) for k in rule.settings)
         and (out is None or isinstance(out, torch.Tensor))
@@ -64,8 +69,8 @@ def record(rule: Rule, function: Callable[..., Any], args: Any, kwargs: Any) -> 
     given = {k: torch.as_tensor(x) if isinstance(x, np.ndarray) else x for k, x in given.items()}
     moduli = given.get(rule.modulus or "", 1)
     if isinstance(moduli, torch.Tensor):
-        fits = moduli.dtype != torch.uint64 or _are_below_sign(moduli)
+        fits_int64 = moduli.dtype != torch.uint64 or _are_below_sign(moduli)
     else:
-        fits = all(q < 2**63 for q in _numbers_in(moduli))
-    result = _step(rule.name, given, own, fits, None if out is None else out.dtype)
+        fits_int64 = all(q < 2**63 for q in _numbers_in(moduli))
+    result = _step(rule.name, given, tensors, fits_int64, out)
     return result if out is None else out.copy_(result)

@@ -24,10 +24,12 @@ _TORCH = {dtype: own for own, dtype in _NUMPY.items()}
 _LIBRARY = torch.library.Library("hexlufunc", "DEF")
 
 
-def _result_dtype(rule: Rule, given: Mapping[str, Any], own: Collection[str], fits: bool) -> Any:
-    """As `Torch.run` has it. `own` names the operands that the user gave as tensors.
+def _result_dtype(
+    rule: Rule, given: Mapping[str, Any], tensors: Collection[str], fits_int64: bool
+) -> Any:
+    """As `Torch.run` has it. `tensors` names the operands that the user gave as such.
 
-    It `fits` if every modulus is below 2**63.
+    `fits_int64` tells that every modulus is below 2**63.
     """
     present = {name: given[name] for name in rule.operands if given[name] is not None}
     dtypes: dict[str, Any] = {
@@ -38,8 +40,10 @@ def _result_dtype(rule: Rule, given: Mapping[str, Any], own: Collection[str], fi
             raise TypeError(
                 f"Operands must hold integers, not {present[name].dtype}. Use .round().long()."
             )
-    dtype, deciding = rule.dtype(dtypes), [x for x in own if x in rule.values] or own
-    is_signed = rule.modulus and fits and not any(dtypes[x] in WIDE_UNSIGNED for x in deciding)
+    dtype, deciding = rule.dtype(dtypes), [x for x in tensors if x in rule.values] or tensors
+    is_signed = (
+        rule.modulus and fits_int64 and not any(dtypes[x] in WIDE_UNSIGNED for x in deciding)
+    )
     return _TORCH[INT64 if dtype == UINT64 and is_signed else dtype]
 
 
@@ -168,7 +172,8 @@ def _as_operand(name: str, x: Any) -> Any:
     if values.dtype == object:
         numbers = values.ravel().tolist()
         values = values.astype(_word_for(min(numbers, default=0), max(numbers, default=0), name))
-    return torch.from_numpy(np.array(values, values.dtype.newbyteorder("=")))
+    plain = f"{values.dtype.kind}{values.itemsize}"  # PyTorch takes no numpy.ulonglong
+    return torch.from_numpy(np.array(values, plain).view(plain))
 
 
 def _word_for(low: int, high: int, name: str) -> np.dtype[Any]:
@@ -189,20 +194,28 @@ def _setting(rule: Rule, name: str, value: Any) -> Any:
     if rule.settings[name] is not int:
         return rule.settings[name](value)
     if not 1 <= (number := index(value)) <= 2**64:
-        raise ValueError(f"{name}={number} is out of range: it must be from 1 to 2**64.")
+        most = "2**64" if name == "q" else 64
+        raise ValueError(f"{name}={number} is out of range: it must be from 1 to {most}.")
     return (number + 2**63) % 2**64 - 2**63
 
 
-def recorded(
-    rule: Rule, given: dict[str, Any], own: Collection[str], fits: bool, dtype: Any
+def add_step(
+    rule: Rule, given: dict[str, Any], tensors: Collection[str], fits_int64: bool, out: Any
 ) -> Any:
+    """The result of one step in the graph. It suits `out`, to which the caller copies it."""
+
     def step(named: dict[str, Any]) -> Any:
-        wanted = dtype or _result_dtype(rule, named, own, fits)
+        wanted = _result_dtype(rule, named, tensors, fits_int64) if out is None else out.dtype
         named |= {k: _int_as_tensor(named[k], k) for k in rule.operands if _is_int(named[k])}
         named |= {name: _setting(rule, name, named[name]) for name in rule.settings}
         return getattr(torch.ops.hexlufunc, rule.name).default(*named.values(), dtype=wanted)
 
-    return along_last_axes(rule, given, _as_operand, torch.movedim, step)
+    result = along_last_axes(rule, given, _as_operand, torch.movedim, step)
+    if out is not None and any(rule.cores.values()) and out.shape != result.shape:
+        raise ValueError(
+            f"out has shape {tuple(out.shape)}, but the result has shape {tuple(result.shape)}."
+        )
+    return result
 
 
 def record(rule: Rule, given: dict[str, Any]) -> Any:
@@ -210,7 +223,7 @@ def record(rule: Rule, given: dict[str, Any]) -> Any:
     out, moduli = given.pop("out", None), given.get(rule.modulus or "", 1)
     if out is not None and not torch.is_tensor(out):
         raise TypeError("While tensors are traced, out must be a tensor too.")
-    own = [name for name in rule.operands if torch.is_tensor(given.get(name))]
-    fits = torch.is_tensor(moduli) or int(as_integers(moduli, "q").max(initial=1)) < 2**63
-    result = recorded(rule, given, own, fits, None if out is None else out.dtype)
+    tensors = [name for name in rule.operands if torch.is_tensor(given.get(name))]
+    fits_int64 = torch.is_tensor(moduli) or int(as_integers(moduli, "q").max(initial=1)) < 2**63
+    result = add_step(rule, given, tensors, fits_int64, out)
     return result if out is None else out.copy_(result)

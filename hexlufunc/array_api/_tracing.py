@@ -9,6 +9,7 @@ from __future__ import annotations
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from functools import wraps
+from inspect import signature
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -39,12 +40,14 @@ def by_name(rule: Rule, args: Sequence[Any], kwargs: Mapping[str, Any]) -> dict[
 
 def traceable(function: Function, name: str | None = None) -> Function:
     rule = RULES[name or function.__name__]
+    parameters = signature(function).parameters.values()
+    keywords = tuple(x.name for x in parameters if x.kind is not x.POSITIONAL_ONLY)
 
     @wraps(function)
     def call(*args: Any, **kwargs: Any) -> Any:
         compiler = getattr(sys.modules.get("torch"), "compiler", None)
         if compiler is not None and compiler.is_dynamo_compiling():  # it reads this code
-            return _late.torch_compile.record(rule, function, args, kwargs)
+            return _late.torch_compile.record(rule, function, keywords, args, kwargs)
         try:
             return function(*args, **kwargs)
         except Traced as traced:
@@ -64,9 +67,11 @@ def along_last_axes(
     """`step` gets every parameter, in order. `move` is the library's `moveaxis`."""
     given = {**rule.defaults, **given}
     axis, axes = given.pop("axis", None), given.pop("axes", None)
-    for name in given.keys() - {*rule.parameters}:
-        if given[name] is not None and given[name] is not True and name != "dim":
-            raise TypeError(f"{name}= cannot be used on traced arrays. Assign the result instead.")
+    if missing := [name for name in rule.parameters if name not in given]:
+        raise TypeError(f"{rule.name}() needs {', '.join(missing)}.")
+    if given.get("where", True) is not True or given.get("out") is not None:
+        name = "where" if given.get("out") is None else "out"
+        raise TypeError(f"{name}= cannot be used on traced arrays. Assign the result instead.")
     given = {
         name: given[name]
         if name in rule.settings or given[name] is None
@@ -76,6 +81,8 @@ def along_last_axes(
     cores = {name: core for name, core in rule.cores.items() if given[name] is not None}
     # In a matrix product a vector is a row or a column, whose added axis the result loses.
     is_product = isinstance(rule.function, np.ufunc) and "?" in (rule.function.signature or "")
+    if is_product and axis is not None:
+        raise TypeError(f"{rule.name}() takes axes=, not axis=.")
     is_row, is_column = (is_product and getattr(given[x], "ndim", 0) == 1 for x in "ab")
     cores |= {
         name: 1 for name, is_vector in zip("ab", (is_row, is_column), strict=True) if is_vector

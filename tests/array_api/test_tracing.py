@@ -176,6 +176,44 @@ def test_out_is_written(torch):
         assert x.tolist() == wanted
 
 
+@pytest.mark.parametrize(
+    ("function", "text"),
+    [
+        (lambda x: api.rns.rescale(x, [17, 97], NTT=True), "NTT"),
+        (lambda x: api.summod(x, 17, keepdims=True), "keepdims"),
+        (lambda x: api.mulmod(x, x, 17, axis=0), "axis"),
+        (lambda x: api.mulmod(x, x, q=17), "'q'"),
+        (lambda x: api.mulmod(x, x), "needs q|3 operands"),
+        (lambda x: api.matmulmod(x, x.T, 17, axis=0), "not axis="),
+        (lambda x: api.rns.rescale(x, [17, 97], out=x.clone()), "out has shape"),
+        (lambda x: api.ntt_forward(x[:, :1], 17, out=x.clone()), "shape|dimension"),
+        (lambda x: api.mulmod(x.double(), 2, 17), "(takes|must hold) integers"),
+    ],
+)
+def test_a_wrong_call_is_refused_in_every_mode(function, text, torch):
+    x = torch.arange(16).reshape(2, 8)
+    torch.compiler.reset()
+    compiled = torch.compile(function, backend="aot_eager")
+    for form in (function, compiled, lambda x: torch.vmap(function)(x[None])):
+        with pytest.raises((TypeError, ValueError, RuntimeError), match=text):
+            form(x)
+
+
+def test_a_mask_is_not_dropped(torch):
+    compiled = torch.compile(lambda x, y: api.mulmod(x, y, 17), backend="eager")
+    with pytest.raises(ValueError, match="mask"):
+        compiled(torch.tensor([8, 9]), np.ma.array([1, 999], mask=[0, 1]))
+
+
+def test_unsigned_moduli_are_mapped(torch):
+    x = torch.arange(16).reshape(2, 8)
+    mapped = torch.vmap(lambda x: api.negmod(x, [GOLDILOCKS]))(x.view(torch.uint64))
+    assert mapped.tolist() == [[-v % GOLDILOCKS for v in row] for row in x.tolist()]
+    q = hx.ntt_primes(8, [30, 30])
+    both = torch.compile(torch.vmap(api.ntt_forward), fullgraph=True, backend="aot_eager")
+    assert both(x, torch.from_numpy(q)).tolist() == hx.ntt_forward(x.numpy(), q).tolist()
+
+
 def test_an_exported_program_loads_in_a_new_process(torch, run_python, tmp_path):
     module = as_module(torch, lambda x: api.mulmod(x, np.array([2, 3]), 7))
     torch.export.save(torch.export.export(module, (torch.arange(2),)), file := io.BytesIO())

@@ -130,3 +130,16 @@ def test_what_dot_plain_refuses(owner):
     owner.check(he.dot_plain(he.mod_switch(ct, level=1), low), 5 * np.eye(N, dtype=int)[0])
     with pytest.raises(ValueError, match="do not broadcast"):
         he.dot_plain(ct, he.prepare(he.plaintext([[1]] * 3)))
+
+
+def test_slips_are_named(owner):
+    he, ct = owner.he, owner.encrypt([1, 2])
+    table = he.prepare(he.plaintext([[1], [2], [3]]))
+    assert [len(table), len(list(table))] == [3, 3]
+    with pytest.raises(TypeError, match="not a batch"):
+        list(table[0])
+    for method in (he.multiply_plain, he.add_plain):
+        with pytest.raises(TypeError, match="dot_plain"):
+            method(ct, table)
+    with pytest.raises(TypeError, match="k must hold integers"):
+        he.multiply_monomial(ct, 1.0)

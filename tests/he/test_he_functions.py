@@ -446,3 +446,27 @@ def test_an_eager_array_points_to_compile(function):
 def test_what_a_program_refuses(function, cause):
     with pytest.raises(TypeError, match=cause):
         small(function, [1.0, 2.0])
+
+
+@pytest.mark.parametrize("placeholder", [np.zeros, np.ones])
+def test_a_placeholder_serves_as_an_example_if_there_are_ranges(placeholder):
+    def model(x):
+        return np.tanh(x @ np.array([[0.5, -1.0], [2.0, 0.25]]) + 1).mean(axis=0)
+
+    data = np.random.default_rng(0).uniform(-1, 1, (64, 2))
+    program = small(model, placeholder((64, 2)), ranges=(-1, 1))
+    np.testing.assert_allclose(run(program, data), model(data), atol=1e-3)
+
+
+def test_a_newcomers_slips_are_named():
+    rows = np.arange(6.0).reshape(3, 2)
+    with pytest.raises(IndexError, match=r"x\[:, 0\]"):
+        small(lambda x: x["age"], rows)
+    with pytest.raises(ValueError, match=r"samples=\[data\]"):
+        small(np.sum, rows, samples=rows)
+    with pytest.raises(TypeError, match="for_program"):
+        Context(small(np.sum, rows, samples=[rows]))
+    model = pytest.importorskip("sklearn.linear_model").LinearRegression().fit(rows, [1, 2, 4])
+    for given in (model, model.predict):
+        with pytest.raises(TypeError, match="from_onnx"):
+            small(given, rows)

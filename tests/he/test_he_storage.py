@@ -200,7 +200,7 @@ def test_what_load_would_refuse_is_not_saved(tmp_path):
     loop["self"] = loop
     path.write_bytes(b"old")
     for item, error, cause in [
-        ([ct], TypeError, "not list"),
+        (iter([ct]), TypeError, "not list_iterator"),
         ({"x": np.arange(3)}, TypeError, "not ndarray"),
         ({"x": 1}, TypeError, "not int"),
         ({1: ct}, TypeError, "must be strings"),

@@ -22,6 +22,7 @@ from hexlufunc.he._frontends.tracing import Trace
 
 _ANY = np.array(np.inf)
 _MOST_PROBE_GROWTH = 2**64
+_DRAWS_FOR_A_PLACEHOLDER = 4
 
 
 def checked_samples(examples: Sequence[Array], samples: Iterable[Any] | None) -> list[Sample]:
@@ -34,6 +35,11 @@ def checked_samples(examples: Sequence[Array], samples: Iterable[Any] | None) ->
         elif not is_wrapped:
             raise ValueError(
                 f"Sample {number} must be a tuple of {len(examples)}, like the examples."
+            )
+        if len(examples) == 1 and examples[0].ndim and np.shape(sample[0]) == examples[0].shape[1:]:
+            raise ValueError(
+                f"Sample {number} is one row, and each sample needs the example's shape, "
+                f"{examples[0].shape}. Pass a list of such arrays, as in samples=[data]."
             )
         pairs = enumerate(zip(forms, sample, strict=True))
         found.append([x.checked(y, f"argument {k} in sample {number}", "") for k, (x, y) in pairs])
@@ -49,7 +55,8 @@ def _given(example: Array, ends: Any, place: int) -> Argument:
     if not (fits and (low <= high).all()):
         raise ValueError(
             f"The range of argument {place} must be (low, high), with low <= high. Both are finite "
-            f"numbers, or arrays that broadcast to the shape {example.shape}."
+            f"numbers, or arrays that broadcast to the shape {example.shape}. For a range for "
+            "each column, pass (lows, highs)."
         )
     return Argument(example.shape, example.dtype, low, high)
 
@@ -114,6 +121,26 @@ def _corners(arguments: Sequence[Argument]) -> list[Sample]:
 def random_input(arguments: Sequence[Argument], seed: int) -> Sample:
     rng = default_rng(seed)
     return [np.asarray(rng.uniform(x.low, x.high, x.shape)) for x in arguments]
+
+
+def for_placeholders(
+    samples: Sequence[Sample], arguments: Sequence[Argument], given: Sequence[bool]
+) -> list[Sample]:
+    """Further samples, if an argument has a given range but only one value, as `np.zeros` has."""
+
+    def is_placeholder(k: int) -> bool:
+        first, ends = samples[0][k], arguments[k]
+        is_free = given[k] and first.size and (ends.low < ends.high).any()
+        return bool(is_free) and all((x[k] == first.flat[0]).all() for x in samples)
+
+    if not (places := set(filter(is_placeholder, range(len(arguments))))):
+        return []
+
+    def sample(seed: int) -> Sample:
+        pairs = enumerate(zip(samples[0], random_input(arguments, seed), strict=True))
+        return [drawn.astype(x.dtype) if k in places else x for k, (x, drawn) in pairs]
+
+    return list(map(sample, range(_DRAWS_FOR_A_PLACEHOLDER)))
 
 
 def probes(found: Trace, samples: Sequence[Sample], arguments: Sequence[Argument]) -> list[Sample]:

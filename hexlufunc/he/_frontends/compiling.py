@@ -25,6 +25,7 @@ from hexlufunc.he._compiler.plan import Options, Plan
 from hexlufunc.he._frontends.arguments import (
     checked_samples,
     chosen_arguments,
+    for_placeholders,
     one_for_each,
     probes,
 )
@@ -115,6 +116,12 @@ def _signature(plan: Plan, arguments: Sequence[Argument], options: Options) -> S
     return Signature._of(plan.scheme, placed, plan.keys, flooding)
 
 
+def _is_trained_model(function: object) -> bool:
+    """One of PyTorch or scikit-learn, or a method of one."""
+    kinds = type(getattr(function, "__self__", function)).__mro__
+    return any(x.__module__.partition(".")[0] in ("torch", "sklearn") for x in kinds)
+
+
 def _with_patterns(found: Trace) -> Trace:
     """At once, as the products that a sum takes in may be too many to study."""
     count, watched = len(found.graph.outputs), (x.node for x in found.domains)
@@ -154,8 +161,8 @@ def compile(
     a margin. `samples` are further inputs, each a tuple like `examples`.
 
     Each result may err by `tolerance` times its largest size on the examples and samples, or else
-    by `atol`. Integer and boolean results are exact. `gap` is the least difference that a
-    comparison of floats must tell; by default 2**-10 of that difference's range. With
+    by `atol`. Integer and boolean results are exact, unless compared floats are nearer than `gap`.
+    By default that is 2**-10 of the range of their difference. With
     `check=False`, results lack the limits and the alarm by which `decrypt` warns. `key_bytes`
     limits the size of the keys, at a cost in time. `security`, `n` and `insecure` are as in
     `for_depth`.
@@ -169,6 +176,11 @@ def compile(
     >>> ctx.decrypt(program(ctx.encrypt([1.0, 0.5]))).round()
     np.float64(25.0)
     """
+    if _is_trained_model(function):
+        raise TypeError(
+            "compile() takes a numpy function. Export this model to ONNX, and pass "
+            "hx.he.from_onnx(that)."
+        )
     if not callable(function) or not examples:
         raise TypeError("Call compile(function, example), with an example for each argument.")
     most = None if atol is None else _positive("atol", atol)
@@ -195,9 +207,12 @@ def compile(
     given = [(0, 1) if is_boolean else ends for ends, is_boolean in pairs]
     arguments = chosen_arguments(found, inputs, given)
     warn_of_own_rules(function, examples, found)
-    others = cache(partial(probes, found, inputs, arguments))
-    job = Job(inputs, arguments, others, options, [x is not None for x in given])
     pruned = without_repeated_steps(without_dead_steps(found.graph))
+    has_range = [x is not None for x in given]
+    if is_ideal(pruned):  # its approximations may serve only what the samples reach
+        inputs += for_placeholders(inputs, arguments, has_range)
+    others = cache(partial(probes, found, inputs, arguments))
+    job = Job(inputs, arguments, others, options, has_range)
     goals, caveats = list[Goal](), list[str]()
     if is_ideal(pruned) or not pruned.is_exact:
         studied = pruned.with_seen(observed(pruned, inputs))

@@ -65,7 +65,8 @@ class Context:
         if not isinstance(scheme, Scheme):
             raise TypeError(
                 f"Context() takes a scheme, such as CKKS.for_depth(3), not a "
-                f"{type(scheme).__name__}. Context.fit(function, example) chooses one."
+                f"{type(scheme).__name__}. Context.fit(function, example) chooses one. For a "
+                "program or its signature, use Context.for_program()."
             )
         secret = scheme.secret_key(seed=seed) if secret_key is None else secret_key
         keys = Keyring(

@@ -21,8 +21,8 @@ from hexlufunc.he._rlwe.objects import Plaintext
 
 ALARM_TEXT = (
     "A value within the function has left the range that its approximation was made for, so these "
-    "results may be wrong. Compile it with samples= that are like this data, or with narrower "
-    "ranges= for each column."
+    "results may be wrong. Compile it with an example or samples= that are like this data. If "
+    "the columns differ in size, give each its own range."
 )
 
 

@@ -139,6 +139,11 @@ class ArrayMethods(Operand):
         return call(np.copy, (self, *args), kwargs if args else {"order": "C"} | kwargs)
 
     def __getitem__(self, key: Any) -> Any:
+        if any(isinstance(x, str) for x in (key if isinstance(key, list) else [key])):
+            raise IndexError(
+                "An encrypted array has no names for its columns. Take one by its place, as in "
+                "x[:, 0]."
+            )
         return call(getitem, (self, key), {})
 
     def reshape(self, *shape: Any, order: Any = "C") -> Any:

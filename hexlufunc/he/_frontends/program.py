@@ -189,7 +189,7 @@ class Program:
         for place, (kind, allowed, expected, *_) in enumerate(outputs):
             node = self._graph.nodes[self._graph.outputs[place]]
             error = f"error about {expected:.1e} of {allowed:.1e} allowed"
-            exact = "exact" + " unless decrypt warns" * bool(self._caveats)
+            exact = "exact" + ", within the limits below" * bool(self._caveats)
             form = f"{RESULT_DTYPES[kind]} of shape {node.shape}"
             lines.append(f"result {place}: {form}, {exact if kind in 'bi' else error}")
         counts = ", ".join(

@@ -54,7 +54,8 @@ class Argument(NamedTuple):
         if array.shape != self.shape:
             raise ValueError(
                 f"The shape of {name} must be {self.shape}, not {array.shape}. A program takes the "
-                "shapes of its examples: pad or split the data, or compile it for this shape."
+                "shapes of its examples, so compile it for this shape. Padding or splitting the "
+                "data serves only if the function takes each row by itself."
             )
         if not np.can_cast(array.dtype, self.dtype, "same_kind"):
             with np.errstate(invalid="ignore"):

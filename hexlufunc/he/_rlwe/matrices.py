@@ -13,7 +13,7 @@ import numpy as np
 
 import hexlufunc as hx
 from hexlufunc.he._base.types import Array, Shape
-from hexlufunc.he._rlwe.objects import batch_item
+from hexlufunc.he._rlwe.objects import Batch, batch_item
 from hexlufunc.he._rlwe.parameters import Parameters
 
 # Weights that repeat after few slots have long runs of equal values in their transform, and each
@@ -82,6 +82,8 @@ class PreparedPlaintext:
 
     def __getitem__(self, key: Any) -> PreparedPlaintext:
         return replace(self, _factors=batch_item(self._factors, 2, key))
+
+    __len__, __bool__, __iter__ = Batch.__len__, Batch.__bool__, Batch.__iter__
 
     def __repr__(self) -> str:
         name = self.parameters.scheme

@@ -37,8 +37,8 @@ def _check_level(key: SwitchingKey, ct: Ciphertext, maker: str) -> None:
     if level < ct.level:
         raise ValueError(
             f"The ciphertext is at level {ct.level}, and this key serves levels up to {level}. "
-            f"Make it with {maker}(..., level={ct.level}), or lower the ciphertext with "
-            "mod_switch()."
+            f"Make it again with level={ct.level}, as in {maker}(..., level={ct.level}), or lower "
+            "the ciphertext with mod_switch()."
         )
 
 

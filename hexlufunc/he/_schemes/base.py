@@ -13,6 +13,7 @@ from hexlufunc.he._rlwe.blocks import in_blocks
 from hexlufunc.he._rlwe.encryption import RLWE
 from hexlufunc.he._rlwe.keys import KeyMaker
 from hexlufunc.he._rlwe.losses import LossWarner, Step
+from hexlufunc.he._rlwe.matrices import PreparedPlaintext
 from hexlufunc.he._rlwe.objects import (
     Batch,
     Ciphertext,
@@ -169,6 +170,10 @@ class SchemeBase(ABC):
         return self._result(data, (ct.scale, ct.correction_factor), ct, *others)
 
     def _as_plaintext(self, ct: Ciphertext, pt: Plain, scale: float) -> Plaintext:
+        if isinstance(pt, PreparedPlaintext):
+            raise TypeError(
+                "Only dot_plain() takes what prepare() gives. Pass the plaintext itself."
+            )
         if not isinstance(pt, Stored):
             return self._encode_for(ct, pt, scale)
         self._operands.accept(pt, Plaintext)

@@ -278,7 +278,9 @@ class Scheme(SchemeBase):
     def multiply_monomial(self, ct: Ciphertext, k: ArrayLike) -> Ciphertext:
         """Return `ct * X**k`, which adds no noise. Integers `k` broadcast against the batch."""
         self._operands.accept(ct, Ciphertext)
-        powers = np.asarray(hx.reducemod(k if isinstance(k, int) else as_array(k), 2 * self.n))
+        if (given := as_array(k)).dtype.kind in "fc":
+            raise TypeError(f"k must hold integers, not {given.dtype}.")
+        powers = np.asarray(hx.reducemod(given, 2 * self.n))
         batch_shape(ct.shape, powers.shape)  # raises unless they broadcast
         return self._like(ct, times_monomial(self._ring_of(ct), ct.data, powers, self._rlwe.ntt))
 

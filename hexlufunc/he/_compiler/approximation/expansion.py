@@ -61,7 +61,8 @@ def _refusal(node: Node, site: Site, error: float) -> ValueError:
             cure = f"Pass ranges= that keep them away. Or {cure[0].lower()}{cure[1:]}"
         return ValueError(
             f"{start}. Near {_worst_place(f, low, high):.3g} it has a pole or a jump, or ends, or "
-            f"is too steep. {cure}. For a jump, write a comparison."
+            f"is too steep. {cure}. For a jump, write a comparison. If it is only steep, as tanh "
+            "is on so wide a range, scale the data down."
         )
     return ValueError(
         f"{start}, and no polynomial is within {error:.2g} of it there. Pass a larger tolerance=, "
