@@ -6,7 +6,7 @@ from typing import Any
 
 # `dev.py asv` sets this if it is given `--bench`, so that a pattern chooses among all the cases.
 ALL_CASES = os.environ.get("HEXLUFUNC_BENCH") == "all"
-VECTOR_BACKENDS = ["avx512ifma", "avx2", "neon"]
+VECTOR_BACKENDS = ["avx2", "avx512ifma", "neon"]  # a graph opens on the first
 
 
 def by_default(**kept: Sequence[object]) -> Callable[[Any], Any]:
