@@ -111,6 +111,6 @@ def test_jax_under_vmap():
     def negate(x):
         return api.negmod(x, 17)
 
-    refused('vmap_method="sequential"', jax.vmap(negate), a)
+    assert jax.vmap(negate)(a).tolist() == NEGATED
     mapped = jax.vmap(lambda x: jax.pure_callback(negate, x, x, vmap_method="sequential"))
     assert mapped(a).tolist() == NEGATED

@@ -251,14 +251,13 @@ def test_jax_without_64_bit_types(jax):
             call()
 
 
-def test_jax_tracers_are_refused_and_the_advice_works(jax):
+def test_jax_traces_a_call_and_also_takes_it_as_a_callback(jax):
     def negate(a):
         return api.negmod(a, np.uint32(7))
 
     a = jax.numpy.arange(4, dtype="uint32")
     for transform in (jax.jit, jax.vmap):
-        with pytest.raises(TypeError, match=r"being traced.*pure_callback"):
-            transform(negate)(a)
+        assert transform(negate)(a).tolist() == [0, 6, 5, 4]
     assert jax.jit(lambda x: jax.pure_callback(negate, x, x))(a).tolist() == [0, 6, 5, 4]
 
 

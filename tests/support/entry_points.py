@@ -209,7 +209,7 @@ def _scheme_calls(name, rng):
 def _file_calls():
     scheme, seal = he_files.make_scheme("BFV", N, [40, 40], insecure=True), hx.he.seal
     objects = he_files.make_objects(scheme, compact=True)
-    levels = dict.fromkeys(["digit_sizes", "digit_moduli", "key_bytes"], (0,))
+    levels = dict.fromkeys(["digit_sizes", "digit_moduli", "key_bytes", "rescale_divisor"], (0,))
     yield from _methods("hx.he.Parameters", scheme.parameters, {**levels, "options": ()})
     yield "hx.he.stack", partial(hx.he.stack, [objects["ciphertext"]] * 2)
     hx.he.save(saved := io.BytesIO(), objects)
