@@ -4,21 +4,20 @@
 #include "operators/ntt.h"
 #include "runtime/loops/elementwise.h"
 
-_Static_assert((int)HEXLUFUNC_INT32 == HX_INT32 && (int)HEXLUFUNC_BOOL == HX_BOOL,
+_Static_assert((int64_t)HEXLUFUNC_INT32 == HX_INT32 && (int64_t)HEXLUFUNC_BOOL == HX_BOOL,
                "a view's type is the run time's");
 
 enum { MOST_VIEWS = 5 };
 
 static const struct {
-    unsigned inputs;
     hx_map_operator op;
     unsigned direction;
 } operations[] = {
-    [HEXLUFUNC_ADDMOD] = {2, .op = HX_ADDMOD},
-    [HEXLUFUNC_MULMOD] = {2, .op = HX_MULMOD},
-    [HEXLUFUNC_FMAMOD] = {3, .op = HX_FMAMOD},
-    [HEXLUFUNC_NTT_FORWARD] = {1, .direction = HX_FORWARD},
-    [HEXLUFUNC_NTT_INVERSE] = {1, .direction = HX_INVERSE},
+    [HEXLUFUNC_ADDMOD] = {.op = HX_ADDMOD},
+    [HEXLUFUNC_MULMOD] = {.op = HX_MULMOD},
+    [HEXLUFUNC_FMAMOD] = {.op = HX_FMAMOD},
+    [HEXLUFUNC_NTT_FORWARD] = {.direction = HX_FORWARD},
+    [HEXLUFUNC_NTT_INVERSE] = {.direction = HX_INVERSE},
 };
 
 static bool read_view(const hexlufunc_view *view, hx_strip *strip, hx_error *error) {
@@ -83,7 +82,7 @@ static bool apply(int operation, const hexlufunc_view *views, size_t count, hx_e
         return !is_transform || hx_refuse(error, "The length 0 must be a power of two.");
     if (views == NULL)
         return hx_refuse(error, "The views are NULL.");
-    const unsigned inputs = operations[operation].inputs;
+    const unsigned inputs = is_transform ? 1 : operation == HEXLUFUNC_FMAMOD ? 3 : 2;
     hx_strip strips[MOST_VIEWS] = {0};
     for (unsigned i = 0; i < inputs + 2; i++)
         if (!read_view(&views[i], &strips[i], error))
