@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from operator import index
@@ -16,6 +17,12 @@ _BARE = frozenset({np.ndarray, int, np.uint64, np.uint32, np.int64})  # these hi
 
 
 Axes = tuple[int, ...]
+
+
+def core_labels(ufunc: np.ufunc) -> list[list[str]]:
+    """For each operand, and then the result, the names of the axes that it works along."""
+    shapes = re.findall(r"\((.*?)\)", ufunc.signature or "()" * ufunc.nargs)
+    return [re.findall(r"\w+", shape) for shape in shapes]
 
 
 def core_axes(name: str, inputs: Sequence[int], result: int, axis: Any, axes: Any) -> list[Axes]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from inspect import Parameter, signature
@@ -11,7 +10,7 @@ from typing import Any
 import numpy as np
 
 import hexlufunc as hx
-from hexlufunc.array_api._operator import Operator
+from hexlufunc.array_api._operator import Operator, core_labels
 
 Shape = tuple[Any, ...]  # a length may be a compiler's symbol; None if only the values tell it
 # For each operand its dtype, or `int` for a Python int.
@@ -72,8 +71,7 @@ class Rule:
 
 def of_ufunc(operator: Operator, names: list[str]) -> Rule:
     ufunc: Any = operator.function
-    shapes = re.findall(r"\((.*?)\)", ufunc.signature or "()" * ufunc.nargs)
-    *inputs, output = (re.findall(r"\w+", shape) for shape in shapes)
+    *inputs, output = core_labels(ufunc)
 
     def shape(**cores: Shape) -> Shape:
         lengths: dict[str, Any] = {}

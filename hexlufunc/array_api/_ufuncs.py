@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Hashable, Sequence
 from inspect import Parameter, Signature
 from typing import Any, Protocol, cast
@@ -11,7 +10,7 @@ import numpy as np
 
 from hexlufunc import _core
 from hexlufunc.array_api._dispatch import call
-from hexlufunc.array_api._operator import Operator
+from hexlufunc.array_api._operator import Operator, core_labels
 from hexlufunc.array_api._rules import of_ufunc
 from hexlufunc.array_api._tracing import traceable
 
@@ -49,8 +48,7 @@ _INNER_PRODUCTS: dict[np.ufunc, np.ufunc] = {
 
 
 def _describe(ufunc: np.ufunc, names: list[str]) -> Operator:
-    shapes = re.findall(r"\((.*?)\)", ufunc.signature or "()" * ufunc.nargs)
-    *cores, result_core = (len(shape.split(",")) if shape else 0 for shape in shapes)
+    *cores, result_core = map(len, core_labels(ufunc))
     return Operator(
         ufunc.__name__,
         ufunc,

@@ -1,8 +1,8 @@
-"""The values of an array as a key, and as a copy that cannot change."""
+"""Between arrays and bytes: values as a key, a copy that cannot change, and rows of bytes."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable
 from typing import Any, TypeVar
 
 import numpy as np
@@ -35,3 +35,7 @@ def contents_of(values: Array) -> Contents:
 
 def frozen(values: Array) -> Array:
     return np.frombuffer(contents_of(values), values.dtype).reshape(values.shape)
+
+
+def rows_of_bytes(rows: Iterable[bytes], length: int) -> Array:
+    return np.frombuffer(b"".join(rows), np.uint8).reshape(-1, length)

@@ -209,15 +209,15 @@ def compile(
     warn_of_own_rules(function, examples, found)
     pruned = without_repeated_steps(without_dead_steps(found.graph))
     has_range = [x is not None for x in given]
-    if is_ideal(pruned):  # its approximations may serve only what the samples reach
+    if has_approximations := is_ideal(pruned):  # they may serve only what the samples reach
         inputs += for_placeholders(inputs, arguments, has_range)
     others = cache(partial(probes, found, inputs, arguments))
     job = Job(inputs, arguments, others, options, has_range)
     goals, caveats = list[Goal](), list[str]()
-    if is_ideal(pruned) or not pruned.is_exact:
+    if has_approximations or not pruned.is_exact:
         studied = pruned.with_seen(observed(pruned, inputs))
         goals = goals_of(studied, found.kinds, job, share, most)
-    if is_ideal(pruned):
+    if has_approximations:
         pruned, goals, job, caveats = approximated(studied, goals, job, least, check)
         pruned = without_repeated_steps(without_dead_steps(pruned))
     if options.flooding and not pruned.is_exact:  # where a level takes two primes

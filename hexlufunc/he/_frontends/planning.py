@@ -31,7 +31,7 @@ MOST_LISTED = 12  # of the steps or lines in a caveat
 _INTEGER_ERROR = 1 / 4  # of an integer among floats, so that rounding gives it back
 _NUDGE = 2**-49  # a result that changes much when its inputs change by this share is a rounding
 NO_BOOTSTRAP = (
-    "Results that are shared cannot come from a bootstrap: it leaves some 30 bits right, and the "
+    "Results that are shared cannot come from a bootstrap: it leaves under 30 bits right, and the "
     "flooding that hides their noise takes more."
 )
 _WRAP_BITS = 20  # an integer that has wrapped round passes its limit but for a chance of 2**-20

@@ -33,6 +33,7 @@ from hexlufunc.he._packing.evaluator import (
 from hexlufunc.he._rlwe.detours import Detours, keyed
 from hexlufunc.he._rlwe.matrices import EncodedMatrix
 from hexlufunc.he._rlwe.objects import Ciphertext, Plaintext, same_scale
+from hexlufunc.he._rlwe.parameters import down_the_levels
 from hexlufunc.he._rlwe.rotations import conjugation_element
 
 
@@ -51,9 +52,7 @@ class ApproximateEvaluator(Evaluator):
             raise ValueError("This scheme has no scale. Pass scale= to CKKS(), such as 2**40.")
         top, self.stride = self.parameters.max_level, self.parameters.rescale_primes
         primes = self.parameters.moduli[: top + 1]
-        divisors = map(self.parameters.rescale_divisor, range(top, 0, -self.stride))
-        scales = accumulate(divisors, lambda s, q: s * s / q, initial=scale)
-        self.scales = [x for x in scales for _ in range(self.stride)][top::-1]
+        self.scales = down_the_levels(self.parameters, scale, lambda s, q: s * s / q)
         self._least = sum(q <= scale for q in accumulate(primes, mul))  # it must hold the scale
         self._least += (top - self._least) % self.stride
         self.lowest, self._bound, self._is_real = self._least, keys.bootstrap_bound, True

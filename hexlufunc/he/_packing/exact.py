@@ -29,6 +29,11 @@ SAFE = -128  # a result that may fail with a chance above 2**SAFE gives a warnin
 _MOST_POWER = 64  # beyond it the model's moments grow, and the real noise does not
 
 
+def noise_to_hide(value: Value) -> float:
+    """What a flood must cover: the bound, with its spare bit for an unlucky key."""
+    return value.noise + value.excess + SPARE_BITS
+
+
 class ExactEvaluator(Evaluator):
     def __init__(self, scheme: SlotScheme, keys: Keys) -> None:
         super().__init__(scheme, keys)

@@ -153,7 +153,7 @@ class Party:
 
     def deal(self) -> tuple[DealtShare, ...]:
         """For a threshold: a private message for each party, itself too, in the order of those."""
-        group, ring = self._group, self.scheme.ring[: self.scheme.max_level + 1]
+        group, ring = self._group, self.scheme._rlwe.rings[self.scheme.max_level]
         secret, seed = self._secret()[: len(ring)], next(self._seeds("deal"))
         pieces = threshold.pieces(ring, secret, group.threshold, group.parties, seed)
         head = self._head(self._mark())
@@ -161,7 +161,7 @@ class Party:
 
     def accept(self, dealt: Iterable[DealtShare]) -> None:
         """Take the message that each party has dealt to this one."""
-        group, ring = self._group, self.scheme.ring[: self.scheme.max_level + 1]
+        group, ring = self._group, self.scheme._rlwe.rings[self.scheme.max_level]
         shares = of_group(dealt, DealtShare, group._id)
         for share in shares:
             if share.recipient != self._number:
@@ -217,13 +217,15 @@ class Party:
         for doubt in {x.doubt for x in requests if x.doubt}:
             warn_caller(doubt)
         self._ledger.enter(hashes := [request_of(x.ct, x.width, numbers) for x in requests])
-        secret, pair_seeds, parts = self._secret(), dict[int, bytes](), []
+        rings, parts = scheme._rlwe.rings, []
         if self._dealt is not None and group.threshold < group.parties:
-            ring = scheme.ring[: scheme.max_level + 1]
+            ring = rings[scheme.max_level]
             secret = threshold.weighted(ring, self._dealt.piece, self._number, numbers)
             pair_seeds = {k: self._dealt.pair_seeds[k] for k in numbers if k != self._number}
+        else:
+            secret, pair_seeds = self._secret(), {}
         for (ct, width, _), request in zip(requests, hashes, strict=True):
             seeds = self._seeds(f"flood {request.hex()}")
             parts.append(share := flooded_share(scheme._rlwe, ct, secret, width, seeds))
-            threshold.mask(scheme.ring[: share.shape[-2]], share, self._number, pair_seeds, request)
+            threshold.mask(rings[share.shape[-2] - 1], share, self._number, pair_seeds, request)
         return DecryptionShare(*self._head(subject_of(hashes)), tuple(parts), numbers)

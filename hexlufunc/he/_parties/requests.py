@@ -8,9 +8,8 @@ from typing import NamedTuple
 
 from hexlufunc.he._frontends.array import EncryptedArray
 from hexlufunc.he._frontends.signature import Signature
-from hexlufunc.he._packing.exact import SAFE
+from hexlufunc.he._packing.exact import SAFE, noise_to_hide
 from hexlufunc.he._packing.replies import is_fit_to_send
-from hexlufunc.he._rlwe.chains import SPARE_BITS
 from hexlufunc.he._rlwe.flooding import Flooding
 from hexlufunc.he._rlwe.noise_model import NoiseModel
 from hexlufunc.he._rlwe.objects import Ciphertext
@@ -59,7 +58,7 @@ class BareSizer:
             )
         # Without the work that other steps have done on it, so that all get the same ciphertext.
         value = y._binding.in_use().evaluator.settled(packed.value.with_ct(packed.value.ct))
-        followed = value.noise + value.excess + SPARE_BITS
+        followed = noise_to_hide(value)
         return self._sized(value.ct, followed if value.ct.parameters.is_exact else self.noise_bits)
 
     def _sized(self, ct: Ciphertext, noise: float | None) -> Request:

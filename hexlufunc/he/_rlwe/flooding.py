@@ -17,6 +17,7 @@ from typing import NamedTuple, SupportsIndex
 import numpy as np
 
 import hexlufunc as hx
+from hexlufunc.he._base.contents import rows_of_bytes
 from hexlufunc.he._base.types import Array, Shape
 from hexlufunc.he._rlwe import noise
 from hexlufunc.he._rlwe.blocks import in_blocks
@@ -186,4 +187,4 @@ class Ledger:
             )
 
     def as_array(self) -> Array:
-        return np.frombuffer(b"".join(self._requests), np.uint8).reshape(-1, REQUEST_BYTES)
+        return rows_of_bytes(self._requests, REQUEST_BYTES)

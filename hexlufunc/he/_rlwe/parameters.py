@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from bisect import bisect_left
-from collections.abc import Iterable, Sized
+from collections.abc import Callable, Iterable, Sized
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import accumulate, pairwise
@@ -127,6 +127,13 @@ class Parameters:
         """The product of each digit's primes, at this level."""
         starts = accumulate(self.digit_sizes(level), initial=0)
         return [prod(self.moduli[start:end]) for start, end in pairwise(starts)]
+
+
+def down_the_levels(p: Parameters, top: float, step: Callable[[float, int], float]) -> list[float]:
+    """A value for each level from 0 on. `step` gets the one above, and its rescale's divisor."""
+    divisors = map(p.rescale_divisor, range(p.max_level, 0, -p.rescale_primes))
+    values = accumulate(divisors, step, initial=top)
+    return [x for x in values for _ in range(p.rescale_primes)][p.max_level :: -1]
 
 
 def with_options(

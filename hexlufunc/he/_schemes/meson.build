@@ -1,5 +1,6 @@
 py.install_sources(
   '__init__.py',
+  'arithmetic.py',
   'base.py',
   'bfv.py',
   'bgv.py',

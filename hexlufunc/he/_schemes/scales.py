@@ -12,7 +12,7 @@ from operator import mul
 from hexlufunc.he._base.warning import warn_caller
 from hexlufunc.he._rlwe.losses import LossWarner, Step, advised_scale
 from hexlufunc.he._rlwe.objects import Batch, Ciphertext
-from hexlufunc.he._rlwe.parameters import Parameters
+from hexlufunc.he._rlwe.parameters import Parameters, down_the_levels
 
 # The rounding of a float doubles at each level too. Over this many it stays below 2**-12.
 _STEADY_LEVELS = 40
@@ -30,12 +30,9 @@ class ScaleChecker:
         self._stride, self._divisor = parameters.rescale_primes, parameters.rescale_divisor
         self._bit_lengths: list[int] = [q.bit_length() for q in accumulate(self._primes, mul)]
         self._fresh = log2(scale) if scale else self._divisor(parameters.max_level).bit_length()
-        # For each level, the bits of the scale that squaring all the way down leads to.
         self._divisors = [self._divisor(x) for x in range(parameters.max_level, 0, -self._stride)]
-        squared = accumulate(self._divisors, lambda s, q: 2 * s - log2(q), initial=self._fresh)
-        self._squared = [x for x in squared for _ in range(self._stride)][
-            len(self._primes) - 1 :: -1
-        ]
+        # For each level, the bits of the scale that squaring all the way down leads to.
+        self._squared = down_the_levels(parameters, self._fresh, lambda s, q: 2 * s - log2(q))
 
     def _drift(self, scale: float, level: int) -> float:
         """The bits that `scale` has gained, if they are more than one and drift explains them."""

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from hexlufunc.he._base.contents import rows_of_bytes
 from hexlufunc.he._base.nesting import fields_of
 from hexlufunc.he._base.types import Array, Shape
 from hexlufunc.he._frontends.signature import Signature
@@ -35,10 +36,6 @@ def _take_hex(record: Record, name: str, digits: int | None = None) -> str:
     if not re.fullmatch(f"[0-9a-f]{{{digits or '1,'}}}", text := record.field(name, str)):
         raise corrupt(f"its {name} is not valid")
     return text
-
-
-def _byte_rows(rows: tuple[bytes, ...]) -> Array:
-    return np.frombuffer(b"".join(rows), np.uint8).reshape(-1, SECRET_BYTES)
 
 
 def _take_secrets(record: Record, name: str, count: int) -> tuple[bytes, ...]:
@@ -76,7 +73,7 @@ def describe_share(share: Share) -> dict[str, Any]:
         "parts": [_describe_part(share.parameters, x, is_key) for x in share.parts]
     }
     if isinstance(share, DealtShare):
-        fields["pair_seed"] = _byte_rows((share.pair_seed,))
+        fields["pair_seed"] = rows_of_bytes([share.pair_seed], SECRET_BYTES)
     return fields
 
 
@@ -140,10 +137,10 @@ def describe_party(party: Party) -> dict[str, Any]:
     return {
         "group": party.group,
         "number": party.number,
-        "secret": _byte_rows((party._root,)),
+        "secret": rows_of_bytes([party._root], SECRET_BYTES),
         "key_id": party._key_id,
         "piece": dealt and _describe_part(p, dealt.piece, False),
-        "pair_seeds": dealt and _byte_rows(dealt.pair_seeds),
+        "pair_seeds": dealt and rows_of_bytes(dealt.pair_seeds, SECRET_BYTES),
         "requests": party._ledger.as_array(),
     }
 

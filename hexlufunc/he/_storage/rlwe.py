@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 import hexlufunc as hx
+from hexlufunc.he._base.contents import rows_of_bytes
 from hexlufunc.he._base.types import Array, Shape
 from hexlufunc.he._circuits.bootstrap import choice
 from hexlufunc.he._circuits.bootstrap.recipe import Design
@@ -188,7 +189,7 @@ def _describe(item: Stored) -> Fields:
 def _seed_array(seeds: Sequence[bytes]) -> Array | None:
     if any(len(seed) != SEED_BYTES for seed in seeds):
         raise ValueError(f"The seed of a halved key must have {SEED_BYTES} bytes. Make it anew.")
-    return np.frombuffer(b"".join(seeds), np.uint8).reshape(-1, SEED_BYTES) if seeds else None
+    return rows_of_bytes(seeds, SEED_BYTES) if seeds else None
 
 
 def _describe_pairs(item: Stored, seeds: Sequence[bytes]) -> Fields:

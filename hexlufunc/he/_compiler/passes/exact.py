@@ -18,8 +18,7 @@ from hexlufunc.he._compiler.passes.levels import with_results_at
 from hexlufunc.he._compiler.plan import Floods, Options, Plan
 from hexlufunc.he._compiler.rehearsal import Rehearsal, rehearse
 from hexlufunc.he._packing.evaluator import OutOfDepth, Value
-from hexlufunc.he._packing.exact import SAFE, BoundingEvaluator, ExactEvaluator
-from hexlufunc.he._rlwe.chains import SPARE_BITS
+from hexlufunc.he._packing.exact import SAFE, BoundingEvaluator, ExactEvaluator, noise_to_hide
 from hexlufunc.he._rlwe.choice import (
     TooDeep,
     lengths_to_try,
@@ -51,8 +50,7 @@ def _plain_modulus(bits: int, n: int) -> int:
 
 def _flood(ev: ExactEvaluator, value: Value, flooding: Flooding) -> tuple[int, float]:
     """The width that hides the noise of this result, and the bits of modulus that are left."""
-    hidden = value.noise + value.excess + SPARE_BITS  # as the bound has, for an unlucky key
-    width = flooding.width(hidden, ev.parameters.n * prod(value.ct.shape))
+    width = flooding.width(noise_to_hide(value), ev.parameters.n * prod(value.ct.shape))
     return width, ev.spare_bits(flooding.summed(width), value.ct.level)
 
 
